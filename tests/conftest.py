@@ -9,8 +9,8 @@ import pytest
 from hypothesis import settings
 
 import skelchain as sc
-from skelchain.automata import dominant_component, prefix_automaton
-from skelchain.trees import masks
+from skelchain.automata import automaton, components
+from skelchain.trees import law_tree
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -51,12 +51,12 @@ def engine(request, monkeypatch):
     if request.param == "uncompiled":
         request.getfixturevalue("uncompiled")
     if request.param != "compiled":
-        monkeypatch.setattr(dominant_component, "TRY_ABOVE_NODES", 0)
+        monkeypatch.setattr(components, "TRY_ABOVE_NODES", 0)
     if request.param == "shared edges":
-        monkeypatch.setattr(prefix_automaton, "SHARE_ABOVE_EDGES", 0)
-        monkeypatch.setattr(prefix_automaton, "SHARE_ABOVE_RATIO", 0)
-        monkeypatch.setattr(prefix_automaton, "SHARED_BITS", 1)
-        monkeypatch.setattr(prefix_automaton, "ALWAYS_KEPT_DEPTH", 0)
+        monkeypatch.setattr(automaton, "SHARE_ABOVE_EDGES", 0)
+        monkeypatch.setattr(automaton, "SHARE_ABOVE_RATIO", 0)
+        monkeypatch.setattr(automaton, "SHARED_BITS", 1)
+        monkeypatch.setattr(automaton, "ALWAYS_KEPT_DEPTH", 0)
     if request.param == "dense":
-        monkeypatch.setattr(masks, "DENSE_ABOVE_NODES", 1)
+        monkeypatch.setattr(law_tree, "DENSE_ABOVE_NODES", 1)
     return request.param

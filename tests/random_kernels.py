@@ -7,7 +7,7 @@ from reference import words
 import skelchain as sc
 from skelchain.kernels.context_tree import checked_tree, tree_kernel
 from skelchain.trees.alphabet import Alphabet
-from skelchain.trees.ragged import Entries
+from skelchain.trees.arrays import Entries
 
 PAPER = {"": {"0": 0.5, "1": 0.5}, "10": {"0": 1}, "111": {"0": 1}}
 FLIP, COPY = [[0, 1], [1, 0]], [[1, 0], [0, 1]]

@@ -12,28 +12,26 @@ from skelchain.estimators.likelihood import ForbiddenStep, LogLikelihood, log_li
 from skelchain.estimators.refit import refit
 from skelchain.estimators.sweep import SweepRow, sweep
 from skelchain.formats.api import load, read_sequences, save
-from skelchain.kernels.base import Kernel
 from skelchain.kernels.black_box import from_function
 from skelchain.kernels.context_tree import ContextTree
-from skelchain.kernels.estimates import ProbableTree
-from skelchain.kernels.fitted import FittedTree
+from skelchain.kernels.fitted import FittedTree, ProbableTree
 from skelchain.kernels.forbidden import ForbiddenWords
+from skelchain.kernels.model import Kernel
 from skelchain.kernels.table import Table
 from skelchain.kernels.truncation import truncate
 from skelchain.long_run.absorption import Absorption, absorption
-from skelchain.long_run.attribution import Attribution
 from skelchain.long_run.capacity import capacity, count_words, max_entropy_kernel
 from skelchain.long_run.continuations import Continuation, continuations
 from skelchain.long_run.forecast import Forecast, forecast
-from skelchain.long_run.reach import Reach, StartRow, reach
+from skelchain.long_run.reach import Attribution, Reach, StartRow, reach
 from skelchain.long_run.reduced import ReducedChain, reduced_chain
 from skelchain.long_run.simulation import simulate
 from skelchain.long_run.stationary import StationaryLaw, stationary
 from skelchain.mtd.fit import FittedMTD, fit_mtd
 from skelchain.mtd.kernel import MTD
-from skelchain.runtime.display import renderers as _renderers
 from skelchain.runtime.errors import LimitError, SkelchainError, SkelchainWarning
 from skelchain.runtime.limits import limits
+from skelchain.runtime.objects import renderers as _renderers
 from skelchain.structure.classes import (
     CommunicatingClass,
     HistorySet,
@@ -41,13 +39,13 @@ from skelchain.structure.classes import (
     TransientClass,
 )
 from skelchain.structure.classification import Classification, classify
-from skelchain.structure.explain import explain
-from skelchain.structure.explanations import (
+from skelchain.structure.explain import (
     ClassExplanation,
     Cycle,
     HistoryExplanation,
     Prohibition,
     VerdictExplanation,
+    explain,
 )
 from skelchain.structure.skeleton import Skeleton, skeleton
 from skelchain.trees import trie_loops as _trie_loops

@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, Literal
 
 from skelchain.estimators.sweep import SweepRow
-from skelchain.kernels.base import Kernel
+from skelchain.kernels.model import Kernel
 from skelchain.long_run.forecast import Forecast
 from skelchain.long_run.reach import Reach
 

@@ -7,8 +7,8 @@ from pytest import approx
 from reference import Full
 
 import skelchain as sc
-from skelchain.automata import prefix_automaton
-from skelchain.trees.ragged import Words
+from skelchain.automata import automaton
+from skelchain.trees.arrays import Words
 from skelchain.trees.trie import Trie
 
 
@@ -34,7 +34,7 @@ def test_too_many_states_are_refused():
 
 
 def test_contexts_that_repeat_their_parent_change_no_law(monkeypatch):
-    monkeypatch.setattr(prefix_automaton, "ALWAYS_KEPT_DEPTH", 0)
+    monkeypatch.setattr(automaton, "ALWAYS_KEPT_DEPTH", 0)
     for seed in range(20):
         rng = np.random.default_rng(seed)
         repeat = rk.word(rng, "ab", 6, 6)

@@ -13,7 +13,7 @@ from command import answer, run
 import skelchain as sc
 from skelchain.cli.cluster import cluster
 from skelchain.counting.corpus import Corpus
-from skelchain.formats import text
+from skelchain.formats import file
 
 pytestmark = pytest.mark.filterwarnings("ignore:found .* missing")
 
@@ -56,7 +56,7 @@ def test_the_local_cluster_listens_on_loopback_only(client):
 )
 def test_chunks_of_one_file(client, fasta, saved, monkeypatch, options):
     whole = saved(sc.fit(sc.read_sequences(fasta), **options))
-    monkeypatch.setattr(text, "PART_BYTES", 500)
+    monkeypatch.setattr(file, "PART_BYTES", 500)
     chunks = sc.read_sequences(fasta)
     assert len(chunks.parts) > 10
     assert saved(sc.fit(chunks, scheduler=client, **options)) == whole
@@ -84,7 +84,7 @@ def dying_once(function, marker):
 
 
 def test_a_worker_stopped_while_counting(client, fasta, saved, monkeypatch, tmp_path):
-    monkeypatch.setattr(text, "PART_BYTES", 500)
+    monkeypatch.setattr(file, "PART_BYTES", 500)
     parts = list(sc.read_sequences(fasta).parts)
     parts[7] = dying_once(parts[7], tmp_path / "died")
     assert saved(sc.fit(Corpus(parts), 6, scheduler=client)) == saved(

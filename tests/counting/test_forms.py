@@ -9,24 +9,24 @@ from pytest import approx
 from reference import Full, words
 
 import skelchain as sc
-from skelchain.counting import cells, corpus, distributed, keys, streaming, window_tree, windows
-from skelchain.counting.flat_laws import FlatLaws
+from skelchain.counting import corpus, count_tree, distributed, tally, windows
+from skelchain.counting.observed_laws import FlatLaws
 from skelchain.counting.sample import CountOptions, count_windows
-from skelchain.kernels.base import model_of
-from skelchain.trees import masks
+from skelchain.kernels.model import model_of
+from skelchain.trees import law_tree
 
 pytestmark = pytest.mark.filterwarnings("ignore:found .* missing")
 
-FLAT = [(cells, "LEAST_LENGTH", 0), (cells, "CELLS_PER_SYMBOL", 10**6)]
-SMALL_BLOCKS = [(corpus, "BLOCK_SYMBOLS", 16), (streaming, "BATCH_SYMBOLS", 0)]
+FLAT = [(tally, "LEAST_LENGTH", 0), (tally, "CELLS_PER_SYMBOL", 10**6)]
+SMALL_BLOCKS = [(corpus, "BLOCK_SYMBOLS", 16), (tally, "BATCH_SYMBOLS", 0)]
 FORMS = {
     "table": FLAT,
-    "table by ranges": [*FLAT, (cells, "OWN_TABLE_CELLS", 0)],
-    "tables and keys": [*SMALL_BLOCKS, (cells, "LEAST_LENGTH", 20)],
-    "table that overflows": [*FLAT, *SMALL_BLOCKS, (cells, "GREATEST_COUNT", 90)],
-    "sorted keys": [(keys, "CELLS_PER_KEY", 0), (window_tree, "BATCH_WINDOWS", 8)],
-    "text": [(keys, "KEY_BITS", 0), (window_tree, "BATCH_WINDOWS", 8)],
-    "text loaded twice": [(keys, "KEY_BITS", 0), (windows, "ITEM_BITS", 15)],
+    "table by ranges": [*FLAT, (tally, "OWN_TABLE_CELLS", 0)],
+    "tables and keys": [*SMALL_BLOCKS, (tally, "LEAST_LENGTH", 20)],
+    "table that overflows": [*FLAT, *SMALL_BLOCKS, (tally, "GREATEST_COUNT", 90)],
+    "sorted keys": [(tally, "CELLS_PER_KEY", 0), (count_tree, "BATCH_WINDOWS", 8)],
+    "text": [(tally, "KEY_BITS", 0), (count_tree, "BATCH_WINDOWS", 8)],
+    "text loaded twice": [(tally, "KEY_BITS", 0), (windows, "ITEM_BITS", 15)],
 }
 
 
@@ -96,7 +96,7 @@ def test_flat_laws_agree_with_the_tree_and_the_full_chain(min_count):
     for seed in range(25):
         sequences, order = random_data(seed)
         plain = sc.fit(sequences, order, min_count=min_count)
-        with patched([*FLAT, (masks, "DENSE_ABOVE_NODES", 1)]):
+        with patched([*FLAT, (law_tree, "DENSE_ABOVE_NODES", 1)]):
             flat = sc.fit(sequences, order, min_count=min_count)
         num_flat += isinstance(model_of(flat).laws, FlatLaws)
         for length in range(order + 1):
@@ -124,7 +124,7 @@ def test_flat_laws_agree_with_the_tree_and_the_full_chain(min_count):
 def test_a_sweep_over_a_table():
     sequences = random_data(1)[0]
     expected = sc.sweep(sequences, range(5))
-    with patched([*FLAT, (masks, "DENSE_ABOVE_NODES", 1)]):
+    with patched([*FLAT, (law_tree, "DENSE_ABOVE_NODES", 1)]):
         assert sc.sweep(sequences, range(5)) == expected
 
 

@@ -8,7 +8,7 @@ from reference import words
 
 import skelchain as sc
 from skelchain.counting import corpus
-from skelchain.formats import text
+from skelchain.formats import file
 
 pytestmark = pytest.mark.filterwarnings("ignore:found .* missing")
 
@@ -84,7 +84,7 @@ def test_both_strands_of_a_file_in_parts(tmp_path, monkeypatch):
     records = [[rk.word(rng, "ACGT" * 9 + "N", 60, 60) for _ in range(9)] for _ in range(2)]
     path = tmp_path / "genome.fa"
     path.write_text("".join(">name\n" + "\n".join(lines) + "\n" for lines in records))
-    monkeypatch.setattr(text, "PART_BYTES", 200)
+    monkeypatch.setattr(file, "PART_BYTES", 200)
     pieces = [piece for lines in records for piece in "".join(lines).split("N")]
     expected = sc.fit([list(piece) for piece in pieces + list(map(other_strand, pieces))], 3)
     assert counts(sc.fit(sc.read_sequences(path), 3, both_strands=True)) == counts(expected)

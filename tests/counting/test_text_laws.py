@@ -11,9 +11,9 @@ from reference import Full
 import skelchain as sc
 from skelchain.automata import observed
 from skelchain.counting import count_tree
-from skelchain.counting.text_laws import TextDecomposition
-from skelchain.kernels.base import model_of
-from skelchain.structure.decomposition import decomposition_of
+from skelchain.counting.observed_laws import TextDecomposition
+from skelchain.kernels.model import model_of
+from skelchain.structure.classes import decomposition_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*missing value")
 

@@ -8,7 +8,7 @@ from estimators import plain
 from pytest import approx
 
 import skelchain as sc
-from skelchain.counting import cells
+from skelchain.counting import tally
 
 
 def all_trees(context, children, depth, beta):
@@ -55,7 +55,7 @@ def brute_force(sequences, weights, depth, ends, beta):
 @pytest.mark.parametrize("ends", plain.ENDS)
 def test_it_agrees_with_a_sum_over_all_trees(ends, way, monkeypatch, request):
     if way == "flat":
-        monkeypatch.setattr(cells, "LEAST_LENGTH", 0)
+        monkeypatch.setattr(tally, "LEAST_LENGTH", 0)
     if way == "uncompiled":
         request.getfixturevalue("uncompiled")
     for seed in range(12):

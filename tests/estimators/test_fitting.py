@@ -13,7 +13,7 @@ from pytest import approx
 from reference import Full, words
 
 import skelchain as sc
-from skelchain.counting import corpus, keys
+from skelchain.counting import corpus, tally
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*missing value")
 
@@ -21,7 +21,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*missing value")
 @pytest.fixture(params=["keys", "texts", "keys that outgrow their bits"])
 def small_blocks(request, monkeypatch):
     monkeypatch.setattr(corpus, "BLOCK_SYMBOLS", 3)
-    monkeypatch.setattr(keys, "KEY_BITS", {"keys": 63, "texts": 0}.get(request.param, 8))
+    monkeypatch.setattr(tally, "KEY_BITS", {"keys": 63, "texts": 0}.get(request.param, 8))
 
 
 def plain_counts(sequences, weights, m, ends):
@@ -340,5 +340,5 @@ def test_keys_and_texts_agree_on_thousands_of_windows(ends, options, engine, mon
         return {context: kernel.counts(context) for context in kernel.contexts}, dead_ends
 
     from_keys = fitted()
-    monkeypatch.setattr(keys, "KEY_BITS", 0)
+    monkeypatch.setattr(tally, "KEY_BITS", 0)
     assert from_keys == fitted() and len(from_keys[0]) > 100

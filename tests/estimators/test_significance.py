@@ -9,10 +9,10 @@ from pytest import approx
 from reference import words
 
 import skelchain as sc
-from skelchain.counting import cells
+from skelchain.counting import tally
 from skelchain.counting.count_table import CountTable
-from skelchain.estimators import estimated_laws
-from skelchain.trees import masks
+from skelchain.estimators import smoothing
+from skelchain.trees import law_tree
 
 
 def word_of(zero):
@@ -32,8 +32,8 @@ def either_way(request):
 @pytest.fixture
 def flat(monkeypatch):
     """Count small samples as a genome is counted."""
-    monkeypatch.setattr(cells, "LEAST_LENGTH", 0)
-    monkeypatch.setattr(masks, "DENSE_ABOVE_NODES", 1)
+    monkeypatch.setattr(tally, "LEAST_LENGTH", 0)
+    monkeypatch.setattr(law_tree, "DENSE_ABOVE_NODES", 1)
 
 
 def check_evidence(kernel, rows):
@@ -187,7 +187,7 @@ def test_only_dead_ends_that_bear_on_the_verdict_are_noticed():
 
 
 def test_classifying_computes_no_law(monkeypatch):
-    monkeypatch.setattr(estimated_laws, "MIXTURES", {})
+    monkeypatch.setattr(smoothing, "MIXTURES", {})
     assert sc.classify(sc.fit("aab" * 50, 2, alpha=0.05)).period == 3
 
 

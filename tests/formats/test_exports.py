@@ -9,7 +9,7 @@ import pytest
 from formats.samples import laws
 
 import skelchain as sc
-from skelchain.formats import text
+from skelchain.formats import file as text
 
 WRAPPED = "@a\nACGT\nAC\n+\n@III\n+I\n@b\nGG\n+\nII\n"
 

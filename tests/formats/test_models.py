@@ -10,7 +10,7 @@ from formats.samples import ARPA, MODELS, VLMC, laws
 from scipy import sparse
 
 import skelchain as sc
-from skelchain.kernels.base import model_of
+from skelchain.kernels.model import model_of
 
 P = np.array([[0.25, 0.75], [1, 0]])
 WEATHER = {("dry",): {"dry": 0.75, "wet": 0.25}, ("wet",): {"dry": 0.5, "wet": 0.5}}

@@ -8,7 +8,7 @@ import pytest
 from formats.samples import SEQUENCES
 
 import skelchain as sc
-from skelchain.formats import file, source, text
+from skelchain.formats import file, source
 
 ONE_HUNDRED = "".join(f"{i},{'ab'[i % 2]},{'ab'[i % 3 % 2]}\n" for i in range(100))
 
@@ -231,7 +231,7 @@ LONG = {
 def test_parts_and_chunks_may_end_anywhere(saved, monkeypatch, name, part, chunk):
     content, options = LONG[name]
     whole = list(sc.read_sequences(path := saved(content), **options))
-    monkeypatch.setattr(text, "PART_BYTES", part)
+    monkeypatch.setattr(file, "PART_BYTES", part)
     monkeypatch.setattr(source, "CHUNK_BYTES", chunk)
     corpus = pickle.loads(pickle.dumps(sc.read_sequences(path, **options)))
     assert (len(corpus.parts) > 2) == (part < 1000)
@@ -250,7 +250,7 @@ def test_batches_on_threads_keep_their_order_and_their_lines(saved, monkeypatch,
 
 
 def test_an_error_in_a_later_part_names_its_line(saved, monkeypatch):
-    monkeypatch.setattr(text, "PART_BYTES", 20)
+    monkeypatch.setattr(file, "PART_BYTES", 20)
     corpus = sc.read_sequences(saved(">a\n" + "ACGT\n" * 50 + "A!\n"))
     with pytest.raises(sc.SkelchainError, match="file0, line 52: '!'"):
         list(corpus)

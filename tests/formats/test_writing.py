@@ -11,7 +11,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import skelchain as sc
-from skelchain.formats.output import atomic
+from skelchain.formats.source import atomic
 
 CODE = sc.ForbiddenWords(["11", "000"], "01", order=9)
 AWKWARD = ["<s>", '"', "=1+1", "a b", "a", "b", "ab", " ", "", "\x1b[0m", "\n", "\0", "NA", "-1"]

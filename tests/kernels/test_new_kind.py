@@ -12,8 +12,7 @@ import skelchain as sc
 from skelchain.automata.automaton import DeBruijnAutomaton
 from skelchain.kernels.model import Model
 from skelchain.trees.alphabet import Alphabet
-from skelchain.trees.arrays import pointers, to_digits
-from skelchain.trees.ragged import NO_ROW, Row, SparseRows
+from skelchain.trees.arrays import NO_ROW, Row, SparseRows, pointers, to_digits
 from skelchain.views.web.report import page
 
 

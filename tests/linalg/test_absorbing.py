@@ -3,7 +3,7 @@ import pytest
 from pytest import approx
 
 import skelchain as sc
-from skelchain.linalg import first_visits
+from skelchain.linalg import absorbing
 from skelchain.linalg.absorbing import TransientSystem
 from skelchain.linalg.extended_floats import ExtendedFloats
 
@@ -95,7 +95,7 @@ def test_shared_steps_agree_with_a_solve_for_each_set(monkeypatch, leak):
     start = np.eye(1, 200)[0]
     sets = [np.array([state, state]) for state in range(0, 200, 11)]
     shared = system.expected_after(start, exit, sets)
-    monkeypatch.setattr(first_visits, "MOST_ROUNDS", 0)
+    monkeypatch.setattr(absorbing, "MOST_ROUNDS", 0)
     assert shared == approx(system.expected_after(start, exit, sets), rel=1e-10, abs=0)
 
 

@@ -10,7 +10,7 @@ from pytest import approx
 from reference import exact_stationary
 
 import skelchain as sc
-from skelchain.linalg import choice, costs, dissection, elimination, operators, stationary
+from skelchain.linalg import costs, elimination, iteration, stationary
 from skelchain.linalg.absorbing import TransientSystem
 from skelchain.linalg.extended_floats import ExtendedFloats
 from skelchain.linalg.rates import Rates
@@ -70,11 +70,11 @@ def no_shortcut(monkeypatch):
 @pytest.mark.parametrize("leaf", [1, 3, 64])
 @pytest.mark.parametrize("size", [2, 9, 18])
 def test_fronts_agree_with_exact_fractions(monkeypatch, size, leaf, spread):
-    monkeypatch.setattr(dissection, "LEAF", leaf)
-    monkeypatch.setattr(dissection, "_HUB", 2)
+    monkeypatch.setattr(elimination, "LEAF", leaf)
+    monkeypatch.setattr(elimination, "_HUB", 2)
     rates = random_rates(size, spread, np.random.default_rng([size, leaf, spread]))
     exact = exact_stationary(rates.matrix(rates.rate.floats()).toarray().tolist())
-    law = elimination.law_by_elimination(rates, dissection.dissection_plan(rates))
+    law = elimination.law_by_elimination(rates, elimination.dissection_plan(rates))
     expected = [math.log(p.numerator) - math.log(p.denominator) for p in exact]
     assert logs(law / law.sum()) == approx(expected, abs=1e-10)
 
@@ -85,10 +85,10 @@ def test_sparse_factors_agree_with_one_extended_front(monkeypatch, seed, spread)
     rng = np.random.default_rng(seed)
     closed = random_rates(300, spread, rng)
     rates = closed.among(rng.random(300) < 0.9 if seed % 2 else np.arange(300) != 7)
-    monkeypatch.setattr(dissection, "LEAF", 4 + 20 * seed)
-    sparse = elimination.Factors(rates, dissection.dissection_plan(rates))
+    monkeypatch.setattr(elimination, "LEAF", 4 + 20 * seed)
+    sparse = elimination.Factors(rates, elimination.dissection_plan(rates))
     monkeypatch.setattr(elimination.fronts, "SAFE", np.inf)
-    dense = elimination.Factors(rates, dissection.dense_plan(rates.size))
+    dense = elimination.Factors(rates, elimination.dense_plan(rates.size))
     vector = ExtendedFloats.of(10 ** (-spread * rng.random(rates.size)))
     assert logs(sparse.expected(vector)) == approx(logs(dense.expected(vector)), abs=1e-10)
     assert logs(sparse.visits(vector)) == approx(logs(dense.visits(vector)), abs=1e-10)
@@ -108,8 +108,8 @@ def test_queues_of_every_size(side, count, up):
 def test_a_barrier_of_many_likely_steps_without_elimination(monkeypatch, no_shortcut, order, rare):
     matrix = majority(order, rare)
     exact = log_law(matrix) if order < 11 else None
-    monkeypatch.setattr(choice.Planner, "plan", None)
-    monkeypatch.setattr(choice.Planner, "route", None)
+    monkeypatch.setattr(stationary.Planner, "plan", None)
+    monkeypatch.setattr(stationary.Planner, "route", None)
     law = log_law(matrix)
     assert law == approx(law[::-1], abs=1e-9)
     assert exact is None or law == approx(exact, abs=1e-9)
@@ -117,10 +117,10 @@ def test_a_barrier_of_many_likely_steps_without_elimination(monkeypatch, no_shor
 
 @pytest.mark.parametrize(("side", "count", "threads"), [(40, 2, 1), (5, 3, 3)])
 def test_slow_mixing_without_elimination(monkeypatch, no_shortcut, side, count, threads):
-    monkeypatch.setattr(choice.Planner, "plan", None)
-    monkeypatch.setattr(choice.Planner, "route", None)
-    monkeypatch.setattr(operators, "threads", lambda: threads)
-    monkeypatch.setattr(operators, "_THREAD_COST", 5000)
+    monkeypatch.setattr(stationary.Planner, "plan", None)
+    monkeypatch.setattr(stationary.Planner, "route", None)
+    monkeypatch.setattr(iteration, "threads", lambda: threads)
+    monkeypatch.setattr(iteration, "_THREAD_COST", 5000)
     matrix, expected = queues(side, count, 0.45)
     assert log_law(matrix) == approx(expected, abs=1e-8)
 
@@ -140,7 +140,7 @@ def test_removal_shrinks_a_chain_that_has_no_affordable_plan(monkeypatch):
     matrix = majority(10, 0.2)
     exact = log_law(matrix)
     monkeypatch.setattr(stationary, "law_by_iteration", lambda rates, rival: None)
-    monkeypatch.setattr(choice, "dissection_plan", lambda rates: None)
+    monkeypatch.setattr(stationary, "dissection_plan", lambda rates: None)
     with sc.limits(cells=10**5):
         assert log_law(matrix) == approx(exact, abs=1e-12)
     with sc.limits(cells=10**3), pytest.raises(sc.LimitError, match="--limit cells=N"):

@@ -3,15 +3,15 @@ import pytest
 from pytest import approx
 from scipy.sparse.csgraph import connected_components
 
-from skelchain.linalg import costs, de_bruijn, operators, stationary
+from skelchain.linalg import costs, de_bruijn, iteration, stationary
 from skelchain.linalg.de_bruijn import ShiftMasks, growth_of_masks, law_of_table
 
 
 @pytest.fixture(autouse=True)
 def small_tables_are_iterated_on_threads(monkeypatch):
     monkeypatch.setattr(costs, "NEGLIGIBLE", 0)
-    monkeypatch.setattr(operators, "threads", lambda: 3)
-    monkeypatch.setattr(operators, "_THREAD_COST", 3500)
+    monkeypatch.setattr(iteration, "threads", lambda: 3)
+    monkeypatch.setattr(iteration, "_THREAD_COST", 3500)
 
 
 def by_edges(table):

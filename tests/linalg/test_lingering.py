@@ -4,12 +4,11 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from skelchain.linalg import choice, perron
-from skelchain.linalg.dissection import dense_plan
-from skelchain.linalg.elimination import law_by_elimination
+from skelchain.linalg import perron, stationary
+from skelchain.linalg.acceleration import lingering_states
+from skelchain.linalg.elimination import dense_plan, law_by_elimination
 from skelchain.linalg.extended_floats import ExtendedFloats
-from skelchain.linalg.lingering import lingering_states
-from skelchain.linalg.perron_search import Search
+from skelchain.linalg.perron import Search
 from skelchain.linalg.rates import Rates
 
 SIZE = 750
@@ -37,9 +36,9 @@ def test_the_cycles_are_found():
 
 @pytest.mark.parametrize("leak", [1e-3, 1e-14, 1e-250])
 def test_the_law_is_that_of_a_dense_solve(leak, monkeypatch):
-    monkeypatch.setattr(choice, "_persevere", lambda *_: False)
+    monkeypatch.setattr(stationary, "_persevere", lambda *_: False)
     rates = with_cycles(leak, 1)
-    found = choice.law_by_iteration(rates, choice.Planner(rates))
+    found = stationary.law_by_iteration(rates, stationary.Planner(rates))
     exact = law_by_elimination(rates, dense_plan(SIZE))
     ratio = (found / found.sum()) / (exact / exact.sum())
     assert ratio.floats() == approx(1, rel=1e-10)

@@ -7,7 +7,7 @@ from pytest import approx
 from scipy.optimize import brentq
 
 import skelchain as sc
-from skelchain.linalg import costs, perron_search
+from skelchain.linalg import costs, perron
 from skelchain.linalg import perron as module
 
 
@@ -33,8 +33,8 @@ def test_grids(side):
 @pytest.mark.parametrize(("patience", "basis"), [(0, 12), (0, 1000), (10**6, 12)])
 @pytest.mark.parametrize("negligible", [0, costs.NEGLIGIBLE])
 def test_power_krylov_and_inverse_steps_agree(monkeypatch, basis, patience, negligible):
-    monkeypatch.setattr(perron_search, "PATIENCE", patience)
-    monkeypatch.setattr(perron_search, "_KRYLOV_BASIS", basis)
+    monkeypatch.setattr(perron, "PATIENCE", patience)
+    monkeypatch.setattr(perron, "_KRYLOV_BASIS", basis)
     monkeypatch.setattr(costs, "NEGLIGIBLE", negligible)
     matrix = np.roll(np.eye(200), 1, axis=1) + (np.random.default_rng(0).random((200, 200)) < 0.003)
     expected = np.abs(np.linalg.eigvals(matrix > 0)).max()

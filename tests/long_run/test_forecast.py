@@ -7,8 +7,8 @@ from random_kernels import KINDS, PAPER, kernels
 from reference import Full
 
 import skelchain as sc
-from skelchain.kernels.base import model_of
-from skelchain.long_run.presentation import presentation_of
+from skelchain.kernels.model import model_of
+from skelchain.long_run.chain import presentation_of
 
 BOTH_SPELLINGS = pytest.mark.parametrize("engine", ["compiled", "shared edges"], indirect=True)
 

@@ -15,10 +15,10 @@ from random_mtd import model
 from reference import Full
 
 import skelchain as sc
-from skelchain.kernels.base import model_of
+from skelchain.kernels.model import model_of
 from skelchain.mtd.laws import MTDLaws
 from skelchain.mtd.supports import MTDSupports
-from skelchain.runtime.face import record_of
+from skelchain.runtime.objects import record_of
 
 
 def refuse(_):

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import skelchain as sc
-from skelchain.counting import window_tree_loops
-from skelchain.runtime import limits, machine
+from skelchain.counting import count_tree_loops
+from skelchain.runtime import limits
 
 
 def test_limits_grow_with_memory():
@@ -27,12 +27,12 @@ def test_limits_grow_with_memory():
     ],
 )
 def test_the_caps_of_control_groups_are_read(membership, files, expected, tmp_path, monkeypatch):
-    monkeypatch.setattr(machine, "PROCESS", tmp_path)
-    monkeypatch.setattr(machine, "CGROUP_ROOT", tmp_path)
+    monkeypatch.setattr(limits, "PROCESS", tmp_path)
+    monkeypatch.setattr(limits, "CGROUP_ROOT", tmp_path)
     for name, content in {"cgroup": membership, **files}.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(content)
-    assert list(machine.cgroup_caps()) == expected
+    assert list(limits.cgroup_caps()) == expected
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems do not enforce the cap")
@@ -54,6 +54,6 @@ def test_a_tree_that_cannot_fit_is_refused_before_it_is_grown(order, monkeypatch
     with sc.limits(cells=250_000):
         sc.fit(np.tile(genome[:10_000], 10), order)  # as long, but with few distinct windows
         sc.fit(genome, order, min_count=20)
-        monkeypatch.setattr(window_tree_loops, "grow_level", None)
+        monkeypatch.setattr(count_tree_loops, "grow_level", None)
         with pytest.raises(sc.LimitError, match="the tree of the counts needs"):
             sc.fit(genome, order)

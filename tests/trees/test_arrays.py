@@ -2,7 +2,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from skelchain.runtime.numbers import brief
-from skelchain.trees.ragged import Words
+from skelchain.trees.arrays import Words
 from skelchain.trees.trie import Trie
 
 

@@ -6,7 +6,7 @@ from random_kernels import COPY, FLIP, KINDS, kernels
 from reference import Full
 
 import skelchain as sc
-from skelchain.kernels.base import model_of
+from skelchain.kernels.model import model_of
 from skelchain.views import diagram, outline
 from skelchain.views.outline import Role
 

@@ -21,10 +21,8 @@ from cython.cimports.skelchain.runtime.native import (
 )
 
 if TYPE_CHECKING:
-    from skelchain.automata.components import Components
-    from skelchain.automata.dominant_component import DominantComponent
-    from skelchain.automata.edges import Edges
-    from skelchain.automata.graph import Graph
+    from skelchain.automata.components import Components, DominantComponent
+    from skelchain.automata.graph import Edges, Graph
     from skelchain.trees.arrays import Array
 
 # How a node stands to the pivot: not reached from it, reached, or known to lead back as well.

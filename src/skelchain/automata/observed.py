@@ -16,11 +16,10 @@ from skelchain.automata import observed_loops
 from skelchain.automata.automaton import Automaton
 from skelchain.automata.graph import Graph
 from skelchain.automata.observed_loops import Explored, Histories, Steps
-from skelchain.runtime.lazy import cached_property
 from skelchain.runtime.limits import limit, require
-from skelchain.trees.arrays import Array
+from skelchain.runtime.objects import cached_property
+from skelchain.trees.arrays import Array, Words
 from skelchain.trees.law_tree import LawTree
-from skelchain.trees.ragged import Words
 from skelchain.trees.trie import Trie
 
 # The room for the histories that the text lacks, as shares of its length: enough for a genome, and

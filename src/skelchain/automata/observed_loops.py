@@ -26,9 +26,8 @@ from cython.cimports.skelchain.runtime.native import (
 )
 
 if TYPE_CHECKING:
-    from skelchain.trees.arrays import Array
+    from skelchain.trees.arrays import Array, Words
     from skelchain.trees.law_tree import LawTree
-    from skelchain.trees.ragged import Words
 
 FIRST_MARK = cython.declare(Int, 128)
 NO_STATE = cython.declare(Int, -1)

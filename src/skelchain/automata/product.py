@@ -6,8 +6,7 @@ import numpy as np
 
 from skelchain.automata.graph import Graph
 from skelchain.runtime.limits import require
-from skelchain.trees.arrays import Array, gather
-from skelchain.trees.ragged import Words
+from skelchain.trees.arrays import Array, Words, gather
 from skelchain.trees.trie import Trie
 
 NO_WORD = -1

@@ -21,11 +21,11 @@ from cython.cimports.skelchain.runtime.native import (
     view,
 )
 
-from skelchain.trees.ragged import Ragged
+from skelchain.trees.arrays import Ragged
 
 if TYPE_CHECKING:
     from skelchain.automata.graph import Graph
-    from skelchain.automata.word_counts import PathCounts
+    from skelchain.automata.subsets import PathCounts
     from skelchain.trees.arrays import Array
     from skelchain.trees.trie import Trie
 

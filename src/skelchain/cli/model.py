@@ -19,8 +19,8 @@ from skelchain.counting.sample import stored
 from skelchain.estimators.sweep import SweepRow
 from skelchain.formats.api import read as read_files
 from skelchain.formats.options import ReadOptions
-from skelchain.kernels.base import Kernel, model_of
 from skelchain.kernels.fitted import FittedTree, fitted_model_of
+from skelchain.kernels.model import Kernel, model_of
 from skelchain.runtime.errors import SkelchainError
 from skelchain.trees.alphabet import Word
 from skelchain.views import wording, zero_summary, zero_text

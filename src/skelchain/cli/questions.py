@@ -10,14 +10,13 @@ from skelchain.cli.commands import Output
 from skelchain.cli.model import Files, FitFlags, open_model, parse_word
 from skelchain.cli.reading import ReadFlags
 from skelchain.cli.starts import StartFlags
-from skelchain.kernels.base import model_of
-from skelchain.long_run.attribution import observed_conversions
-from skelchain.long_run.reach import question_of, start_rows
+from skelchain.kernels.model import model_of
+from skelchain.long_run.reach import observed_conversions, question_of, start_rows
 from skelchain.long_run.start import origin_of
 from skelchain.long_run.waiting import Wait
 from skelchain.runtime.errors import SkelchainError
-from skelchain.runtime.face import record_of
 from skelchain.runtime.numbers import checked_integer
+from skelchain.runtime.objects import record_of
 from skelchain.views import question_summary, question_text
 from skelchain.views.question_summary import Extras
 

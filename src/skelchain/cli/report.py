@@ -11,7 +11,7 @@ from skelchain.cli.model import Files, FitFlags, Opened, fitted, open_model, ope
 from skelchain.cli.reading import ReadFlags
 from skelchain.cli.terminal import print_notice
 from skelchain.estimators.sweep import SweepRow
-from skelchain.formats.output import atomic
+from skelchain.formats.source import atomic
 from skelchain.runtime.errors import SkelchainError
 
 _MOST_NAMES = 3

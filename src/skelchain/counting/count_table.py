@@ -12,17 +12,15 @@ from typing import NamedTuple
 import numpy as np
 
 from skelchain.counting import table_loops
-from skelchain.counting.cells import word_indices
 from skelchain.counting.growth import Grown, Growth, Levels
-from skelchain.counting.keys import NO_KEYS, SHIFT, code_bits
 from skelchain.counting.table_loops import Seen, TableNodes
+from skelchain.counting.tally import NO_KEYS, SHIFT, code_bits, word_indices
 from skelchain.counting.windows import KeyedWindows
-from skelchain.runtime.lazy import cached_property
 from skelchain.runtime.limits import require
+from skelchain.runtime.objects import cached_property
 from skelchain.runtime.parallel import thread_map
-from skelchain.trees.arrays import Array
+from skelchain.trees.arrays import Array, Row
 from skelchain.trees.law_tree import LawTree
-from skelchain.trees.ragged import Row
 
 # Rows are summarised in slices of this many, which threads share.
 _SLICE = 2**20

@@ -12,11 +12,19 @@ from typing import Any
 
 import numpy as np
 
-from skelchain.counting import cells
 from skelchain.counting.corpus import Block, Corpus, Part, concatenate_blocks
-from skelchain.counting.keys import NO_KEYS, KeyCounts, key_bits
-from skelchain.counting.streaming import tally_blocks
-from skelchain.counting.tally import Tally, concatenate
+from skelchain.counting.tally import (
+    NO_KEYS,
+    KeyCounts,
+    Tally,
+    add_tables,
+    cell_ranges,
+    concatenate,
+    count_range,
+    is_flat,
+    key_bits,
+    tally_blocks,
+)
 from skelchain.runtime.limits import limit
 from skelchain.runtime.parallel import import_dask, reduce_balanced
 from skelchain.trees.alphabet import Symbol, in_order
@@ -37,7 +45,7 @@ def tally_on_dask(corpus: Corpus, order: int, may_be_flat: bool, scheduler: Any)
     n = 1 if first is None else len(first.symbols)
     length = corpus.size or len(corpus.parts) * (0 if first is None else len(first.codes))
     num_words = n ** (order + 1) if key_bits(n, order) else 0
-    is_large = num_words > RANGE_SIZE and cells.is_flat(n, order, length)
+    is_large = num_words > RANGE_SIZE and is_flat(n, order, length)
     if may_be_flat and is_large and first is not None and first.weights is None:
         return _split_table(corpus.parts, order, in_order(first.symbols), scheduler)
 
@@ -63,9 +71,9 @@ def _split_table(parts: Sequence[Part], order: int, symbols: list[Symbol], sched
     num_cells = len(symbols) ** (order + 1)
     blocks = [dask.delayed(partial(_read, part, symbols))() for part in parts]
     ranges = []
-    for cell_range in cells.cell_ranges(num_cells, _num_ranges(num_cells)):
+    for cell_range in cell_ranges(num_cells, _num_ranges(num_cells)):
         count = dask.delayed(partial(_count_range, symbols, order, cell_range))
-        ranges.append(reduce_balanced(dask.delayed(cells.add_tables), map(count, blocks)))
+        ranges.append(reduce_balanced(dask.delayed(add_tables), map(count, blocks)))
     others = map(dask.delayed(partial(_tally_others, symbols, order)), blocks)
     rest, ranges = dask.compute(
         reduce_balanced(dask.delayed(concatenate), others), ranges, scheduler=scheduler
@@ -84,7 +92,7 @@ def _fits_table(block: Block, symbols: list[Symbol]) -> bool:
 
 def _count_range(symbols: list[Symbol], order: int, cell_range: range, block: Block) -> Array:
     codes = block.codes if _fits_table(block, symbols) else np.zeros(0, np.int8)
-    return cells.count_range(codes, len(symbols), order, cell_range)
+    return count_range(codes, len(symbols), order, cell_range)
 
 
 def _tally_others(symbols: list[Symbol], order: int, block: Block) -> Tally:

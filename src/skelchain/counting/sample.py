@@ -7,22 +7,17 @@ from typing import Any, get_args
 
 import numpy as np
 
-from skelchain.counting.containers import ONE_SEQUENCE
-from skelchain.counting.corpus import Corpus, as_corpus, recoded, warn_missing
+from skelchain.counting.corpus import ONE_SEQUENCE, Corpus, as_corpus, recoded, warn_missing
 from skelchain.counting.distributed import tally_on_dask
-from skelchain.counting.journeys import ending_at
-from skelchain.counting.keys import GAPPED, SHIFT, STOPPED
-from skelchain.counting.spacing import spaced, spaced_until_absorbed
-from skelchain.counting.strands import with_other_strand
-from skelchain.counting.streaming import tally_blocks
-from skelchain.counting.tally import Tally, closed, settled
+from skelchain.counting.rewriting import ending_at, spaced, spaced_until_absorbed, with_other_strand
+from skelchain.counting.tally import GAPPED, SHIFT, STOPPED, Tally, closed, settled, tally_blocks
 from skelchain.counting.windows import Windows, windows_of
 from skelchain.kernels.fitted import Ends
 from skelchain.kernels.model import resolve_order
 from skelchain.runtime import progress
 from skelchain.runtime.errors import SkelchainError, warn
-from skelchain.runtime.lazy import cached_property
 from skelchain.runtime.numbers import checked_integer
+from skelchain.runtime.objects import cached_property
 from skelchain.trees.alphabet import END, START, Alphabet, Symbol
 from skelchain.trees.arrays import Array
 

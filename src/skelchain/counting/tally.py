@@ -6,27 +6,215 @@ and last `order` codes, so a window that spans a boundary is counted once, when 
 A window is kept in the smallest of three forms. Where most words occur, that is a cell of a flat
 table. Else, if it fits in a key, it is kept once with its count. Longer windows are mostly
 distinct, and the text that they overlap in is the smaller thing to keep.
+
+Windows packed into integers, and sorted lists of them with counts.
+
+Codes are shifted here: 0 is a gap, 1 a stop, and symbol i is i + 2. A key holds, from its high bits
+down, the context newest symbol first and then the next symbol. All that is older than a gap or a
+stop is zero. So in sorted keys the windows that share a context of any length are neighbours.
+
+Counting into a flat table, with a cell for each word of order + 1 symbols.
+
+Over a small alphabet that takes one increment for each symbol and no sorting. Windows that hold a
+gap or a stop are few, and are kept apart as keys, so a base of DNA costs two bits and not three.
+
+The tally of a stream of blocks, in one process.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from skelchain.counting import cells, tally_loops
-from skelchain.counting.corpus import Block
-from skelchain.counting.keys import (
-    NO_KEYS,
-    SHIFT,
-    STOPPED,
-    KeyCounts,
-    add_up,
-    codes_in,
-    key_bits,
-)
-from skelchain.runtime.limits import require
+from skelchain.counting import corpus, table_loops, tally_loops
+from skelchain.counting.corpus import GAP, STOP, Block, Part, concatenate_blocks
+from skelchain.runtime import progress
+from skelchain.runtime.limits import limit, require
+from skelchain.runtime.parallel import reduce_balanced, thread_map, threads
 from skelchain.trees.alphabet import Symbol
 from skelchain.trees.arrays import Array
+
+SHIFT = -GAP
+GAPPED = GAP + SHIFT
+STOPPED = STOP + SHIFT
+KEY_BITS = 63
+# Keys are counted in a flat table, and not sorted, if it has at most this many cells for each.
+CELLS_PER_KEY = 2
+
+
+class KeyCounts(NamedTuple):
+    """Distinct keys in rising order, and the positive weight of each."""
+
+    keys: Array
+    counts: Array
+
+    def merged(self, other: "KeyCounts") -> "KeyCounts":
+        if not len(other.keys):
+            return self
+        if not len(self.keys):
+            return other
+        return KeyCounts(*tally_loops.merge_sorted(self, other))
+
+
+NO_KEYS = KeyCounts(np.zeros(0, np.int64), np.zeros(0))
+
+
+def code_bits(n: int) -> int:
+    """The bits that a shifted code takes."""
+    return (n + SHIFT - 1).bit_length()
+
+
+def key_bits(n: int, order: int) -> int:
+    """The bits that a code takes in a key, or 0 if a window does not fit in one."""
+    bits = code_bits(n)
+    return bits if bits * (order + 1) <= KEY_BITS else 0
+
+
+def codes_in(keys: Array, bits: int, order: int, back: Array | int) -> Array:
+    """The shifted code that lies `back` steps before the next symbol of each key."""
+    slot = (order + 1 - back) % (order + 1)
+    codes = np.right_shift(keys, bits * slot, dtype=np.int64).astype(np.int32)
+    codes &= (1 << bits) - 1
+    return np.asarray(codes)
+
+
+def add_up(keys: Array, weights: Array | None) -> KeyCounts:
+    """The total weight of each key other than 0, where None means 1. This uses up `keys`.
+
+    The weights of one key are added in the order given, whichever method is taken.
+    """
+    if not len(keys):
+        return NO_KEYS
+    greatest = int(keys.max())
+    if greatest < CELLS_PER_KEY * len(keys):
+        table = np.bincount(keys, weights)
+        table[0] = 0
+        present = np.flatnonzero(table)
+        return KeyCounts(present, table[present].astype(np.float64))
+    if weights is None:
+        keys.sort()
+        return KeyCounts(*tally_loops.sum_runs(keys, np.zeros(0)))
+    ranking = _stable_ranking(keys, greatest)
+    return KeyCounts(*tally_loops.sum_runs(keys[ranking], weights[ranking]))
+
+
+def _stable_ranking(keys: Array, greatest: int) -> Array:
+    """A stable argsort. NumPy sorts values several times faster, so the index rides along in the
+    low bits if there is room."""
+    index_bits = len(keys).bit_length()
+    if greatest.bit_length() + index_bits > KEY_BITS:
+        return np.argsort(keys, kind="stable")
+    packed = keys << index_bits
+    packed |= np.arange(len(keys))
+    packed.sort()
+    packed &= (1 << index_bits) - 1
+    return packed
+
+
+# The symbols allowed after a word are the bits of one byte.
+MOST_SYMBOLS = 8
+# A table pays from this many symbols on, if it has at most so many cells for each.
+LEAST_LENGTH = 2**16
+CELLS_PER_SYMBOL = 8
+# Threads each fill a table of their own up to this size, and a range of one table above it.
+OWN_TABLE_CELLS = 2**22
+GREATEST_COUNT = 2**32 - 1
+# A count and what is derived from it take up to 16 bytes, and the limit allows 40 for a cell.
+_COUNTS_PER_LIMIT_CELL = 2.5
+
+
+def can_be_flat(n: int, order: int) -> bool:
+    """Whether enough data over n symbols would be counted in a table."""
+    if not 2 <= n <= MOST_SYMBOLS or not key_bits(n, order):
+        return False
+    return bool(n ** (order + 1) <= min(_COUNTS_PER_LIMIT_CELL * limit("cells"), GREATEST_COUNT))
+
+
+def is_flat(n: int, order: int, length: int) -> bool:
+    """Whether a text of this length is counted in a table."""
+    return can_be_flat(n, order) and length >= max(
+        LEAST_LENGTH, n ** (order + 1) / CELLS_PER_SYMBOL
+    )
+
+
+def cell_ranges(num_cells: int, num_ranges: int) -> list[range]:
+    cuts = [num_cells * i // num_ranges for i in range(num_ranges + 1)]
+    return [range(low, high) for low, high in pairwise(cuts)]
+
+
+def count_range(codes: Array, n: int, order: int, cells: range) -> Array:
+    """A range of the table of the int8 `codes`."""
+    counts = np.zeros(len(cells), np.uint32)
+    table_loops.count_cells(codes, n, order, cells.start, counts)
+    return counts
+
+
+def count_table(codes: Array, n: int, order: int) -> Array:
+    """The table of the int8 `codes`, counted on every core."""
+    num_cells = n ** (order + 1)
+    if num_cells <= OWN_TABLE_CELLS:
+        stretches = [codes[r.start : r.stop + order] for r in cell_ranges(len(codes), threads())]
+        count = partial(count_range, n=n, order=order, cells=range(num_cells))
+        return np.asarray(np.sum(list(thread_map(count, stretches)), axis=0, dtype=np.uint32))
+    table = np.zeros(num_cells, np.uint32)
+
+    def fill(cells: range) -> None:
+        table_loops.count_cells(codes, n, order, cells.start, table[cells.start : cells.stop])
+
+    list(thread_map(fill, cell_ranges(num_cells, threads())))
+    return table
+
+
+def add_tables(first: Array, second: Array) -> Array:
+    """Their sum, in 64 bits if 32 might not hold it."""
+    fits = int(first.max(initial=0)) + int(second.max(initial=0)) <= GREATEST_COUNT
+    return np.asarray(np.add(first, second, dtype=np.uint32 if fits else np.uint64))
+
+
+def marked_keys(block: Block, order: int) -> KeyCounts:
+    """The windows of an int8 block that the table leaves out: those with a gap or a stop."""
+    bits = key_bits(len(block.symbols), order)
+    excerpt = np.add(table_loops.near_marks(block.codes, order), SHIFT, dtype=np.int32)
+    keys = tally_loops.window_keys(excerpt, order, bits)
+    return add_up(keys[~is_unmarked(keys, bits, order)], None)
+
+
+def is_unmarked(keys: Array, bits: int, order: int) -> Array:
+    """Whether each key is order + 1 symbols."""
+    oldest = codes_in(keys, bits, order, order)
+    return np.asarray((oldest >= SHIFT) & (codes_in(keys, bits, order, 0) >= SHIFT))
+
+
+def word_indices(keys: Array, n: int, order: int, steps_back: range) -> Array:
+    """The index of the word whose symbols lie so many steps before each key's next symbol."""
+    index = np.zeros(len(keys), np.int64)
+    for back in steps_back:
+        index *= n
+        index += codes_in(keys, key_bits(n, order), order, back) - SHIFT
+    return index
+
+
+def as_keys(table: Array, n: int, order: int) -> KeyCounts:
+    """The windows of a table as keys."""
+    bits = key_bits(n, order)
+    index = np.flatnonzero(table)
+    counts = table[index].astype(np.float64)
+    keys = np.zeros(len(index), np.int64)
+    for slot in (0, *range(order, 0, -1)):  # the next symbol, and then ever older ones
+        index, code = np.divmod(index, n)
+        keys |= (code + SHIFT) << bits * slot
+    return add_up(keys, counts)
+
+
+def recoded_table(table: Array, order: int, codes: Array, n: int) -> Array:
+    """The same counts over n symbols, where symbol i has become codes[i]."""
+    result = np.zeros((n,) * (order + 1), table.dtype)
+    result[np.ix_(*[codes] * (order + 1))] = table.reshape((len(codes),) * (order + 1))
+    return result.ravel()
+
 
 # The source is kept while it has at most this many symbols for each window stored, and a few more.
 _SOURCE_PER_WINDOW = 16
@@ -104,7 +292,7 @@ class Tally:
             tuple(block.symbols),
             head=Text.shifted(block.codes[:order]),
             tail=Text.shifted(block.codes[-order:]),
-            keyed=cells.marked_keys(block, order),
+            keyed=marked_keys(block, order),
             missing=block.missing,
         )
 
@@ -128,9 +316,9 @@ class Tally:
             return replace(self, symbols=tuple(symbols))
         table = None
         if self.table is not None:
-            if not cells.is_flat(len(symbols), self.order, int(self.table.sum())):
+            if not is_flat(len(symbols), self.order, int(self.table.sum())):
                 return self.without_table().over(symbols, codes)
-            table = cells.recoded_table(self.table, self.order, codes, len(symbols))
+            table = recoded_table(self.table, self.order, codes, len(symbols))
         texts = self.texts
         if not bits and len(self.keyed.keys):
             texts = (*texts, self._keys_as_text())
@@ -147,7 +335,7 @@ class Tally:
     def without_table(self) -> "Tally":
         if self.table is None:
             return self
-        keyed = cells.as_keys(self.table, len(self.symbols), self.order)
+        keyed = as_keys(self.table, len(self.symbols), self.order)
         return replace(self, table=None, keyed=keyed.merged(self.keyed))
 
     def _recoded_keys(self, new_code: Array, bits: int) -> KeyCounts:
@@ -198,7 +386,7 @@ def concatenate(left: Tally, right: Tally) -> Tally:
 def _sum_of_tables(left: Array | None, right: Array | None) -> Array | None:
     if left is None or right is None:
         return right if left is None else left
-    return cells.add_tables(left, right)
+    return add_tables(left, right)
 
 
 def _both_sources(left: Tally, right: Tally, num_stored: int) -> tuple[Block, ...] | None:
@@ -230,11 +418,76 @@ def settled(tally: Tally) -> Tally:
         return tally
     keys, counts = tally.keyed
     is_integral = (counts == np.floor(counts)).all()
-    if not is_integral or int(tally.table.sum()) + counts.sum() > cells.GREATEST_COUNT:
+    if not is_integral or int(tally.table.sum()) + counts.sum() > GREATEST_COUNT:
         return tally.without_table()
-    unmarked = cells.is_unmarked(keys, tally.bits, tally.order)
+    unmarked = is_unmarked(keys, tally.bits, tally.order)
     steps_back = range(tally.order, -1, -1)
-    words = cells.word_indices(keys[unmarked], len(tally.symbols), tally.order, steps_back)
+    words = word_indices(keys[unmarked], len(tally.symbols), tally.order, steps_back)
     table = tally.table.astype(np.uint32, copy=False)
     table[words] += counts[unmarked].astype(np.uint32)
     return replace(tally, table=table, keyed=KeyCounts(keys[~unmarked], counts[~unmarked]))
+
+
+# Blocks that may go into a table are gathered up to this many symbols, or twice the table's cells,
+# so that making the table and adding it to the others costs less than filling it.
+BATCH_SYMBOLS = 2**24
+_MOST_BATCH_SYMBOLS = 2**30
+
+
+def tally_blocks(
+    part: Part, order: int, may_be_flat: bool, advance: progress.Advance | None = None
+) -> Tally:
+    """Read the blocks of `part` once, and hold only a batch of them at a time."""
+    batches = _batches(_reported(part(), advance), order, may_be_flat)
+    return reduce_balanced(concatenate, map(partial(_tally_batch, order, may_be_flat), batches))
+
+
+def _reported(blocks: Iterable[Block], advance: progress.Advance | None) -> Iterator[Block]:
+    """At least one block."""
+    is_empty = True
+    for block in blocks:
+        yield block
+        is_empty = False
+        if advance:
+            advance(len(block.codes))
+    if is_empty:
+        yield concatenate_blocks([])
+
+
+def _batches(blocks: Iterable[Block], order: int, may_be_flat: bool) -> Iterator[Block]:
+    """The blocks, gathered so that few tallies have to be merged."""
+    waiting: list[Block] = []
+    symbols: set[Symbol] = set()
+    length = 0
+    for block in blocks:
+        symbols.update(block.symbols[: MOST_SYMBOLS + 1])
+        n = max(len(symbols), 2)
+        wanted = corpus.BLOCK_SYMBOLS
+        if may_be_flat and block.weights is None and can_be_flat(n, order):
+            wanted = min(max(BATCH_SYMBOLS, 2 * n ** (order + 1)), _MOST_BATCH_SYMBOLS)
+            block = replace(block, codes=block.codes.astype(np.int8, copy=False))
+        elif length > wanted:  # what waits was meant for a table, and is too long to widen
+            yield _emptied(waiting)
+            length = 0
+        waiting.append(block)
+        length += len(block.codes)
+        if length >= wanted:
+            yield _emptied(waiting)
+            length = 0
+    if waiting:
+        yield _emptied(waiting)
+
+
+def _emptied(waiting: list[Block]) -> Block:
+    is_ready = len(waiting) == 1 and len(waiting[0].symbols) > MOST_SYMBOLS
+    batch = waiting[0] if is_ready else concatenate_blocks(waiting)
+    waiting.clear()
+    return batch
+
+
+def _tally_batch(order: int, may_be_flat: bool, block: Block) -> Tally:
+    n = len(block.symbols)
+    if may_be_flat and block.weights is None and is_flat(n, order, len(block.codes)):
+        table = count_table(block.codes, n, order)
+        return replace(Tally.of_marks(order, block), table=table)
+    return Tally.of_block(order, block)

@@ -22,7 +22,7 @@ from cython.cimports.skelchain.runtime.native import (
 )
 
 if TYPE_CHECKING:
-    from skelchain.counting.keys import KeyCounts
+    from skelchain.counting.tally import KeyCounts
     from skelchain.trees.arrays import Array
 
 # The shifted codes below this are marks: a gap or a stop.

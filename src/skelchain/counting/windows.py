@@ -7,12 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from skelchain.counting import tally_loops
-from skelchain.counting.keys import GAPPED, SHIFT, STOPPED, code_bits, codes_in
-from skelchain.counting.tally import Tally, Text
+from skelchain.counting.tally import GAPPED, SHIFT, STOPPED, Tally, Text, code_bits, codes_in
 from skelchain.kernels.model import Starts
-from skelchain.runtime.lazy import cached_property
-from skelchain.trees.arrays import Array, owners, pointers
-from skelchain.trees.ragged import Words
+from skelchain.runtime.objects import cached_property
+from skelchain.trees.arrays import Array, Words, owners, pointers
 
 # Long arrays are scanned in slices of this length, so that temporary arrays stay in the cache.
 _SLICE = 2**16

@@ -15,11 +15,10 @@ import numpy as np
 from skelchain.counting.count_tree import CountTree, Growth
 from skelchain.counting.sample import Sample
 from skelchain.estimators import selection_loops
-from skelchain.estimators.estimated_laws import with_remainders
 from skelchain.estimators.estimator import Estimator, Settings
 from skelchain.estimators.frequencies import frequency_model
 from skelchain.estimators.selection_loops import Scores
-from skelchain.estimators.smoothing import BACK_OFF, KNESER_NEY
+from skelchain.estimators.smoothing import BACK_OFF, KNESER_NEY, with_remainders
 from skelchain.kernels.fitted import FittedModel
 
 # The depths that are counted in turn. A window of DNA fits one machine word up to the first.

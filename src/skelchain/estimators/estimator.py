@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 from skelchain.counting.count_tree import CountTree, Growth
 from skelchain.counting.sample import Sample
-from skelchain.kernels.estimates import Smoothing
-from skelchain.kernels.fitted import FittedModel
+from skelchain.kernels.fitted import FittedModel, Smoothing
 
 
 @dataclass(frozen=True)

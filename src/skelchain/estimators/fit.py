@@ -1,26 +1,106 @@
-"""Estimating a context tree from sequences: count, then hand the counts to an estimator."""
+"""Estimating a context tree from sequences: count, then hand the counts to an estimator.
 
-from collections.abc import Iterable, Mapping
+The steps of a fit: count, estimate, make symbols absorbing, smooth, and test the zeros.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Literal
 
+import numpy as np
+
 from skelchain.counting.corpus import as_corpus
-from skelchain.counting.sample import CountOptions, stored
+from skelchain.counting.count_tree import CountTree, Growth, Unfollowed, count_tree
+from skelchain.counting.sample import CountOptions, Sample, count_windows, stored
 from skelchain.estimators import auto
 from skelchain.estimators.bayes import BAYES
-from skelchain.estimators.bic import BIC
-from skelchain.estimators.context import CONTEXT
 from skelchain.estimators.estimator import Estimator, Settings
-from skelchain.estimators.frequencies import FREQUENCIES
-from skelchain.estimators.pipeline import estimated
-from skelchain.estimators.significance import USUAL_LEVEL, checked_level
-from skelchain.estimators.smoothing import checked_smoothing
-from skelchain.kernels.absorbing import absorbing_symbols
-from skelchain.kernels.fitted import Ends, FittedModel, FittedTree
+from skelchain.estimators.frequencies import FREQUENCIES, dead_ends_of, of_order
+from skelchain.estimators.refit import forbidding, tested_zeros, with_absorbing_symbols
+from skelchain.estimators.selection import BIC, CONTEXT
+from skelchain.estimators.significance import USUAL_LEVEL, checked_level, too_rare_to_test
+from skelchain.estimators.smoothing import checked_smoothing, with_estimated_laws
+from skelchain.kernels.absorbing import absorbing_codes, absorbing_symbols
+from skelchain.kernels.fitted import Ends, FittedModel, FittedTree, SignificantZeros
 from skelchain.runtime.errors import SkelchainError
-from skelchain.runtime.face import face_over
 from skelchain.runtime.numbers import checked_float, checked_integer
+from skelchain.runtime.objects import face_over
 from skelchain.trees.alphabet import Alphabet, Symbol
+from skelchain.trees.arrays import Words
+from skelchain.trees.trie import Trie
+
+
+def estimated(
+    sequences: Any, estimator: Estimator, settings: Settings, counting: CountOptions
+) -> FittedModel:
+    sample = count_windows(sequences, settings.depth, counting)
+    zeros = None
+    if settings.alpha is not None and not estimator.grows_every_zero:
+        zeros = _zeros(count_tree(sample, _growth_for_zeros(sample, settings)), settings, counting)
+    counts = count_tree(sample, estimator.growth(sample, settings))
+    del sample  # the estimator may need the room
+    if settings.alpha is not None and zeros is None:
+        zeros = _zeros(counts, settings, counting)
+
+    model = estimator.estimate(counts, settings)
+    model = replace(model, smoothing=settings.smoothing or model.smoothing)
+    if zeros is not None:
+        model = forbidding(_for_zeros(model, counts, zeros.words), zeros)
+    elif model.smoothing is not None:
+        model = with_estimated_laws(_for_zeros(model, counts, Words.of([])))
+    if model.ends == "open" and not counting.absorbing:
+        closing = counts.alphabet.decode(counts.boundaries.closing_symbols())
+        model = replace(model, closing_symbols=closing)
+    return ending_at(model, counting.absorbing)
+
+
+def ending_at(model: FittedModel, absorbing: Sequence[Symbol]) -> FittedModel:
+    """The model of counts that were taken with `CountOptions.absorbing`."""
+    if not absorbing:
+        return model
+    model = replace(model, may_be_unfinished=model.ends != "open")
+    return with_absorbing_symbols(model, absorbing_codes(model.alphabet, absorbing))
+
+
+def _growth_for_zeros(sample: Sample, settings: Settings) -> Growth:
+    """A flat table is tested as it stands, and a tree is grown only where a test can succeed."""
+    assert settings.alpha is not None
+    split_above = too_rare_to_test(settings.alpha) if sample.table is None else None
+    return Growth(settings.min_count or 0.0, split_above)
+
+
+def _zeros(counts: CountTree, settings: Settings, counting: CountOptions) -> SignificantZeros:
+    """Both strands show a word that is its own reverse complement twice at each place."""
+    assert settings.alpha is not None
+    copies = 2 if counting.both_strands else 1
+    return tested_zeros(of_order(counts, settings.depth), settings.alpha, copies)
+
+
+def _for_zeros(model: FittedModel, counts: CountTree, forbidden: Words) -> FittedModel:
+    """`model`, ready to have no zeros but `forbidden`, which its order must reach."""
+    order = max(model.order, forbidden.longest - 1)
+    return replace(
+        model,
+        order=order,
+        starts=counts.boundaries.starts(order) if model.ends == "open" else None,
+        dead_ends=_deciding_dead_ends(counts, model.alphabet, forbidden),
+    )
+
+
+def _deciding_dead_ends(counts: CountTree, alphabet: Alphabet, forbidden: Words) -> Words:
+    """The dead ends that bear on the verdict: those whose context in the skeleton of `forbidden`
+    was never followed. What the others allow is known from the data, at a shorter context."""
+    trie = Trie.build(forbidden.split_last()[0].reversed(), len(alphabet))[0]
+    depth = max(trie.height, 1)
+    windows, shortest = counts.boundaries.unfollowed
+    words = windows.contexts(depth, with_stop=False)
+    nodes = trie.longest_suffix(words.codes, words.ptr[:-1], words.ptr[1:])
+    is_deciding = shortest <= np.maximum(trie.depth[nodes] + (trie.num_children[nodes] > 0), 1)
+    deciding = Unfollowed(windows.take(is_deciding), shortest[is_deciding])
+    return dead_ends_of(
+        replace(counts.boundaries, unfollowed=deciding), counts.ends, alphabet, depth
+    )
+
 
 # By the value of `select`, which is None for a fixed order.
 ESTIMATORS: Mapping[str | None, Estimator] = {

@@ -10,8 +10,8 @@ import numpy as np
 
 from skelchain.counting.corpus import GAP, STOP, Block, Corpus, as_corpus, in_memory
 from skelchain.estimators.likelihood import log_likelihood
-from skelchain.kernels.base import Kernel, model_of
 from skelchain.kernels.context_tree import ContextTree
+from skelchain.kernels.model import Kernel, model_of
 from skelchain.runtime import progress
 from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.numbers import checked_integer

@@ -8,14 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skelchain.counting.containers import ONE_SEQUENCE
-from skelchain.counting.corpus import STOP, Corpus, as_corpus, in_memory
-from skelchain.kernels.base import Kernel, model_of
+from skelchain.counting.corpus import ONE_SEQUENCE, STOP, Corpus, as_corpus, in_memory
 from skelchain.kernels.fitted import fitted_model_of
+from skelchain.kernels.model import Kernel, model_of
 from skelchain.runtime.errors import SkelchainError, warn
-from skelchain.runtime.frozen import Frozen
 from skelchain.runtime.limits import require
 from skelchain.runtime.numbers import checked_integer
+from skelchain.runtime.objects import Frozen
 from skelchain.trees.alphabet import END, START, Alphabet, Symbol, Word
 from skelchain.trees.arrays import Array
 

@@ -4,19 +4,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from skelchain.estimators.estimated_laws import with_estimated_laws
 from skelchain.estimators.significance import checked_level, has_whole_counts, significant_zeros
-from skelchain.estimators.smoothing import BACK_OFF, checked_smoothing
+from skelchain.estimators.smoothing import BACK_OFF, checked_smoothing, with_estimated_laws
 from skelchain.kernels.absorbing import absorbed_model, absorbing_tree
-from skelchain.kernels.base import Kernel, model_of
-from skelchain.kernels.counts import TreeCounts, is_nested, without_zeros
-from skelchain.kernels.estimates import SignificantZeros
-from skelchain.kernels.fitted import FittedModel, FittedTree, fitted_model_of
+from skelchain.kernels.fitted import (
+    FittedModel,
+    FittedTree,
+    SignificantZeros,
+    TreeCounts,
+    fitted_model_of,
+    is_nested,
+    without_zeros,
+)
+from skelchain.kernels.model import Kernel, model_of
 from skelchain.runtime.errors import SkelchainError, warn
-from skelchain.runtime.face import face_over
-from skelchain.trees.arrays import Array
+from skelchain.runtime.objects import face_over
+from skelchain.trees.arrays import Array, Words
 from skelchain.trees.law_tree import LawTree
-from skelchain.trees.ragged import Words
 
 
 def refit(

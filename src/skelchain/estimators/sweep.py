@@ -1,4 +1,13 @@
-"""The verdict at each of several orders, from one counting pass."""
+"""The verdict at each of several orders, from one counting pass.
+
+The likelihood-ratio test of one order against the order below (Anderson and Goodman, 1957).
+
+Under the lower order, the symbol before a context tells nothing about the symbol after it. So each
+context has a table of counts, of the one against the other, and the statistic is the sum of the
+tables' G statistics for independence. A table's margins are its own sums, so both orders are scored
+on the same symbols. A row or column that is empty is a zero of the lower order and has no
+parameter, so a table with r other rows and c other columns has (r - 1)(c - 1) degrees of freedom.
+"""
 
 from collections.abc import Iterable
 from typing import Any, NamedTuple
@@ -7,23 +16,63 @@ import numpy as np
 
 from skelchain.counting.count_tree import CountTree, Growth, count_tree
 from skelchain.counting.sample import CountOptions, count_windows
-from skelchain.estimators.bic import leaf_cost
-from skelchain.estimators.context import gains
+from skelchain.estimators.fit import ending_at
 from skelchain.estimators.frequencies import of_order
-from skelchain.estimators.likelihood_ratio import OrderTest, order_test
-from skelchain.estimators.pipeline import ending_at
+from skelchain.estimators.selection import gains, leaf_cost
 from skelchain.kernels.absorbing import absorbing_symbols
 from skelchain.kernels.fitted import Ends, FittedTree
 from skelchain.runtime import progress
 from skelchain.runtime.errors import LimitError, SkelchainError
-from skelchain.runtime.face import face_over
-from skelchain.runtime.frozen import Frozen
 from skelchain.runtime.limits import require
 from skelchain.runtime.numbers import checked_float, checked_integer
+from skelchain.runtime.objects import Frozen, face_over
 from skelchain.structure.classification import classify
 from skelchain.structure.skeleton import skeleton
 from skelchain.trees.alphabet import Symbol
-from skelchain.trees.arrays import Array
+from skelchain.trees.arrays import Array, owners
+from skelchain.trees.law_tree import LawTree
+
+
+class OrderTest(NamedTuple):
+    """`is_chi_squared` says whether the counts are those of one chain's steps, each taken once."""
+
+    statistic: float
+    degrees_of_freedom: int
+    is_chi_squared: bool
+
+    @property
+    def p_value(self) -> float | None:
+        from scipy.special import chdtrc
+
+        if not self.is_chi_squared:
+            return None
+        if not self.degrees_of_freedom:
+            return 1.0
+        return float(chdtrc(self.degrees_of_freedom, self.statistic))
+
+
+def order_test(tree: LawTree, order: int, *, is_chi_squared: bool) -> OrderTest:
+    """The test of `order`, which is at least 1, on a tree of counts."""
+    if order > tree.depth:
+        return OrderTest(0.0, 0, is_chi_squared)
+    trie = tree.trie
+    above, low, high = trie.levels[order - 1 : order + 2]
+    entries = slice(tree.ptr[low], tree.ptr[high])
+    counts = tree.weight[entries]
+    row = owners(tree.ptr[low : high + 1])
+    table_of_row = trie.parent[low:high] - above
+    table = table_of_row[row]
+    # The code of a stop is -1.
+    keys = table.astype(np.int64) * (tree.n + 1) + tree.symbol[entries] + 1
+    columns, column = np.unique(keys, return_inverse=True)
+
+    own_law = counts / np.bincount(row, counts)[row]
+    pooled_law = np.bincount(column, counts)[column] / np.bincount(table, counts)[table]
+    statistic = max(2 * float(counts @ np.log(own_law / pooled_law)), 0.0)
+    num_rows = np.bincount(table_of_row)
+    num_columns = np.bincount(columns // (tree.n + 1))
+    freedom = np.maximum(num_rows - 1, 0) @ np.maximum(num_columns - 1, 0)
+    return OrderTest(statistic, int(freedom), is_chi_squared)
 
 
 class _Columns(NamedTuple):

@@ -7,12 +7,11 @@ from typing import Any, Literal
 from skelchain.counting.corpus import Corpus
 from skelchain.formats.file import Reading
 from skelchain.formats.options import ReadOptions, as_names
-from skelchain.formats.output import atomic
 from skelchain.formats.reading import read
 from skelchain.formats.registry import WRITERS, named
-from skelchain.formats.source import PathLike, path_text
+from skelchain.formats.source import PathLike, atomic, path_text
 from skelchain.formats.tables.frames import is_frame
-from skelchain.kernels.base import Kernel, model_of
+from skelchain.kernels.model import Kernel, model_of
 from skelchain.runtime.errors import SkelchainError
 from skelchain.trees.alphabet import Symbol
 

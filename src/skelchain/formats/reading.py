@@ -7,12 +7,11 @@ from dataclasses import replace
 from typing import Any
 
 from skelchain.counting.corpus import Corpus
-from skelchain.formats.claims import Claim, Evidence
 from skelchain.formats.detection import sense
 from skelchain.formats.detection.choice import Choice, detect, detect_table, unknown
 from skelchain.formats.file import File, Reading
 from skelchain.formats.options import Expect, ReadOptions
-from skelchain.formats.registry import READERS, Format, named
+from skelchain.formats.registry import READERS, Claim, Evidence, Format, named
 from skelchain.formats.source import Source, located
 from skelchain.formats.tables.frames import is_frame
 from skelchain.formats.tables.opening import file_table, frame_table

@@ -1,18 +1,57 @@
-"""The bytes of a file or of standard input, unpacked, and errors that say where they arose."""
+"""The bytes of a file or of standard input, unpacked, and errors that say where they arose.
+
+Paths such as /dev/stdout and /dev/fd/3, which name a file that this process has open.
+
+Opening such a path anew would lose the descriptor's position and its mode of appending.
+
+Writing a file completely or not at all. Devices, pipes and descriptors are written in place.
+"""
 
 import io
 import os
+import re
+import stat
 import sys
 import weakref
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from importlib import import_module
-from typing import IO, Any
+from typing import IO, Any, BinaryIO, cast
 
-from skelchain.formats.descriptors import descriptor_named, whole_file_behind
 from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.limits import limit, limits, require
+
+_STANDARD = {"/dev/stdin": 0, "/dev/stdout": 1, "/dev/stderr": 2}
+_MOST_LINKS = 40
+
+
+def descriptor_named(path: str) -> int | None:
+    """The descriptor that `path` stands for, also through symbolic links, if any."""
+    if os.name != "posix":
+        return None
+    for _ in range(_MOST_LINKS):
+        folder, name = os.path.split(path)
+        path = os.path.join(os.path.realpath(folder), name)
+        if path in _STANDARD:
+            return _STANDARD[path]
+        numbered = re.fullmatch(rf"(?:/dev|/proc/{os.getpid()}(?:/task/\d+)?)/fd/(\d{{1,9}})", path)
+        if numbered:
+            return int(numbered[1])
+        if not os.path.islink(path):
+            break
+        path = os.path.join(os.path.dirname(path), os.readlink(path))
+    return None
+
+
+def whole_file_behind(descriptor: int) -> str | None:
+    """The path of the ordinary file that `descriptor` is at the start of, if it still has one."""
+    path = os.path.realpath(f"/dev/fd/{descriptor}")
+    if path.startswith("/dev/fd/") or not os.path.isfile(path):
+        return None
+    is_same = os.path.samestat(os.fstat(descriptor), os.stat(path))
+    return path if is_same and os.lseek(descriptor, 0, os.SEEK_CUR) == 0 else None
+
 
 PathLike = str | os.PathLike[str]
 
@@ -224,3 +263,63 @@ def open_archive(source: Source) -> Iterator[Any]:
         if size > source.size:
             source.check_unpacked(size)
         yield archive
+
+
+@contextmanager
+def atomic(path: PathLike) -> Iterator[BinaryIO]:
+    """A binary file that replaces `path` when the block ends well. "-" is standard output."""
+    name = path_text(path)
+    try:
+        with _opened(name) as file:
+            yield file
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise SkelchainError(f"cannot write {name}: {error.strerror or error}") from None
+
+
+@contextmanager
+def _opened(name: str) -> Iterator[BinaryIO]:
+    descriptor = descriptor_named(name)
+    if name == "-":
+        sys.stdout.flush()
+        yield cast(BinaryIO, _Onward(sys.stdout.buffer))
+        sys.stdout.buffer.flush()
+    elif descriptor is not None:
+        sys.stdout.flush()
+        with open(descriptor, "wb", closefd=False) as file:
+            yield cast(BinaryIO, _Onward(file))
+    elif os.path.exists(name) and not os.path.isfile(name):
+        with open(name, "wb") as file:
+            yield cast(BinaryIO, _Onward(file))
+    else:
+        with _replacing(os.path.realpath(name)) as replacement:
+            yield replacement
+
+
+class _Onward(io.RawIOBase):
+    """A file that cannot seek. A zip writer would go back to mend its headers, and in a file that
+    is appended to, it would write those at the end."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file = file
+
+    def writable(self) -> bool:
+        return True
+
+    def write(self, data: Any) -> int:
+        return self._file.write(data)
+
+
+@contextmanager
+def _replacing(target: str) -> Iterator[BinaryIO]:
+    draft = os.path.join(os.path.dirname(target), f".skelchain-{os.urandom(6).hex()}.tmp")
+    try:
+        with open(draft, "xb") as file:
+            with suppress(FileNotFoundError):
+                os.chmod(draft, stat.S_IMODE(os.stat(target).st_mode))
+            yield file
+        os.replace(draft, target)
+    finally:
+        with suppress(OSError):
+            os.unlink(draft)

@@ -5,19 +5,14 @@ from functools import singledispatch
 
 import numpy as np
 
-from skelchain.kernels.base import Kernel, model_of
-from skelchain.kernels.context_tree import tree_kernel
-from skelchain.kernels.explored import explore
-from skelchain.kernels.laws import Laws
-from skelchain.kernels.model import Model
-from skelchain.kernels.table import table_kernel
-from skelchain.kernels.table_laws import ListedLaws, SparseLaws, TableLaws
-from skelchain.kernels.tree_laws import as_tree_laws
+from skelchain.kernels.black_box import explore
+from skelchain.kernels.context_tree import as_tree_laws, tree_kernel
+from skelchain.kernels.model import Kernel, Laws, Model, model_of
+from skelchain.kernels.table import ListedLaws, SparseLaws, TableLaws, table_kernel
 from skelchain.runtime.errors import SkelchainError
 from skelchain.trees.alphabet import Alphabet, Symbol
-from skelchain.trees.arrays import Array, pointers
+from skelchain.trees.arrays import Array, Entries, SparseRows, Words, pointers
 from skelchain.trees.law_tree import LawTree
-from skelchain.trees.ragged import Entries, SparseRows, Words
 
 
 def absorbing_symbols(symbols: Symbol | Iterable[Symbol] | None) -> tuple[Symbol, ...]:

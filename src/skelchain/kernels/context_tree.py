@@ -1,15 +1,21 @@
-"""A kernel in which the longest listed suffix of a history decides its law."""
+"""A kernel in which the longest listed suffix of a history decides its law.
 
-from collections.abc import Iterable, Mapping
+Laws on a suffix tree of contexts: the form that every other kind can be turned into.
+
+The contexts of a kernel as a read-only mapping to their laws, which is never built.
+"""
+
+from abc import abstractmethod
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial, singledispatch
 from itertools import chain
 from typing import Any
 
 import numpy as np
 
-from skelchain.kernels.base import Kernel
-from skelchain.kernels.contexts import ListedContexts
-from skelchain.kernels.model import Model, Starts, resolve_order
-from skelchain.kernels.tree_laws import TreeLaws
+from skelchain.automata.automaton import Automaton, DeBruijnAutomaton, PrefixAutomaton
+from skelchain.kernels.model import Kernel, Laws, Model, Starts, model_of, resolve_order
 from skelchain.kernels.validation import (
     Describe,
     LawLike,
@@ -20,12 +26,125 @@ from skelchain.kernels.validation import (
     plain_law,
 )
 from skelchain.runtime.errors import SkelchainError
-from skelchain.runtime.face import face_over
 from skelchain.runtime.numbers import counted
+from skelchain.runtime.objects import Face, cached_property, face_over
 from skelchain.trees.alphabet import Alphabet, Symbol, Word
-from skelchain.trees.arrays import Array, part_sums
-from skelchain.trees.law_tree import LawTree
-from skelchain.trees.ragged import Entries, Words
+from skelchain.trees.arrays import TINY, Array, Entries, Row, Words, part_sums
+from skelchain.trees.law_tree import LawTree, is_nearly_complete, spread
+
+
+@dataclass(frozen=True, eq=False)
+class TreeLaws:
+    """Each law is in proportion to its row of `weights`, and equal to it if `is_normalized`.
+
+    Rows are scaled only when probabilities are asked for, which classification never does.
+    """
+
+    weights: LawTree
+    is_normalized: bool = True
+
+    @property
+    def n(self) -> int:
+        return self.weights.n
+
+    @property
+    def depth(self) -> int:
+        return self.weights.depth
+
+    @cached_property
+    def tree(self) -> LawTree:
+        """The tree whose rows are the laws."""
+        return self.weights if self.is_normalized else self.weights.normalized()
+
+    def row(self, history: Array) -> Row:
+        row = self.weights.row(history)
+        if self.is_normalized:
+            return row
+        return Row(row.symbols, np.maximum(row.weights / row.weights.sum(), TINY))
+
+    def probabilities(self, text: Array, starts: Array, positions: Array) -> Array:
+        return self.tree.probabilities(text, starts, positions)
+
+    def automaton(self) -> Automaton:
+        tree = self.tree
+        if not is_nearly_complete(tree):
+            return PrefixAutomaton(tree, weighted=True)
+        nodes = spread(tree.trie, tree.n, np.arange(len(tree.trie), dtype=np.int32))
+        return DeBruijnAutomaton(tree.n, tree.depth, partial(tree.rows_at, nodes))
+
+
+@singledispatch
+def as_tree_laws(laws: Laws) -> TreeLaws:
+    """The same laws on a tree. By default its contexts are the states of their automaton."""
+    automaton = laws.automaton()
+    contexts = automaton.words(np.arange(automaton.num_states))
+    entries = automaton.graph.transitions().rows.entries()
+    return TreeLaws(LawTree.build(laws.n, contexts, entries)[0])
+
+
+@as_tree_laws.register
+def _(laws: TreeLaws) -> TreeLaws:
+    return laws
+
+
+class _Contexts(Face[Kernel], Mapping[Word, dict[Symbol, float]]):
+    @cached_property
+    def _tree(self) -> LawTree:
+        return as_tree_laws(model_of(self._record).laws).weights
+
+    @abstractmethod
+    def _words(self) -> Iterator[Array | Sequence[int]]: ...
+
+    @abstractmethod
+    def _is_context(self, length: int, node: int) -> bool:
+        """Whether a word of this length, whose deepest node is `node`, is one of the contexts."""
+
+    def __iter__(self) -> Iterator[Word]:
+        return map(model_of(self._record).alphabet.decode, self._words())
+
+    def __getitem__(self, context: Any) -> dict[Symbol, float]:
+        try:
+            codes = model_of(self._record).alphabet.encode(context)
+        except SkelchainError:
+            raise KeyError(context) from None
+        if not self._is_context(len(codes), self._tree.trie.node_of(codes)):
+            raise KeyError(context)
+        return self._record.law(context)
+
+    def __repr__(self) -> str:
+        return f"<{counted(len(self), 'context')} with their laws>"
+
+
+class ListedContexts(_Contexts):
+    """The contexts that have a row of their own, which some history takes."""
+
+    @cached_property
+    def _nodes(self) -> Array:
+        return self._tree.deciding()
+
+    def __len__(self) -> int:
+        return len(self._nodes)
+
+    def _words(self) -> Iterator[Array]:
+        return map(self._tree.trie.word, self._nodes.tolist())
+
+    def _is_context(self, length: int, node: int) -> bool:
+        place = min(int(np.searchsorted(self._nodes, node)), len(self) - 1)
+        return bool(length == self._tree.trie.depth[node] and self._nodes[place] == node)
+
+
+class LeafContexts(_Contexts):
+    """The leaves of the complete tree, including those that were never listed."""
+
+    def __len__(self) -> int:
+        num_inner = int(np.count_nonzero(self._tree.trie.num_children))
+        return 1 + (self._tree.n - 1) * num_inner
+
+    def _words(self) -> Iterator[list[int]]:
+        return (word for word, _ in self._tree.trie.leaves(self._tree.n))
+
+    def _is_context(self, length: int, node: int) -> bool:
+        return length == self._tree.trie.leaf_depth(node)
 
 
 class ContextTree(Kernel):

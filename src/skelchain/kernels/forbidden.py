@@ -5,18 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skelchain.automata.prefix_automaton import PrefixAutomaton
-from skelchain.kernels.base import Kernel
-from skelchain.kernels.context_tree import infer_alphabet
-from skelchain.kernels.model import Model, resolve_order
-from skelchain.kernels.tree_laws import TreeLaws
+from skelchain.automata.automaton import PrefixAutomaton
+from skelchain.kernels.context_tree import TreeLaws, infer_alphabet
+from skelchain.kernels.model import Kernel, Model, resolve_order
 from skelchain.runtime.errors import SkelchainError
-from skelchain.runtime.face import face_over
 from skelchain.runtime.numbers import counted
+from skelchain.runtime.objects import face_over
 from skelchain.trees import law_tree_loops
 from skelchain.trees.alphabet import Alphabet, Symbol, Word, WordLike
+from skelchain.trees.arrays import Entries, Words
 from skelchain.trees.law_tree import LawTree
-from skelchain.trees.ragged import Entries, Words
 from skelchain.trees.trie import Trie
 
 

@@ -1,19 +1,50 @@
-"""The record behind every kernel."""
+"""The record behind every kernel.
+
+The interface between a kernel and all that is computed from it.
+
+What every kernel offers: an alphabet, an order, and a law after each history.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import wraps
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
 
-from skelchain.kernels.laws import Laws
+from skelchain.automata.automaton import Automaton
 from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.limits import require
 from skelchain.runtime.numbers import checked_integer, counted
-from skelchain.trees.alphabet import START, Alphabet, WordLike
-from skelchain.trees.arrays import Array, row_keys
-from skelchain.trees.ragged import Row, Words
+from skelchain.runtime.objects import Displayed, Face, cached_property, record_of, same_content
+from skelchain.trees.alphabet import START, Alphabet, Symbol, Word, WordLike
+from skelchain.trees.arrays import Array, Row, Words, row_keys
+
+
+class Laws(Protocol):
+    """The law of the next symbol after each history, in integer codes.
+
+    This is all that a kind of kernel has to supply. Every question has a method that needs no
+    more, and a kind that can do better registers with that question's `singledispatch` function.
+    """
+
+    @property
+    def n(self) -> int:
+        """The size of the alphabet."""
+
+    @property
+    def depth(self) -> int:
+        """How many of the last symbols a law can depend on."""
+
+    def row(self, history: Array) -> Row:
+        """The symbols allowed after `history` and their probabilities; empty if it has no law."""
+
+    def probabilities(self, text: Array, starts: Array, positions: Array) -> Array:
+        """The chance of each text[position] after text[start:position]; NaN if that has no law."""
+
+    def automaton(self) -> Automaton:
+        """An automaton whose edges carry the probabilities."""
+
 
 SomeLaws = TypeVar("SomeLaws", bound=Laws, covariant=True)
 SomeModel = TypeVar("SomeModel", bound="Model[Any]")
@@ -112,3 +143,78 @@ def unexplored(alphabet: Alphabet, history: Array) -> SkelchainError:
         f"the history {alphabet.show(history)} was not reached from the starting histories; "
         "add it to start="
     )
+
+
+class Kernel(Face[Model[Laws]], Displayed):
+    """A law for the next symbol after every history of `order` symbols.
+
+    This is the base of every kind of kernel. Words are oldest symbol first. Kernels are immutable
+    and picklable, and two are equal if they are of one kind and hold the same description.
+
+    Examples
+    --------
+    >>> import skelchain as sc
+    >>> kernel = sc.Table([[0.9, 0.1], [1, 0]], alphabet=["dry", "wet"])
+    >>> isinstance(kernel, sc.Kernel), kernel.alphabet, kernel.order
+    (True, ('dry', 'wet'), 1)
+    """
+
+    @cached_property
+    def alphabet(self) -> Word:
+        """The symbols, in the order that sorts words and breaks ties."""
+        return tuple(self._record.alphabet.symbols)
+
+    @property
+    def order(self) -> int:
+        """The length m of a history."""
+        return self._record.order
+
+    def law(self, history: WordLike) -> dict[Symbol, float]:
+        """The law of the symbol that follows a history.
+
+        Parameters
+        ----------
+        history : word
+            Only its last `order` symbols count. A context tree also takes a shorter history, and
+            answers for its longest listed suffix.
+
+        Returns
+        -------
+        dict
+            The allowed symbols, with their probabilities.
+
+        Examples
+        --------
+        >>> import skelchain as sc
+        >>> sc.ForbiddenWords(["11"], alphabet="01").law("01")
+        {'0': 1.0}
+        """
+        model = self._record
+        row = model.row(model.alphabet.encode(history)[-model.order :])
+        return dict(zip(model.alphabet.decode(row.symbols), row.weights.tolist(), strict=True))
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Kernel):
+            return NotImplemented
+        return type(self) is type(other) and same_content(self._record, other._record)
+
+    def __hash__(self) -> int:
+        return hash((type(self), self.order, len(self._record.alphabet)))
+
+    def _details(self) -> str:
+        """What a kind adds to its `repr`."""
+        return ""
+
+    def __repr__(self) -> str:
+        symbols = counted(len(self._record.alphabet), "symbol")
+        return f"<{type(self).__name__}: order {self.order:,}, {symbols}{self._details()}>"
+
+
+def model_of(kernel: object) -> Model[Laws]:
+    """The record behind a kernel, or an error if a user gave something else."""
+    if not isinstance(kernel, Kernel):
+        raise SkelchainError(
+            f"expected a kernel, not {type(kernel).__name__}; make one with sc.Table, "
+            "sc.ContextTree, sc.fit or sc.load"
+        )
+    return record_of(kernel)

@@ -1,27 +1,217 @@
-"""A kernel given as an array with one row per history."""
+"""A kernel given as an array with one row per history.
+
+Laws with one row for every word of A^depth, in lexicographic order, or for listed words.
+"""
 
 import sys
+from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, NoReturn
+from typing import Any, ClassVar, NoReturn
 
 import numpy as np
 
+from skelchain.automata.automaton import Automaton, DeBruijnAutomaton, ListedAutomaton
 from skelchain.kernels import validation
-from skelchain.kernels.base import Kernel
-from skelchain.kernels.matrices import as_array, check_real, frame_values, is_frame, is_sparse
-from skelchain.kernels.model import Model
-from skelchain.kernels.scan import scan_table
-from skelchain.kernels.table_laws import DenseLaws, SparseLaws, TableLaws
-from skelchain.kernels.validation import EXACT, ROUNDED, Normalize
+from skelchain.kernels.context_tree import TreeLaws, as_tree_laws
+from skelchain.kernels.model import Kernel, Model
+from skelchain.kernels.validation import (
+    EXACT,
+    ROUNDED,
+    Normalize,
+    as_array,
+    check_real,
+    frame_values,
+    is_frame,
+    is_sparse,
+    scan_table,
+)
 from skelchain.runtime.errors import SkelchainError
-from skelchain.runtime.face import face_over
 from skelchain.runtime.limits import require
+from skelchain.runtime.objects import face_over
 from skelchain.trees import law_tree_loops
 from skelchain.trees.alphabet import Alphabet, Symbol
-from skelchain.trees.arrays import TINY, Array, part_sums, shares, to_digits
-from skelchain.trees.masks import Masks
-from skelchain.trees.ragged import Entries, SparseRows
+from skelchain.trees.arrays import (
+    NO_ROW,
+    TINY,
+    Array,
+    Entries,
+    Row,
+    SparseRows,
+    Words,
+    from_digits,
+    part_sums,
+    pointers,
+    shares,
+    to_digits,
+)
+from skelchain.trees.law_tree import LawTree, Masks
+from skelchain.trees.trie import Trie
+
+
+@dataclass(frozen=True, eq=False)
+class TableLaws(ABC):
+    """A history takes the row of its last `depth` symbols."""
+
+    storage: ClassVar[str]
+    n: int
+    depth: int
+
+    @abstractmethod
+    def rows(self) -> SparseRows:
+        """All the laws, without their zeros."""
+
+    @abstractmethod
+    def row_at(self, index: int) -> Row: ...
+
+    @abstractmethod
+    def weights_at(self, indices: Array, symbols: Array) -> Array:
+        """The probability of symbols[i] in row indices[i]."""
+
+    @property
+    def num_rows(self) -> int:
+        return int(self.n**self.depth)
+
+    @property
+    def is_local(self) -> bool:
+        """Whether a row can be read without starting work on a cluster."""
+        return True
+
+    def locate(self, histories: Array) -> Array:
+        """The row of each history of `depth` symbols, or -1 if it has none."""
+        return from_digits(histories, self.n)
+
+    def contexts(self, indices: Array) -> Words:
+        """The inverse of `locate`."""
+        return Words.of_rows(to_digits(indices, self.n, self.depth))
+
+    def row(self, history: Array) -> Row:
+        if len(history) < self.depth:
+            return NO_ROW
+        index = int(self.locate(history[None, -self.depth :])[0])
+        return self.row_at(index) if index >= 0 else NO_ROW
+
+    def probabilities(self, text: Array, starts: Array, positions: Array) -> Array:
+        indices = np.full(len(positions), -1)
+        is_long_enough = positions - starts >= self.depth
+        windows = positions[is_long_enough, None] + np.arange(-self.depth, 0)
+        indices[is_long_enough] = self.locate(text[windows])
+        has_row = indices >= 0
+        result = np.full(len(positions), np.nan)
+        result[has_row] = self.weights_at(indices[has_row], text[positions[has_row]])
+        return result
+
+    def automaton(self) -> Automaton:
+        return DeBruijnAutomaton(self.n, self.depth, self.rows)
+
+    def tree(self) -> LawTree:
+        """The same laws on a suffix tree."""
+        return complete_tree(self.n, self.depth, self.rows())
+
+
+@as_tree_laws.register
+def _(laws: TableLaws) -> TreeLaws:
+    return TreeLaws(laws.tree())
+
+
+def newest_first(n: int, depth: int) -> Array:
+    """The index in A^depth of each node of that depth in a complete suffix tree."""
+    if n == 1:
+        return np.zeros(1, np.int64)
+    return np.arange(n**depth).reshape((n,) * depth).T.ravel()
+
+
+def complete_tree(n: int, depth: int, rows: SparseRows) -> LawTree:
+    """The tree of all words up to `depth` symbols, with `rows` at its leaves."""
+    trie = Trie.complete(n, depth)
+    leaves = rows.take(newest_first(n, depth))
+    num_inner = len(trie) - n**depth
+    backoff = np.zeros(len(trie))
+    backoff[1:num_inner] = 1
+    ptr = np.pad(leaves.ptr, (num_inner, 0))
+    return LawTree(n, trie, ptr, leaves.symbol, leaves.weight, backoff)
+
+
+@dataclass(frozen=True, eq=False)
+class DenseLaws(TableLaws):
+    """`table` has shape (n**depth, n), and may be on disk or on a cluster.
+
+    `masks` has its zeros. If `normalize`, its rows are scaled to sum to 1 as they are read.
+    """
+
+    storage = "dense"
+    table: Any
+    masks: Masks
+    normalize: bool
+
+    @property
+    def is_local(self) -> bool:
+        return isinstance(self.table, np.ndarray)
+
+    def _scaled(self, block: Any) -> Array:
+        rows = np.asarray(block, np.float64)
+        if self.normalize:
+            return np.where(rows > 0, np.maximum(rows / rows.sum(-1, keepdims=True), TINY), 0)
+        return rows
+
+    def array(self) -> Array:
+        require("cells", self.n ** (self.depth + 1), "loading the table's probabilities")
+        return self._scaled(self.table)
+
+    def rows(self) -> SparseRows:
+        table = self.array()
+        allowed = table > 0
+        symbols = np.broadcast_to(np.arange(self.n, dtype=np.int32), table.shape)[allowed]
+        return SparseRows(pointers(np.count_nonzero(allowed, axis=1)), symbols, table[allowed])
+
+    def row_at(self, index: int) -> Row:
+        row = self._scaled(self.table[index])
+        return Row(np.flatnonzero(row).astype(np.int32), row[row > 0])
+
+    def weights_at(self, indices: Array, symbols: Array) -> Array:
+        distinct, which = np.unique(indices, return_inverse=True)
+        return self._scaled(self.table[distinct])[which, symbols]
+
+
+@dataclass(frozen=True, eq=False)
+class SparseLaws(TableLaws):
+    """Each row lists its allowed symbols."""
+
+    storage = "sparse"
+    stored: SparseRows
+
+    def rows(self) -> SparseRows:
+        return self.stored
+
+    def row_at(self, index: int) -> Row:
+        return self.stored.row(index)
+
+    def weights_at(self, indices: Array, symbols: Array) -> Array:
+        return law_tree_loops.weights_in_rows(self.stored, indices, symbols)
+
+
+@dataclass(frozen=True, eq=False)
+class ListedLaws(SparseLaws):
+    """Rows for the histories that are states of `listed`, and for no others."""
+
+    listed: ListedAutomaton
+
+    @property
+    def num_rows(self) -> int:
+        return self.listed.num_states
+
+    def locate(self, histories: Array) -> Array:
+        return self.listed.locate(histories)
+
+    def contexts(self, indices: Array) -> Words:
+        return self.listed.words(indices)
+
+    def automaton(self) -> Automaton:
+        return self.listed
+
+    def tree(self) -> LawTree:
+        contexts = Words.of_rows(self.listed.histories)
+        return LawTree.build(self.n, contexts, self.stored.entries())[0]
 
 
 class Table(Kernel):

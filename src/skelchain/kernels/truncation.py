@@ -6,20 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from skelchain.kernels import truncation_loops
-from skelchain.kernels.base import Kernel, model_of
-from skelchain.kernels.context_tree import tree_kernel
-from skelchain.kernels.explored import explore
-from skelchain.kernels.laws import Laws
-from skelchain.kernels.model import Model
-from skelchain.kernels.table import table_kernel
-from skelchain.kernels.table_laws import ListedLaws, SparseLaws, TableLaws
-from skelchain.kernels.tree_laws import as_tree_laws
+from skelchain.kernels.black_box import explore
+from skelchain.kernels.context_tree import as_tree_laws, tree_kernel
+from skelchain.kernels.model import Kernel, Laws, Model, model_of
+from skelchain.kernels.table import ListedLaws, SparseLaws, TableLaws, table_kernel
 from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.limits import limit, require
 from skelchain.runtime.numbers import checked_float, checked_integer
-from skelchain.trees.arrays import Array, owners, part_sums, shares
+from skelchain.trees.arrays import Array, SparseRows, owners, part_sums, shares
 from skelchain.trees.law_tree import LawTree
-from skelchain.trees.ragged import SparseRows
 
 # Rounding must not decide whether 0.7 + 0.1 reaches 0.8, or whether 0.1 + 0.2 ties with 0.3.
 SLACK = 1e-12

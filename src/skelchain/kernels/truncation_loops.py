@@ -21,7 +21,7 @@ from cython.cimports.skelchain.runtime.native import (
     view,
 )
 
-from skelchain.trees.ragged import SparseRows
+from skelchain.trees.arrays import SparseRows
 
 if TYPE_CHECKING:
     from skelchain.kernels.truncation import RankedRows, Rule

@@ -1,17 +1,32 @@
-"""Checking that rows of numbers are laws. `describe(i)` names row i in an error."""
+"""Checking that rows of numbers are laws. `describe(i)` names row i in an error.
 
-from collections.abc import Callable, Mapping, Sequence
+Arrays, sparse matrices and data frames as users hand them in. No library is imported to ask.
+
+One pass over a dense table that checks every row and packs its support into a mask.
+
+Blocks are scanned independently and their results concatenate associatively, so the same functions
+run on local threads and on Dask.
+"""
+
+import os
+import sys
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from decimal import Decimal
+from functools import partial
 from numbers import Real
 from typing import Any, Literal
 
 import numpy as np
 
+from skelchain.kernels import scan_loops
+from skelchain.runtime import progress
 from skelchain.runtime.errors import SkelchainError, warn
 from skelchain.runtime.numbers import counted
-from skelchain.trees.alphabet import Alphabet, printable
-from skelchain.trees.arrays import Array, owners, pointers
-from skelchain.trees.ragged import Entries
+from skelchain.runtime.parallel import import_dask, reduce_balanced, thread_map
+from skelchain.trees.alphabet import Alphabet, Symbol, printable
+from skelchain.trees.arrays import Array, Entries, owners, pointers
+from skelchain.trees.law_tree import pack, without_idle_symbols
 
 Normalize = bool | Literal["rounded"]
 Describe = Callable[[int], str]
@@ -151,3 +166,192 @@ def check_sums(sums: Array, describe: Describe, normalize: Normalize) -> bool:
 
 def warn_rounded(where: str, total: float) -> None:
     warn(f"rounded rows were normalised to sum to 1; {where} summed to {total:.6g}")
+
+
+_COPY_BELOW_BYTES = 2**22
+_NOT_SQUARE = "a labelled frame must be square; use ContextTree for longer contexts"
+
+
+def is_sparse(value: object) -> bool:
+    return "scipy.sparse" in sys.modules and bool(sys.modules["scipy.sparse"].issparse(value))
+
+
+def is_frame(value: object) -> bool:
+    return hasattr(value, "columns") and hasattr(value, "loc")
+
+
+def frame_values(frame: Any, alphabet: Iterable[Symbol] | None) -> tuple[Array, Iterable[Symbol]]:
+    """Values stay with their labels, whatever order the rows and columns come in.
+
+    A state that labels a row and no column, as in a cross-tabulation, is one that nothing leads to.
+    """
+    columns = Alphabet(_labels(frame.columns))
+    has_column_labels = type(frame.columns).__name__ != "RangeIndex"
+    has_row_labels = type(frame.index).__name__ != "RangeIndex"
+    is_square = len(frame) == len(columns)
+    values = frame.to_numpy()
+    if has_row_labels or (is_square and not has_column_labels):
+        if getattr(frame.index, "nlevels", 1) > 1:
+            raise SkelchainError(_NOT_SQUARE)
+        values, columns = _squared(values, Alphabet(_labels(frame.index)), columns)
+        is_square = True
+    symbols = columns if alphabet is None else Alphabet(alphabet)
+    if has_column_labels and alphabet is not None:
+        if len(symbols) != len(columns) or not is_square:
+            raise SkelchainError("the alphabet must hold just the labels of a square frame")
+        order = columns.encode(symbols.symbols)
+        values = values[np.ix_(order, order)]
+    return values, symbols.symbols
+
+
+def _labels(index: Any) -> list[Any]:
+    """Whole numbers become floats in pandas once a shift has left a gap among them."""
+    return [
+        int(label) if isinstance(label, float | np.floating) and label.is_integer() else label
+        for label in index
+    ]
+
+
+def _squared(values: Array, rows: Alphabet, columns: Alphabet) -> tuple[Array, Alphabet]:
+    """The matrix over all the states that label a row, and those states."""
+    without_row = [symbol for symbol in columns.symbols if symbol not in rows]
+    if len(without_row) == len(columns) and len(rows) != len(columns):
+        raise SkelchainError(_NOT_SQUARE)
+    if without_row:
+        raise SkelchainError(
+            f"{printable(without_row[0])} is a column of the frame but is not in its rows, so "
+            "nothing says what follows it; add its row, or give the sequences themselves to sc.fit"
+        )
+    states = columns if len(rows) == len(columns) else rows
+    square = np.zeros((len(states), len(states)), values.dtype)
+    square[np.ix_(states.codes(rows.symbols), states.codes(columns.symbols))] = values
+    return square, states
+
+
+def as_array(table: Any) -> Any:
+    """A Dask array, or a read-only NumPy array of real numbers."""
+    _refuse_other_models(table)
+    if type(table).__module__.split(".")[0] == "zarr":
+        import_dask()
+        import dask.array
+
+        table = dask.array.from_zarr(table)
+    if hasattr(table, "to_delayed"):
+        check_real(table.dtype)
+        return table
+    if isinstance(table, np.ma.MaskedArray) and np.ma.is_masked(table):
+        raise SkelchainError("the table has masked entries; fill them first")
+    try:
+        array = np.asarray(table)
+    except ValueError:
+        raise SkelchainError("the rows of the table differ in length") from None
+    if array.dtype == object or (array.dtype.kind == "f" and array.itemsize > 8):
+        array = as_floats(array.ravel(), lambda _: "the table").reshape(array.shape)
+    check_real(array.dtype)
+    array = array.copy() if array.nbytes < _COPY_BELOW_BYTES else array.view()
+    array.flags.writeable = False
+    return array
+
+
+def _refuse_other_models(table: object) -> None:
+    """Name the right call for what describes a chain but is no table."""
+    if type(table).__module__.split(".")[0] == "networkx":
+        raise SkelchainError(
+            "Table takes a matrix, not a graph; call sc.Table(nx.to_scipy_sparse_array(graph), "
+            "alphabet=list(graph), normalize=True)"
+        )
+    if isinstance(table, Mapping):
+        raise SkelchainError(
+            "Table takes a matrix, not a mapping; for one from state to law, call "
+            "sc.ContextTree({(state,): law for state, law in mapping.items()})"
+        )
+    if isinstance(table, str | os.PathLike):
+        raise SkelchainError("Table takes a matrix, not text or a path; call sc.load(path)")
+
+
+def check_real(dtype: Any) -> None:
+    if dtype.kind not in "fiub":
+        raise SkelchainError(f"a table holds real numbers, not values of type {dtype}")
+
+
+BLOCK_CELLS = 2**20
+_SYMBOLS_IN_A_BYTE = 8
+
+
+@dataclass(frozen=True)
+class Scan:
+    """The masks of `rows` consecutive rows, which are `pattern` repeated; or the first bad row."""
+
+    rows: int
+    pattern: Array
+    bad: int | None = None
+
+    def bits(self) -> Array:
+        return np.tile(self.pattern, (self.rows // len(self.pattern), 1))
+
+    def followed_by(self, other: "Scan") -> "Scan":
+        rows = self.rows + other.rows
+        if not self.rows or not other.rows:
+            return self if self.rows else other
+        if self.bad is not None:
+            return Scan(rows, self.pattern, self.bad)
+        if other.bad is not None:
+            return Scan(rows, self.pattern, self.rows + other.bad)
+        if np.array_equal(self.pattern, other.pattern):
+            return Scan(rows, self.pattern)
+        return Scan(rows, np.concatenate([self.bits(), other.bits()]))
+
+
+def scan_table(table: Any, low: float, high: float) -> Scan:
+    """Scan an array of shape (rows, n), whose rows must sum to between `low` and `high`."""
+    if not hasattr(table, "to_delayed"):
+        return _scan_rows(table, low, high, threaded=True)
+    delayed = import_dask().delayed
+    blocks = table.rechunk({1: -1}).to_delayed().ravel()
+    scans = (delayed(_scan_rows)(block, low, high) for block in blocks)
+    with progress.task("Scanning the table"):
+        result: Scan = reduce_balanced(delayed(Scan.followed_by), scans).compute()
+    return result
+
+
+def _scan_rows(table: Any, low: float, high: float, threaded: bool = False) -> Scan:
+    size = _rows_per_block(table)
+    scan_from = partial(_scan_block, table, size, low, high)
+    starts = range(0, max(len(table), 1), size)
+    with progress.task("Scanning the table", len(table)) as advance:
+
+        def reported(scan: Scan) -> Scan:
+            advance(scan.rows)
+            return scan
+
+        scans = thread_map(scan_from, starts) if threaded else map(scan_from, starts)
+        return reduce_balanced(Scan.followed_by, map(reported, scans))
+
+
+def _rows_per_block(table: Any) -> int:
+    """A power of n where that is of use, so that a block's masks can shrink to a short pattern."""
+    n = table.shape[1]
+    cells = BLOCK_CELLS
+    is_read_in_place = (
+        isinstance(table, np.ndarray) and table.flags.c_contiguous and table.dtype == np.float64
+    )
+    if is_read_in_place and n <= _SYMBOLS_IN_A_BYTE:
+        cells *= 4
+    size = 1
+    while 1 < n <= 64 and size * n * n <= cells:
+        size *= n
+    return size if size > 1 else int(max(cells // n, 1))
+
+
+def _scan_block(table: Any, size: int, low: float, high: float, start: int) -> Scan:
+    block = np.require(np.asarray(table[start : start + size]), np.float64, ["C", "ALIGNED"])
+    rows, n = block.shape
+    bits = scan_loops.pack_if_valid(block, low, high) if n <= _SYMBOLS_IN_A_BYTE else None
+    if bits is None:
+        with np.errstate(invalid="ignore", over="ignore"):
+            sums = block.sum(axis=1)
+        is_wrong = ~((sums >= low) & (sums <= high)) | (block < 0).any(axis=1)
+        bits = pack(block > 0)
+        if is_wrong.any():
+            return Scan(rows, bits[:1].copy(), int(is_wrong.argmax()))
+    return Scan(rows, without_idle_symbols(bits, n).copy())

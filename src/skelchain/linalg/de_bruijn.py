@@ -10,9 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from skelchain.linalg import costs, iteration_loops, perron, stationary
-from skelchain.linalg.dissection import front_cost
-from skelchain.linalg.iteration import Iteration, rounds_needed
-from skelchain.linalg.operators import ShiftMatrix, in_parts
+from skelchain.linalg.elimination import front_cost
+from skelchain.linalg.iteration import Iteration, ShiftMatrix, in_parts, rounds_needed
 from skelchain.runtime import progress
 from skelchain.trees.arrays import Array, pointers, shares
 

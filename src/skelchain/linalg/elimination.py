@@ -3,21 +3,246 @@
 Each front of a plan gathers the edges of its own states and what is left of its children, and
 eliminates its states densely (Duff and Reid, 1983). A pivot is the sum of what leaves its state, so
 unlike a general sparse LU this keeps relative accuracy however long the chain takes to leave.
+
+An order of elimination that keeps a sparse system sparse, and what it will cost.
+
+Nested dissection (George, 1973) takes a set of states that cuts the graph in two, orders the two
+sides first, each in the same way, and the cut last. Eliminating one side then adds no edge to the
+other. A cut here is a level of a breadth-first search. A grid of n states in the plane costs
+n^(3/2) in this order; a de Bruijn graph has no small cut, which the first search shows.
+
+Dense elimination without subtraction (Grassmann, Taksar and Heyman, 1985).
+
+A front is a dense matrix of the jump chances among `size` states, with one more column for the
+chance of leaving the system. Its first states, the pivots, are eliminated in order and in place.
+After that a pivot's diagonal cell holds its chance of moving on, the cells to the right hold the
+law of where it moves, and those below hold the chances of coming to it. The rest of the matrix is
+the chain on the other states, with a diagonal that means nothing.
+
+The work is done in floats, in blocks. A front whose numbers pass their range is done again in
+extended floats.
 """
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from skelchain.linalg import costs, elimination_loops, fronts
-from skelchain.linalg.dissection import Front, Plan, products_in
+from skelchain.linalg import costs, elimination_loops
 from skelchain.linalg.extended_floats import ExtendedFloats
-from skelchain.linalg.fronts import Matrix, Triangles
 from skelchain.linalg.rates import Rates
 from skelchain.runtime import progress
 from skelchain.runtime.parallel import interruptible
 from skelchain.trees.arrays import Array
+
+# A part of this many states is eliminated as one dense front.
+LEAF = 64
+# A state with this many times the mean number of neighbours is a hub. Hubs bring all states
+# within a few levels of each other, so they are set aside for the last front.
+_HUB = 10
+_CALLS_PER_FRONT = 10
+_COST_PER_CELL = 5
+
+
+class Ordering(NamedTuple):
+    """The states in the order of their elimination, and whether each is the first of a front."""
+
+    order: Array
+    starts_front: Array
+
+
+class Front(NamedTuple):
+    """States `low` to `high` of the order, and the later ones that are linked to them by then."""
+
+    low: int
+    high: int
+    boundary: Array
+    children: list[int]
+
+
+class Plan(NamedTuple):
+    """The order of elimination, and its fronts. A front's children come before it."""
+
+    order: Array
+    fronts: list[Front]
+    cost: float
+    num_floats: int
+
+
+def products_in(count: int, size: int) -> float:
+    """The multiplications that eliminate `count` of the `size` states of a front."""
+    return (size**3 - (size - count) ** 3) / 3
+
+
+def front_cost(count: int, size: int) -> float:
+    """The cost of gathering a front of `size` states and eliminating `count` of them."""
+    overhead = _CALLS_PER_FRONT * costs.CALL + _COST_PER_CELL * size**2
+    return overhead + costs.PRODUCT * products_in(count, size)
+
+
+def dense_plan(size: int) -> Plan:
+    """All the states in one front."""
+    fronts = [Front(0, size, np.zeros(0, np.int64), [])] if size else []
+    return Plan(np.arange(size), fronts, front_cost(size, size), 3 * size**2)
+
+
+def dissection_plan(rates: Rates) -> Plan | None:
+    """The plan of nested dissection; None as soon as it is clear that it costs too much."""
+    links = rates.matrix(np.ones(rates.num_edges, bool))
+    links = (links + links.T).tocsr()
+    degree = np.diff(links.indptr)
+    is_hub = degree > max(_HUB * links.nnz / max(rates.size, 1), LEAF)
+    num_others = rates.size - int(is_hub.sum())
+    order = np.argsort(is_hub, kind="stable").astype(np.int32)
+    ordering = Ordering(order, np.zeros(rates.size, np.uint8))
+    ordering.starts_front[num_others : num_others + 1] = 1
+
+    widest = int((3 * costs.allowed() / costs.PRODUCT) ** (1 / 3))
+    ptr = links.indptr.astype(np.int32, copy=False)
+    neighbour = links.indices.astype(np.int32, copy=False)
+    if not elimination_loops.Dissector(ptr, neighbour, ordering, LEAF).dissect(num_others, widest):
+        return None
+    return _plan_of(links, ordering)
+
+
+def _plan_of(links: Any, ordering: Ordering) -> Plan | None:
+    """Find each front's boundary: its later neighbours, and what is left of its children's.
+
+    A front is a child of the front that holds the first state of its boundary (Liu, 1992).
+    """
+    order = ordering.order
+    place = np.empty(len(order), np.int64)
+    place[order] = np.arange(len(order))
+    links = links[order]
+    neighbour = place[links.indices]
+    bounds = [*np.flatnonzero(ordering.starts_front).tolist(), len(order)]
+    front_of = np.cumsum(ordering.starts_front, dtype=np.int64) - 1
+
+    children: list[list[int]] = [[] for _ in bounds]
+    fronts: list[Front] = []
+    cost = 0.0
+    num_floats = 0
+    largest = 0
+    for index, low in enumerate(bounds[:-1]):
+        high = bounds[index + 1]
+        inherited = [fronts[child].boundary for child in children[index]]
+        linked = np.concatenate([neighbour[links.indptr[low] : links.indptr[high]], *inherited])
+        boundary = np.sort(linked[linked >= high])
+        if len(boundary):
+            boundary = boundary[np.append(True, boundary[1:] > boundary[:-1])]
+            children[front_of[boundary[0]]].append(index)
+        fronts.append(Front(low, high, boundary, children[index]))
+        size = high - low + len(boundary)
+        cost += front_cost(high - low, size)
+        num_floats += 2 * (high - low) * size
+        largest = max(largest, size)
+        if cost > costs.allowed():
+            return None
+    return Plan(order, fronts, cost, num_floats + largest**2)
+
+
+# A float above this is accurate even if some of the terms that were added into it underflowed.
+SAFE = 1e-280
+# Pivots are eliminated this many at a time, and all else is matrix products.
+_PANEL = 48
+_NO_EXPONENTS = np.zeros(0, np.int64)
+
+Matrix = Array | ExtendedFloats
+
+
+class Triangle(NamedTuple):
+    """Row k links pivot k of a front to the later `states`. `exponents` is empty for floats."""
+
+    states: Array
+    values: Array
+    exponents: Array
+    has_diagonal: bool
+
+
+class Triangles(NamedTuple):
+    """The factors of one front: the chances into each pivot, and the law out of it."""
+
+    inward: Triangle
+    outward: Triangle
+
+
+def add_remainder(front: Matrix, child: Matrix, places: Array) -> None:
+    """Add what is left of an eliminated `child` to the rows and columns `places` of a front.
+
+    The last place is the column of exits. A front in floats takes only children in floats.
+    """
+    if not isinstance(front, ExtendedFloats):
+        elimination_loops.add_remainder(front, np.asarray(child), places)
+        return
+    remainder = child[1 - len(places) :, -len(places) :]
+    if not isinstance(remainder, ExtendedFloats):
+        remainder = ExtendedFloats.of(remainder)
+    cells = np.ix_(places[:-1], places)
+    front[cells] = front[cells] + remainder
+
+
+def in_floats_if_safe(front: Matrix, count: int) -> Matrix:
+    """A matrix that ends with what is left of a front after `count` pivots; floats if they do."""
+    if not isinstance(front, ExtendedFloats):
+        return front
+    remainder = front[count:, count:]
+    np.fill_diagonal(remainder.mantissa, 0)
+    floats = remainder.floats()
+    return floats if floats[remainder.mantissa > 0].min(initial=1) >= SAFE else remainder
+
+
+def eliminate_in_floats(front: Array, count: int) -> bool:
+    """Eliminate the first `count` states. False if floats did not do, and the front is spoilt.
+
+    Crout's order: a panel's rows and columns take the effect of all earlier pivots at once.
+    """
+    least_product = 1.0
+    with np.errstate(under="ignore"):
+        for low in range(0, count, _PANEL):
+            high = min(low + _PANEL, count)
+            if low:
+                front[low:high, low:] += front[low:high, :low] @ front[:low, low:]
+                front[high:, low:high] += front[high:, :low] @ front[:low, low:high]
+            least_product = min(least_product, elimination_loops.eliminate_panel(front, low, high))
+            if least_product < 0:
+                return False
+        front[count:, count:] += front[count:, :count] @ front[:count, count:]
+        return least_product >= SAFE or not _has_underflow(front, count)
+
+
+def _has_underflow(front: Array, count: int) -> bool:
+    """Whether a cell that some product was added to has ended up too small to be trusted."""
+    pivots = front.diagonal()[:count]
+    if pivots.min() < SAFE:
+        return True
+    is_positive = front > 0
+    inward = np.tril(is_positive[:, :count], -1)
+    outward = np.triu(is_positive[:count], 1)
+    is_small = front < SAFE
+    # The law out of a pivot has been divided by the pivot since its products were added.
+    is_small[:count] |= np.triu(front[:count] * pivots[:, None] < SAFE, 1)
+    np.fill_diagonal(is_small, False)
+    if not is_small.any():
+        return False
+    return bool((inward.astype(np.float32) @ outward.astype(np.float32))[is_small].any())
+
+
+def triangles_of(front: Matrix, states: Array, count: int) -> Triangles:
+    """Copy the factors out of a front whose first `count` states have been eliminated."""
+    if isinstance(front, ExtendedFloats):
+        into, out_of = _split(front.mantissa, count)
+        into_exponents, out_of_exponents = _split(front.exponent, count)
+    else:
+        into, out_of = _split(front, count)
+        into_exponents = out_of_exponents = _NO_EXPONENTS
+    inward = Triangle(states, into, into_exponents, has_diagonal=True)
+    return Triangles(inward, Triangle(states, out_of, out_of_exponents, has_diagonal=False))
+
+
+def _split(front: Array, count: int) -> tuple[Array, Array]:
+    return front[:, :count].T.copy(), front[:count, :-1].copy()
+
 
 # A front of this many states can spend over a second in one matrix product.
 _LONG_FRONT = 2000
@@ -112,8 +337,8 @@ class _Elimination:
                 if matrix is None:
                     matrix = self._in_extended_floats(index, front, children)
                 if len(front.boundary):
-                    self.remainders[index] = fronts.in_floats_if_safe(matrix, count)
-                yield fronts.triangles_of(matrix, order[columns[:-1]], count)
+                    self.remainders[index] = in_floats_if_safe(matrix, count)
+                yield triangles_of(matrix, order[columns[:-1]], count)
                 advance(count)
 
     def _places(self, child: int, outside: Array) -> Array:
@@ -127,7 +352,7 @@ class _Elimination:
     ) -> Array | None:
         """The eliminated front, unless floats cannot hold it."""
         edges = slice(self.ptr[index], self.ptr[index + 1])
-        if self.floats[edges].min(initial=1) < fronts.SAFE:
+        if self.floats[edges].min(initial=1) < SAFE:
             return None
         if any(isinstance(child, ExtendedFloats) for child, _ in children):
             return None
@@ -136,10 +361,10 @@ class _Elimination:
         matrix = np.zeros((size, size + 1))
         matrix[self._cells(edges)] = self.floats[edges]
         for child, places in children:
-            fronts.add_remainder(matrix, child, places)
+            add_remainder(matrix, child, places)
         if size >= _LONG_FRONT:
-            return matrix if interruptible(fronts.eliminate_in_floats, matrix, count) else None
-        return matrix if fronts.eliminate_in_floats(matrix, count) else None
+            return matrix if interruptible(eliminate_in_floats, matrix, count) else None
+        return matrix if eliminate_in_floats(matrix, count) else None
 
     def _in_extended_floats(
         self, index: int, front: Front, children: list[tuple[Matrix, Array]]
@@ -153,6 +378,6 @@ class _Elimination:
         matrix = ExtendedFloats.of(np.zeros((size, size + 1)))
         matrix[self._cells(edges)] = self.jumps[edges]
         for child, places in children:
-            fronts.add_remainder(matrix, child, places)
+            add_remainder(matrix, child, places)
         elimination_loops.eliminate_extended(matrix, count)
         return matrix

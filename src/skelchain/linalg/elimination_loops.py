@@ -24,9 +24,8 @@ from cython.cimports.skelchain.runtime.native import (
 )
 
 if TYPE_CHECKING:
-    from skelchain.linalg.dissection import Ordering
+    from skelchain.linalg.elimination import Ordering, Triangle
     from skelchain.linalg.extended_floats import ExtendedFloats
-    from skelchain.linalg.fronts import Triangle
     from skelchain.trees.arrays import Array
 
 # A term this many binary places below a sum does not change it.

@@ -6,20 +6,167 @@ make its eigenvalues sensitive as it does those of P.
 
 A modulus near 1 does not show its gap. The gaps are then read from the inverse of I - P, whose
 largest eigenvalues are their reciprocals, and which `TransientSystem` applies without subtraction.
+
+The eigenvalues of largest modulus of an operator, each found twice to see what it is worth.
+
+Rounding spreads a nilpotent block of size k into a ring of radius 1e-16^(1/k), which is 0.16 for
+k = 20. Such eigenvalues have tiny residuals, yet they are noise. What gives them away is that they
+move when the operator is disturbed by a little more than rounding, and a true eigenvalue does not.
+
+Merging the states that have the same row, which loses no eigenvalue but zeros.
+
+If states share a row then P = E C, where E sends each state to its group and C holds a row for each
+group. The merged chain is C E, and E C and C E have the same eigenvalues other than 0. A chain that
+is written at a higher order than it needs shrinks, round by round, to the order that it has.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from skelchain.linalg import eigenvalues, stationary
+from skelchain.linalg import stationary
 from skelchain.linalg.absorbing import TransientSystem
-from skelchain.linalg.eigenvalues import Pairs
 from skelchain.linalg.extended_floats import ExtendedFloats
-from skelchain.linalg.lumping import merge_equal_rows
+from skelchain.runtime import progress
 from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.limits import limit
 from skelchain.trees.arrays import Array, owners
+
+DISTURBANCE = 1e-14
+# ARPACK works on this power of the operator, which pulls close moduli apart for little cost.
+POWER = 7
+_BASIS = 40
+
+# Takes a matrix of columns and the size of a disturbance, and applies the disturbed operator.
+Apply = Callable[[Array, float], Array]
+
+
+class Pairs(NamedTuple):
+    """Eigenvalues by falling modulus: as computed, and as computed after a disturbance."""
+
+    first: Array
+    second: Array
+
+
+def disturbance(columns: Array, num_rows: int) -> Array:
+    """The product with a fixed matrix of random signs, which has one entry in each row."""
+    rng = np.random.default_rng(num_rows)
+    sign = rng.choice([-1.0, 1.0], (num_rows, 1))
+    return np.asarray(sign * columns[rng.integers(len(columns), size=num_rows)])
+
+
+def all_eigenvalues(apply: Apply, size: int) -> Pairs:
+    """Every eigenvalue, by dense algebra."""
+    first = np.linalg.eigvals(apply(np.eye(size), 0))
+    second = np.linalg.eigvals(apply(np.eye(size), DISTURBANCE))
+    return Pairs(_by_modulus(first), _by_modulus(second))
+
+
+def leading_eigenvalues(apply: Apply, size: int, count: int, power: int, most: int) -> Pairs:
+    """Up to `count` eigenvalues by ARPACK; none if `most` products do not find them."""
+    with progress.task("Finding the time scales") as advance:
+
+        def counted(columns: Array, noise: float) -> Array:
+            advance(1)
+            return apply(columns, noise)
+
+        first = _arnoldi(lambda columns: counted(columns, 0), size, count, power, most, seed=0)
+        if not len(first):
+            return Pairs(first, first)
+        second = _arnoldi(
+            lambda columns: counted(columns, DISTURBANCE), size, count, power, most, seed=1
+        )
+    found = min(len(first), len(second))
+    return Pairs(first[:found], second[:found])
+
+
+def _arnoldi(
+    apply: Callable[[Array], Array], size: int, count: int, power: int, most: int, seed: int
+) -> Array:
+    from scipy.sparse.linalg import ArpackError, ArpackNoConvergence, LinearOperator, eigs
+
+    def apply_power(vector: Array) -> Any:
+        columns = vector.reshape(size, 1)
+        for _ in range(power):
+            columns = apply(columns)
+        return columns
+
+    basis = min(max(_BASIS if power > 1 else _BASIS // 2, 2 * count + 2), size)
+    try:
+        values, vectors = eigs(
+            LinearOperator((size, size), apply_power, dtype=float),
+            count,
+            ncv=basis,
+            v0=np.random.default_rng(seed).standard_normal(size),
+            maxiter=max(most // (power * basis), 1),
+            tol=1e-12,
+        )
+    except ArpackNoConvergence as stopped:
+        values = stopped.eigenvalues
+        vectors = stopped.eigenvectors
+        if not len(values) or _is_outgrown(apply_power, values, vectors):
+            return np.zeros(0, complex)
+    except ArpackError:
+        return np.zeros(0, complex)
+    if power == 1:
+        return _by_modulus(values)
+    images = apply(vectors.real) + 1j * apply(vectors.imag)
+    return _by_modulus((vectors.conj() * images).sum(axis=0))
+
+
+def _is_outgrown(apply: Callable[[Array], Array], values: Array, vectors: Array) -> bool:
+    """Whether the rest of the spectrum grows about as fast as the least of `values`.
+
+    When only some eigenvalues have converged, they need not be the largest.
+    """
+    from scipy.linalg import orth
+
+    known = orth(np.hstack([vectors.real, vectors.imag]))
+    vector = np.random.default_rng(2).standard_normal((len(known), 1))
+    for _ in range(_BASIS):
+        vector = apply(vector / np.linalg.norm(vector))
+        vector -= known @ (known.T @ vector)
+    return bool(np.linalg.norm(vector) > 0.7 * np.abs(values).min())
+
+
+def _by_modulus(values: Array) -> Array:
+    return np.asarray(values[np.argsort(-np.abs(values), kind="stable")], complex)
+
+
+# Rounds go on while they merge this share of the states, or the chain is small enough not to care.
+_WORTHWHILE_SHARE = 0.01
+_FEW_EDGES = 20_000
+
+
+def merge_equal_rows(matrix: Any) -> Any:
+    """A smaller stochastic CSR array with the same eigenvalues other than 0."""
+    from scipy.sparse import csr_array
+
+    while True:
+        matrix.sum_duplicates()
+        size = matrix.shape[0]
+        kept, group = np.unique(_first_equal_rows(matrix), return_inverse=True)
+        if len(kept) == size:
+            return matrix
+        rows = matrix[kept]
+        matrix = csr_array((rows.data, group[rows.indices], rows.indptr), shape=(len(kept),) * 2)
+        if size - len(kept) < _WORTHWHILE_SHARE * size and matrix.nnz > _FEW_EDGES:
+            matrix.sum_duplicates()
+            return matrix
+
+
+def _first_equal_rows(matrix: Any) -> Array:
+    """For each row, the first that equals it. A fingerprint proposes, and a comparison decides."""
+    size = matrix.shape[0]
+    fingerprint = matrix @ np.random.default_rng(0).random(size)
+    _, firsts, which = np.unique(fingerprint, return_index=True, return_inverse=True)
+    first = firsts[which]
+    differences = matrix != matrix[first]
+    different = owners(differences.indptr)
+    first[different] = different
+    return np.asarray(first)
+
 
 # A gap is given only if a disturbance changes it by less than this share of itself.
 TOLERANCE = 1e-6
@@ -155,7 +302,7 @@ class _Cycle:
         if period > 1:
             columns = np.random.default_rng(0).standard_normal((self.size, 1))
             for index in range(period):
-                columns = self._step(index, columns, eigenvalues.DISTURBANCE)
+                columns = self._step(index, columns, DISTURBANCE)
                 self.gains[index] = np.linalg.norm(columns)
                 columns /= self.gains[index]
 
@@ -164,7 +311,7 @@ class _Cycle:
         images = block @ columns
         images -= unit @ (unit.T @ images)
         if noise:
-            images += noise * eigenvalues.disturbance(columns, len(images))
+            images += noise * disturbance(columns, len(images))
         return np.asarray(images)
 
     def apply(self, columns: Array, noise: float) -> Array:
@@ -175,13 +322,13 @@ class _Cycle:
     def eigenvalues(self, count: int) -> Pairs:
         if self.size > max(DENSE_UP_TO, count + 4):
             most = min(_MOST_PRODUCTS, limit("work") // (4 * self.num_edges))
-            power = eigenvalues.POWER if self.period == 1 else 1
+            power = POWER if self.period == 1 else 1
             # One more than asked for keeps a conjugate pair together.
-            found = eigenvalues.leading_eigenvalues(self.apply, self.size, count + 1, power, most)
+            found = leading_eigenvalues(self.apply, self.size, count + 1, power, most)
             can_afford_dense = self.size <= _DENSE_AT_A_PINCH and self.size**3 <= limit("work")
             if len(found.first) or not can_afford_dense:
                 return found
-        found = eigenvalues.all_eigenvalues(self.apply, self.size)
+        found = all_eigenvalues(self.apply, self.size)
         return Pairs(found.first[:-1], found.second[:-1])  # the last 0 stands for the eigenvalue 1
 
     def gaps(self, values: Array) -> Array:
@@ -222,12 +369,12 @@ def _gaps_near_one(chain: _Chain, count: int) -> Array:
         for index, column in enumerate(columns[others].T):
             images[others, index] = solve(column) - solve(-column)
         images -= unit @ (unit.T @ images)
-        return np.asarray(images + noise * eigenvalues.disturbance(columns, size))
+        return np.asarray(images + noise * disturbance(columns, size))
 
     if size <= max(_DENSE_INVERSE_UP_TO, count + 4):
-        found = eigenvalues.all_eigenvalues(apply, size)
+        found = all_eigenvalues(apply, size)
     else:
-        found = eigenvalues.leading_eigenvalues(apply, size, count, 1, _MOST_SOLVES)
+        found = leading_eigenvalues(apply, size, count, 1, _MOST_SOLVES)
 
     def gaps(values: Array) -> Array:
         with np.errstate(all="ignore"):

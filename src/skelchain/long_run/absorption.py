@@ -5,19 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skelchain.kernels.base import Kernel, model_of
-from skelchain.kernels.laws import Laws
-from skelchain.kernels.model import Model, Starts
-from skelchain.long_run.chain import Visits
-from skelchain.long_run.presentation import presentation_of
+from skelchain.kernels.model import Kernel, Laws, Model, Starts, model_of
+from skelchain.long_run.chain import Visits, presentation_of
 from skelchain.long_run.start import Origin, StartLike, origin_of, own_origin
-from skelchain.runtime.display import Displayed
 from skelchain.runtime.errors import LimitError, SkelchainError
-from skelchain.runtime.face import Face
-from skelchain.runtime.lazy import cached_property
-from skelchain.structure.component_index import ComponentIndex
-from skelchain.structure.decomposition import decomposition_of
-from skelchain.structure.entry_time import (
+from skelchain.runtime.objects import Displayed, Face, cached_property
+from skelchain.structure.class_index import ComponentIndex
+from skelchain.structure.classes import decomposition_of
+from skelchain.structure.witnesses import (
     Runners,
     class_states,
     follow_until_decided,

@@ -6,10 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from skelchain.automata import word_counts
-from skelchain.automata.automaton import Automaton
-from skelchain.automata.prefix_automaton import PrefixAutomaton
-from skelchain.kernels.base import Kernel, model_of
+from skelchain.automata import subsets
+from skelchain.automata.automaton import Automaton, PrefixAutomaton
 from skelchain.kernels.context_tree import ContextTree, tree_kernel
 from skelchain.kernels.forbidden import (
     ForbiddenModel,
@@ -17,17 +15,15 @@ from skelchain.kernels.forbidden import (
     minimal_words,
     tree_without_dead_ends,
 )
+from skelchain.kernels.model import Kernel, model_of
 from skelchain.linalg.perron import perron
-from skelchain.runtime.face import record_of
 from skelchain.runtime.numbers import checked_integer
-from skelchain.structure.class_index import ClassIndex
-from skelchain.structure.classes import CommunicatingClass
-from skelchain.structure.component_index import ComponentIndex
-from skelchain.structure.decomposition import decomposition_of
+from skelchain.runtime.objects import record_of
+from skelchain.structure.class_index import ClassIndex, ComponentIndex
+from skelchain.structure.classes import CommunicatingClass, decomposition_of
 from skelchain.structure.skeleton import skeleton
-from skelchain.trees.arrays import TINY
+from skelchain.trees.arrays import TINY, Ragged, Words
 from skelchain.trees.law_tree import LawTree
-from skelchain.trees.ragged import Ragged, Words
 
 # Growth rates that differ by less than this share are equal, as far as `perron` can tell.
 _RESOLUTION = 1e-11
@@ -135,7 +131,7 @@ def count_words(kernel: Kernel, length: int, *, dead_ends: bool = False) -> int:
     graph = PrefixAutomaton(tree, weighted=False).graph
     one_bin = np.zeros(graph.num_states, np.int64)
     from_root = Ragged.of([[0]])
-    return word_counts.count_words(graph, from_root, length, one_bin, "counting the words")[0]
+    return subsets.count_words(graph, from_root, length, one_bin, "counting the words")[0]
 
 
 @singledispatch

@@ -27,7 +27,7 @@ from skelchain.linalg.extended_floats import ExtendedFloats
 
 if TYPE_CHECKING:
     from skelchain.automata.graph import Graph
-    from skelchain.long_run.walking import GraphWalker, Stretch
+    from skelchain.long_run.chain import GraphWalker, Stretch
     from skelchain.trees.arrays import Array
 
 # Scaling a float by 2 to this power gives 0, and the power still fits a C int.

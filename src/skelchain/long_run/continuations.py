@@ -11,12 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skelchain.kernels.base import Kernel, model_of
+from skelchain.kernels.model import Kernel, model_of
 from skelchain.linalg.extended_floats import ExtendedFloats
-from skelchain.long_run.chain import SymbolChain
-from skelchain.long_run.journeys import repeating_symbols
-from skelchain.long_run.presentation import presentation_of
-from skelchain.long_run.start import Placement, StartLike, origin_of
+from skelchain.long_run.chain import SymbolChain, presentation_of
+from skelchain.long_run.start import Placement, StartLike, origin_of, repeating_symbols
 from skelchain.runtime.limits import require
 from skelchain.runtime.numbers import checked_integer
 from skelchain.trees.alphabet import START, Word

@@ -5,9 +5,9 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from skelchain.automata.automaton import Automaton
-from skelchain.kernels.base import Kernel, model_of
-from skelchain.long_run.presentation import presentation_of
-from skelchain.runtime.lazy import LazySequence
+from skelchain.kernels.model import Kernel, model_of
+from skelchain.long_run.chain import presentation_of
+from skelchain.runtime.objects import LazySequence
 from skelchain.trees.alphabet import Alphabet, Word
 from skelchain.trees.arrays import Array, owners
 

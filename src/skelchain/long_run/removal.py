@@ -15,8 +15,7 @@ import numpy as np
 
 from skelchain.linalg.absorbing import TransientSystem
 from skelchain.runtime import progress
-from skelchain.trees.arrays import TINY, Array, owners
-from skelchain.trees.ragged import Ragged
+from skelchain.trees.arrays import TINY, Array, Ragged, owners
 
 TOLERANCE = 1e-10
 MOST_STEPS = 2000

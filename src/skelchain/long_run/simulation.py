@@ -5,13 +5,16 @@ from typing import Literal, NamedTuple, overload
 
 import numpy as np
 
-from skelchain.kernels.base import Kernel, model_of
-from skelchain.kernels.laws import Laws
-from skelchain.kernels.model import Model
-from skelchain.long_run.journeys import end_symbols
-from skelchain.long_run.presentation import part_with, presentation_of
-from skelchain.long_run.start import StartLike, origin_of
-from skelchain.long_run.walking import Seed, afford_paths, choose, generator
+from skelchain.kernels.model import Kernel, Laws, Model, model_of
+from skelchain.long_run.chain import (
+    Seed,
+    afford_paths,
+    choose,
+    generator,
+    part_with,
+    presentation_of,
+)
+from skelchain.long_run.start import StartLike, end_symbols, origin_of
 from skelchain.runtime.errors import SkelchainError, warn
 from skelchain.runtime.numbers import checked_integer, counted
 from skelchain.trees.alphabet import END

@@ -1,23 +1,24 @@
-"""Where a chain starts: the one reading of `start` that every question shares."""
+"""Where a chain starts: the one reading of `start` that every question shares.
+
+The symbols with which a sequence is over: outcomes, which repeat for ever, and ``</s>``.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import singledispatch
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from skelchain.kernels.laws import Laws
-from skelchain.kernels.model import Model, Starts, full_history, once_per_model
+from skelchain.kernels.model import Laws, Model, Starts, full_history, once_per_model
 from skelchain.linalg.extended_floats import ExtendedFloats
-from skelchain.long_run.class_law import ClassLaw
-from skelchain.long_run.presentation import cyclic_part, part_with, presentation_of
-from skelchain.long_run.stationary import StationaryLaw, stationary_laws
+from skelchain.long_run.chain import cyclic_part, part_with, presentation_of
+from skelchain.long_run.stationary import ClassLaw, StationaryLaw, stationary_laws
 from skelchain.runtime.errors import LimitError, SkelchainError
-from skelchain.runtime.face import record_of
 from skelchain.runtime.numbers import checked_float, counted
-from skelchain.trees.alphabet import START, WordLike
-from skelchain.trees.arrays import TINY, Array
-from skelchain.trees.ragged import Words
+from skelchain.runtime.objects import record_of
+from skelchain.trees.alphabet import END, START, WordLike
+from skelchain.trees.arrays import TINY, Array, Words
 
 StartLike = WordLike | Mapping[Any, float] | StationaryLaw | None
 
@@ -133,3 +134,18 @@ def _default_origin(model: Model[Laws], or_data: bool) -> Origin:
         f"the chain has {counted(len(laws), 'stationary law')}; "
         f"give a history (--start) or one of those laws (--class) to start from{or_refit}"
     )
+
+
+@singledispatch
+def repeating_symbols(laws: Laws, model: Model[Laws]) -> Array:
+    """The sorted symbols that can be written, and are then always followed by themselves."""
+    return presentation_of(model).chain.repeating_symbols()
+
+
+@once_per_model
+def end_symbols(model: Model[Laws]) -> Array:
+    """The sorted symbols after which nothing more happens in a sequence."""
+    repeating = repeating_symbols(model.laws, model)
+    if END in model.alphabet:
+        return np.union1d(repeating, [model.alphabet.code(END)])
+    return repeating

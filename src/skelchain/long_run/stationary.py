@@ -1,27 +1,198 @@
-"""The stationary law of each recurrent class."""
+"""The stationary law of each recurrent class.
+
+Whether a stationary process of symbols has the same law when it is read backwards.
+
+That is so when every word has the probability of its mirror image. Call a word *settled* if it
+fixes the state of the chain, and so does its mirror image. Given a settled word u, what comes
+before and after it are independent, so P(bua) = P(bu) P(ua) / P(u), and likewise in the mirror. A
+shortest word bua that differs from its mirror image therefore has a middle u that is not settled.
+Only those words are compared, shortest first. Each such u, or its mirror image, is a proper suffix
+of a state, so they are few at any order.
+
+The stationary law of one recurrent class, in codes: the record behind a `StationaryLaw`.
+"""
 
 import math
 import sys
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import partial, singledispatch
+from typing import NamedTuple
 
 import numpy as np
 
-from skelchain.kernels.base import Kernel, model_of
-from skelchain.kernels.laws import Laws
-from skelchain.kernels.model import Model
+from skelchain.kernels.model import Kernel, Laws, Model, model_of
 from skelchain.linalg.extended_floats import ExtendedFloats
-from skelchain.long_run.class_law import ClassLaw, class_laws
-from skelchain.long_run.walking import Seed, afford_paths, generator
-from skelchain.runtime.display import Displayed
+from skelchain.long_run.chain import (
+    Equilibrium,
+    Presentation,
+    Seed,
+    SymbolChain,
+    afford_paths,
+    choose,
+    cyclic_part,
+    generator,
+    presentation_of,
+)
 from skelchain.runtime.errors import SkelchainError
-from skelchain.runtime.face import Face
-from skelchain.runtime.lazy import LazySequence, cached_dict
+from skelchain.runtime.limits import require
 from skelchain.runtime.numbers import checked_integer
+from skelchain.runtime.objects import Displayed, Face, LazySequence, cached_dict, cached_property
 from skelchain.structure.classes import RecurrentClass
 from skelchain.structure.classification import classification_of
 from skelchain.trees.alphabet import Symbol, WordLike
-from skelchain.trees.arrays import Array
+from skelchain.trees.arrays import Array, Row, owners
+
+# Two probabilities are equal if they differ by less than this share of themselves.
+TOLERANCE = 1e-9
+_COST_OF_A_PLACE = 100
+
+
+class _Level(NamedTuple):
+    """Words of one length. Word i is word keys[i] >> 32 of the level before, then a symbol.
+
+    `suffix` is the word without its `first` symbol, in the level before. `mirror` is in this one.
+    """
+
+    keys: Array
+    first: Array
+    suffix: Array
+    mirror: Array
+    is_unsettled: Array
+
+
+class _Places(NamedTuple):
+    """The chance of writing word[i] and being at state[i] then."""
+
+    word: Array
+    state: Array
+    mass: ExtendedFloats
+
+
+def is_reversible(chain: SymbolChain, mass: ExtendedFloats) -> bool:
+    """The answer for an irreducible chain whose stationary law is `mass`."""
+    empty = np.zeros(1, np.int64)
+    level = _Level(empty, empty, empty, empty, np.array([chain.num_states > 1]))
+    places = _Places(np.zeros(len(mass), np.int64), np.arange(len(mass)), mass)
+    is_first_level = True
+    work = 0
+    while len(places.word):
+        work += _COST_OF_A_PLACE * chain.num_transitions(places.state)
+        require("work", work, "comparing words with their mirror images", at_least=True)
+        keys, places = _extended(chain, places)
+        parent = keys >> 32
+        symbol = keys & (2**32 - 1)
+        first = symbol
+        suffix = parent
+        mirror = np.arange(len(keys))
+        if not is_first_level:
+            first = level.first[parent]
+            suffix = np.searchsorted(level.keys, level.suffix[parent] << 32 | symbol)
+            mirror_keys = level.mirror[suffix] << 32 | first
+            mirror = np.minimum(np.searchsorted(keys, mirror_keys), len(keys) - 1)
+            chance = places.mass.sums(places.word, len(keys))
+            ratio = (chance / chance[mirror]).floats()
+            if (keys[mirror] != mirror_keys).any() or np.abs(ratio - 1).max() > TOLERANCE:
+                return False
+        goes_on = level.is_unsettled[suffix][places.word]
+        has_several_states = np.bincount(places.word) > 1
+        level = _Level(keys, first, suffix, mirror, has_several_states | has_several_states[mirror])
+        places = _Places(places.word[goes_on], places.state[goes_on], places.mass[goes_on])
+        is_first_level = False
+    return True
+
+
+def _extended(chain: SymbolChain, places: _Places) -> tuple[Array, _Places]:
+    """The keys of the words that are one symbol longer, and their places."""
+    rows, target = chain.transitions(places.state)
+    origin = owners(rows.ptr)
+    keys, word = np.unique(places.word[origin] << 32 | rows.symbol, return_inverse=True)
+    pairs, which = np.unique(word.astype(np.int64) << 32 | target, return_inverse=True)
+    flow = places.mass[origin] * ExtendedFloats.of(rows.weight)
+    return keys, _Places(pairs >> 32, pairs.astype(np.int32), flow.sums(which, len(pairs)))
+
+
+_NUM_TIME_SCALES = 3
+
+
+class ClassLaw:
+    """By default it is solved on the automaton of the laws. A kind of kernel that can do better
+    registers a subclass with `class_laws`, and overrides what it can answer."""
+
+    def __init__(self, model: Model[Laws], position: int) -> None:
+        self.model = model
+        self.position = position
+
+    @property
+    def presentation(self) -> Presentation:
+        """What the law is solved on."""
+        return presentation_of(cyclic_part(self.model.laws, self.model))
+
+    @cached_property
+    def chain(self) -> SymbolChain:
+        return self.presentation.class_chain(self.position)
+
+    @cached_property
+    def equilibrium(self) -> Equilibrium:
+        return self.chain.equilibrium()
+
+    @property
+    def residual(self) -> float:
+        return self.equilibrium.residual
+
+    @property
+    def entropy_rate(self) -> float:
+        return self.equilibrium.entropy_rate
+
+    @property
+    def frequencies(self) -> Row:
+        return self.equilibrium.frequencies
+
+    @property
+    def num_edges(self) -> int:
+        """At least the size of `chain`. A subclass that does without it need not build it."""
+        return self.chain.num_edges
+
+    @cached_property
+    def spectral_gaps(self) -> Array:
+        return self.chain.spectral_gaps(_NUM_TIME_SCALES)
+
+    @cached_property
+    def is_reversible(self) -> bool:
+        return is_reversible(self.chain, self.equilibrium.mass)
+
+    def chance(self, word: Array) -> ExtendedFloats:
+        """The probability of a word that is not empty, as an array of one."""
+        presentation = self.presentation
+        automaton = presentation.automaton
+        if automaton.uniform and len(word) >= automaton.depth:  # the word begins with its state
+            members = presentation.recurrent.members[self.position]
+            state = automaton.state_of(word[: automaton.depth])
+            states = np.arange(*np.searchsorted(members, np.array([state, state + 1], np.int32)))
+            word = word[automaton.depth :]
+        else:
+            states = np.arange(self.chain.num_states)
+        return self.chain.read(states, self.equilibrium.mass[states], word)
+
+    def draw(self, count: int, length: int, rng: np.random.Generator) -> Array:
+        """`count` stretches of `length` symbols from the stationary process, one a row."""
+        states = choose(self.equilibrium.mass.floats(), count, rng)
+        return self.chain.walk(states, length, rng, self.model.alphabet.labels)
+
+
+class ClassLaws(NamedTuple):
+    """How many recurrent classes there are, and how to get the law of each."""
+
+    num_classes: int
+    law_of: Callable[[int], ClassLaw]
+
+
+def automaton_laws(laws: Laws, model: Model[Laws]) -> ClassLaws:
+    """The laws of the classes of `model`, whose laws are `laws`."""
+    presentation = presentation_of(cyclic_part(laws, model))
+    return ClassLaws(presentation.recurrent.count, partial(ClassLaw, model))
+
+
+class_laws = singledispatch(automaton_laws)
 
 
 def stationary(kernel: Kernel) -> Sequence["StationaryLaw"]:

@@ -11,20 +11,18 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from skelchain.automata.automaton import MaskAutomaton
-from skelchain.kernels.laws import Laws
-from skelchain.kernels.model import Model
-from skelchain.kernels.table_laws import DenseLaws
+from skelchain.kernels.model import Laws, Model
+from skelchain.kernels.table import DenseLaws
 from skelchain.linalg.de_bruijn import ShiftMasks, TableLaw, growth_of_masks, is_small, law_of_table
 from skelchain.linalg.extended_floats import ExtendedFloats
 from skelchain.long_run.capacity import growth_without_edges
 from skelchain.long_run.chain import LIKELY, Equilibrium
-from skelchain.long_run.class_law import ClassLaw, ClassLaws, automaton_laws, class_laws
-from skelchain.runtime.lazy import cached_property
+from skelchain.long_run.stationary import ClassLaw, ClassLaws, automaton_laws, class_laws
+from skelchain.runtime.objects import cached_property
 from skelchain.runtime.parallel import thread_map
-from skelchain.structure.component_index import ComponentIndex
-from skelchain.structure.decomposition import decomposition_of
-from skelchain.trees.arrays import Array, from_digits
-from skelchain.trees.ragged import Row
+from skelchain.structure.class_index import ComponentIndex
+from skelchain.structure.classes import decomposition_of
+from skelchain.trees.arrays import Array, Row, from_digits
 
 # Each class costs a pass over the rows. With more than this, one list of edges for all is cheaper.
 MOST_CLASSES = 64

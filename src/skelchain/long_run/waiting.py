@@ -1,26 +1,384 @@
-"""The records behind a `Reach`: a question, its answer from every start, and one start."""
+"""The records behind a `Reach`: a question, its answer from every start, and one start.
 
+The chain on which a wait for words is decided, and what any answer about it must give.
+
+Waits with a deadline, from powers of the chain that stands still once the wait is decided.
+
+A sum along the way is carried by a further copy of that chain, in a block triangular matrix, so a
+far deadline costs no more than a far forecast does.
+
+Waits with no deadline, from linear systems on the live nodes (Kemeny and Snell, 1960).
+
+With Q the steps among live nodes and N the inverse of I - Q, the chance of success is h = N b,
+where b is the chance of entering a goal next. Then E[T; S] = N h and E[T (T + 1) / 2; S] = N N h,
+where only the nodes at which a symbol begins are counted. Each solve answers for every start.
+"""
+
+from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice
-from typing import NamedTuple
+from itertools import count, islice
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from skelchain.automata.product import Pattern
-from skelchain.kernels.laws import Laws
-from skelchain.kernels.model import Model
+from skelchain.automata.graph import Graph
+from skelchain.automata.product import NO_WORD, Pattern, Product
+from skelchain.kernels.model import Laws, Model
 from skelchain.linalg.extended_floats import ExtendedFloats
-from skelchain.long_run.bounded import NEGLIGIBLE, Bounded, waits
-from skelchain.long_run.chain import SymbolChain
-from skelchain.long_run.course import Conditioned, Course, Horizon
-from skelchain.long_run.presentation import presentation_of
+from skelchain.long_run.chain import Passage, Powers, SymbolChain, presentation_of, reached
+from skelchain.long_run.removal import Flows, chances_of_writing
 from skelchain.long_run.start import Origin
-from skelchain.long_run.unbounded import Unbounded
+from skelchain.runtime import progress
 from skelchain.runtime.errors import SkelchainError
-from skelchain.runtime.lazy import cached_property
 from skelchain.runtime.limits import require
-from skelchain.trees.arrays import Array, to_digits
-from skelchain.trees.ragged import Words
+from skelchain.runtime.objects import cached_property
+from skelchain.trees.arrays import TINY, Array, Words, to_digits
+
+
+@dataclass(frozen=True, eq=False)
+class Course:
+    """A chain beside a pattern whose first `num_avoided` words are avoided and the rest wanted.
+
+    A node is a *goal* if it completes a wanted word and no avoided one. It is *live* if it
+    completes no word and can still lead to a goal. At any other node the wait is lost.
+    """
+
+    product: Product
+    num_avoided: int
+    num_wanted: int
+
+    @property
+    def graph(self) -> Graph:
+        return self.product.graph
+
+    @cached_property
+    def _found(self) -> Array:
+        other_nodes = self.graph.num_nodes - self.graph.num_states
+        return np.pad(self.product.found, (0, other_nodes), constant_values=NO_WORD)
+
+    @cached_property
+    def is_goal(self) -> Array:
+        return self._found >= self.num_avoided
+
+    @cached_property
+    def is_live(self) -> Array:
+        is_undecided = self._found == NO_WORD
+        goals = np.flatnonzero(self.is_goal)
+        return np.asarray(reached(self.graph, goals, is_undecided, backwards=True) & is_undecided)
+
+    @cached_property
+    def is_sure(self) -> Array:
+        """Whether a goal is certain to be reached from each node."""
+        lost = np.flatnonzero(~self.is_live & ~self.is_goal)
+        return ~reached(self.graph, lost, self.is_live, backwards=True)
+
+    @cached_property
+    def takes_step(self) -> Array:
+        """Whether a visit to each node adds one symbol to the wait."""
+        return np.asarray(self.is_live & (np.arange(self.graph.num_nodes) < self.graph.num_states))
+
+    @cached_property
+    def onward_edges(self) -> Array:
+        """The edges that lie on a way to a goal."""
+        graph = self.graph
+        is_hopeful = self.is_live | self.is_goal
+        return np.flatnonzero(self.is_live[graph.source] & is_hopeful[graph.target])
+
+    @cached_property
+    def onward_symbols(self) -> Array:
+        """The symbol that each of `onward_edges` writes, or -1."""
+        edges = self.onward_edges
+        return np.where(self.graph.writes_symbol[edges], self.graph.label[edges], -1)
+
+    def by_symbol(self, flow: Array) -> Array:
+        """The totals of numbers on `onward_edges`, for each symbol."""
+        return np.bincount(self.onward_symbols + 1, flow, self.graph.n + 1)[1:]
+
+    def by_word(self, arrivals: Array) -> Array:
+        """The totals of numbers on the goals, for each wanted word."""
+        words = self._found[self.is_goal] - self.num_avoided
+        return np.bincount(words, arrivals[self.is_goal], self.num_wanted)
+
+
+class Horizon(Protocol):
+    """The wait T on a course, and the event S that it ends at a goal in time.
+
+    A `start` is a law on the nodes, from which S is possible.
+    """
+
+    @property
+    def chance(self) -> ExtendedFloats:
+        """P(S) from each node."""
+
+    @property
+    def is_possible(self) -> Array:
+        """Whether S can happen from each node."""
+
+    @property
+    def wait(self) -> ExtendedFloats:
+        """E[T; S] from each node."""
+
+    def variance(self, start: "Conditioned") -> float:
+        """Var(T | S)."""
+
+    def arrivals(self, start: ExtendedFloats) -> Array:
+        """At each goal, the chance of ending there."""
+
+    def visits(self, start: "Conditioned") -> Array:
+        """The mean count of each symbol, given S."""
+
+    def removal(self, start: "Conditioned") -> Array:
+        """The chance that each symbol is written at all, given S."""
+
+
+class Conditioned(NamedTuple):
+    """A law on the nodes, divided by the chance of success from it."""
+
+    weight: ExtendedFloats
+
+    def mean(self, values: ExtendedFloats) -> float:
+        """E[X | S], from E[X; S] at each node."""
+        return float((self.weight * values).sum().floats()[0])
+
+
+# A variance below this share of the second moment has lost digits in the subtraction that gave it.
+CANCELLED = 1e-3
+
+
+# Powers are taken in plain floats, which lose their digits below this.
+NEGLIGIBLE = 1e-300
+# Visits are found in one pass if it has at most so many steps, and keeps at most so many numbers.
+_MOST_STEPS_KEPT = 10**4
+_MOST_CELLS_KEPT = 3 * 10**7
+
+
+def stopped_chain(course: Course, is_dropped: Array | None = None) -> Any:
+    """The matrix of the edges out of live nodes, less those dropped, with a loop at all others."""
+    from scipy.sparse import diags_array
+
+    is_kept = course.is_live[course.graph.source]
+    if is_dropped is not None:
+        is_kept &= ~is_dropped
+    return (_matrix_of(course, is_kept) + diags_array(1.0 * ~course.is_live)).tocsr()
+
+
+def _matrix_of(course: Course, is_kept: Array) -> Any:
+    matrix = course.graph.matrix(course.graph.probability * is_kept)
+    matrix.eliminate_zeros()
+    return matrix
+
+
+def waits(course: Course, start: Array, width: int = 1) -> Iterator[float]:
+    """The chance of success at once, and then in each further `width` symbols, until nothing is
+    left to wait for."""
+    powers = Powers(stopped_chain(course))
+    edges_a_step = course.graph.in_edges(width)
+    goals = np.flatnonzero(course.is_goal)
+    mass = start
+    for steps in count(1):
+        yield float(mass[goals].sum())
+        mass = mass * course.is_live
+        if mass.sum() < NEGLIGIBLE:
+            return
+        work = steps * powers.cost(edges_a_step)
+        require("work", work, "listing the law of the wait", at_least=True)
+        mass = powers.forward(mass, edges_a_step)
+
+
+class Bounded:
+    """A `Horizon` in which a wait is in time if it has at most `within` symbols."""
+
+    def __init__(self, course: Course, within: int) -> None:
+        self.course = course
+        self._within = within
+        self._num_edges = course.graph.in_edges(within)
+        self._powers = Powers(stopped_chain(course))
+        self._at_goal = course.is_goal.astype(float)
+
+    @cached_property
+    def chance(self) -> ExtendedFloats:
+        return ExtendedFloats.of(self._powers.backward(self._at_goal, self._num_edges))
+
+    @cached_property
+    def is_possible(self) -> Array:
+        from scipy.sparse.csgraph import dijkstra
+
+        goals = np.flatnonzero(self.course.is_goal)
+        links = self._powers.matrix.T
+        distance = dijkstra(links, indices=goals, unweighted=True, min_only=True)
+        return np.asarray(distance <= float(self._num_edges))
+
+    def _last_block(self, blocks: list[list[Any]], num_stochastic: int) -> ExtendedFloats:
+        """The last block of the power of a block matrix, applied to the goals in the first."""
+        from scipy.sparse import block_array
+
+        size = len(self._at_goal)
+        powers = Powers(block_array(blocks, format="csr"), num_stochastic)
+        values = np.pad(self._at_goal, (0, powers.size - size))
+        return ExtendedFloats.of(powers.backward(values, self._num_edges)[-size:])
+
+    @cached_property
+    def _counted(self) -> Any:
+        """The edges with which a symbol begins."""
+        return _matrix_of(self.course, self.course.takes_step[self.course.graph.source])
+
+    @cached_property
+    def wait(self) -> ExtendedFloats:
+        chain = self._powers.matrix
+        return self._last_block([[chain, None], [self._counted, chain]], 2)
+
+    @cached_property
+    def _squared_wait(self) -> ExtendedFloats:
+        chain = self._powers.matrix
+        counted = self._counted
+        blocks = [[chain, None, None], [counted, chain, None], [counted, 2 * counted, chain]]
+        return self._last_block(blocks, 3)
+
+    def variance(self, start: Conditioned) -> float:
+        mean = start.mean(self.wait)
+        second_moment = start.mean(self._squared_wait)
+        if second_moment - mean * mean >= CANCELLED * second_moment:
+            return second_moment - mean * mean
+        law = np.fromiter(
+            islice(waits(self.course, start.weight.floats()), self._within + 1), float
+        )
+        return float(law @ (np.arange(len(law)) - mean) ** 2)
+
+    def arrivals(self, start: ExtendedFloats) -> Array:
+        return self._powers.forward(start.floats(), self._num_edges)
+
+    def visits(self, start: Conditioned) -> Array:
+        """An edge is taken at time t with the mass before it, times the chance of success after."""
+        course = self.course
+        graph = course.graph
+        if self._num_edges > min(_MOST_STEPS_KEPT, _MOST_CELLS_KEPT // graph.num_nodes):
+            return self._for_each_symbol(start, counts_repeats=True)
+        chances = [self._at_goal]
+        while len(chances) < self._num_edges:
+            chances.append(self._powers.backward(chances[-1], 1))
+        source = graph.source[course.onward_edges]
+        target = graph.target[course.onward_edges]
+        flow = np.zeros(len(source))
+        mass = start.weight.floats()
+        for chance in reversed(chances[: self._num_edges]):
+            flow += mass[source] * chance[target]
+            mass = self._powers.forward(mass, 1)
+        return course.by_symbol(flow * graph.probability[course.onward_edges])
+
+    def removal(self, start: Conditioned) -> Array:
+        return self._for_each_symbol(start, counts_repeats=False)
+
+    def _for_each_symbol(self, start: Conditioned, *, counts_repeats: bool) -> Array:
+        """The chain starts in a second copy, and the symbol leads from there to the first."""
+        course = self.course
+        chain = self._powers.matrix
+        symbols = np.setdiff1d(course.onward_symbols, -1).tolist()
+        work = 2 * len(symbols) * self._powers.cost(self._num_edges)
+        require("work", work, "following each symbol up to the deadline")
+        means = np.zeros(course.graph.n)
+        with progress.task("Following each symbol", len(symbols)) as advance:
+            for symbol in symbols:
+                writes = np.zeros(course.graph.num_edges, bool)
+                writes[course.onward_edges[course.onward_symbols == symbol]] = True
+                stays = chain if counts_repeats else stopped_chain(course, writes)
+                blocks = [[chain, None], [_matrix_of(course, writes), stays]]
+                means[symbol] = start.mean(self._last_block(blocks, 2 if counts_repeats else 1))
+                advance(1)
+        return means
+
+
+class Unbounded:
+    """A `Horizon` in which any wait is in time."""
+
+    def __init__(self, course: Course) -> None:
+        self.course = course
+        self._passage = Passage(course.graph, course.is_live)
+        edges = course.onward_edges
+        self._source = course.graph.source[edges]
+        self._target = course.graph.target[edges]
+        self._probability = ExtendedFloats.of(course.graph.probability[edges])
+
+    @property
+    def is_possible(self) -> Array:
+        return np.asarray(self.course.is_live | self.course.is_goal)
+
+    def _by_source(self, values: ExtendedFloats) -> ExtendedFloats:
+        return values.sums(self._source, self.course.graph.num_nodes)
+
+    @cached_property
+    def chance(self) -> ExtendedFloats:
+        course = self.course
+        chance = _indicator(course.is_sure)
+        is_open = course.is_live & ~course.is_sure
+        if is_open.any():
+            into_goal = self._by_source(
+                self._probability * _indicator(course.is_goal[self._target])
+            )
+            chance[is_open] = self._passage.totals(into_goal)[is_open]
+        return chance
+
+    def _summed_over_steps(self, values: ExtendedFloats) -> ExtendedFloats:
+        return self._passage.totals(values * _indicator(self.course.takes_step))
+
+    @cached_property
+    def wait(self) -> ExtendedFloats:
+        return self._summed_over_steps(self.chance)
+
+    @cached_property
+    def _triangular_wait(self) -> ExtendedFloats:
+        return self._summed_over_steps(self.wait)
+
+    def variance(self, start: Conditioned) -> float:
+        mean = start.mean(self.wait)
+        second_moment = 2 * start.mean(self._triangular_wait) - mean
+        variance = second_moment - mean * mean
+        if variance < CANCELLED * second_moment:
+            between_starts = self.chance * _squares(self._means - mean)
+            return start.mean(self._spread + between_starts)
+        return variance if np.isfinite(second_moment) else np.inf
+
+    @cached_property
+    def _means(self) -> Array:
+        """E[T | S] from each node, or the largest float."""
+        is_live = self.course.is_live
+        means = np.zeros(len(is_live))
+        means[is_live] = (self.wait[is_live] / self.chance[is_live]).floats()
+        return np.minimum(means, np.finfo(float).max)
+
+    @cached_property
+    def _spread(self) -> ExtendedFloats:
+        """P(S) Var(T | S) from each node, as a sum of squares: by the law of total variance, each
+        step adds the square of the change that it makes to the expected time of arrival."""
+        change = self._means[self._target] - self._means[self._source]
+        change += self.course.takes_step[self._source]
+        return self._passage.totals(self._by_source(self._hopeful * _squares(change)))
+
+    @cached_property
+    def _hopeful(self) -> ExtendedFloats:
+        """The chance of taking each onward edge and then succeeding."""
+        return self._probability * self.chance[self._target]
+
+    def arrivals(self, start: ExtendedFloats) -> Array:
+        return self._passage.arrivals(start).floats()
+
+    def visits(self, start: Conditioned) -> Array:
+        flow = self._passage.arrivals(start.weight)[self._source] * self._hopeful
+        return self.course.by_symbol(flow.floats())
+
+    def removal(self, start: Conditioned) -> Array:
+        """Given success the process is again a chain, whose steps are tilted by `chance` (Doob)."""
+        tilted = np.maximum((self._hopeful / self.chance[self._source]).floats(), TINY)
+        flows = Flows(self._source, self._target, tilted, self.course.onward_symbols)
+        return chances_of_writing(flows, (start.weight * self.chance).floats(), self.course.graph.n)
+
+
+def _indicator(is_true: Array) -> ExtendedFloats:
+    return ExtendedFloats.of(is_true.astype(float))
+
+
+def _squares(values: Array) -> ExtendedFloats:
+    size = ExtendedFloats.of(np.abs(values))
+    return size * size
 
 
 class Pairs(NamedTuple):

@@ -6,20 +6,18 @@ knows that they exist.
 
 from skelchain.formats.native.codec import register_codec
 from skelchain.kernels.absorbing import absorbed
-from skelchain.kernels.tree_laws import as_tree_laws
+from skelchain.kernels.context_tree import as_tree_laws
 from skelchain.kernels.truncation import truncated
-from skelchain.long_run.class_law import class_laws
 from skelchain.long_run.forecast import forecast_symbols
 from skelchain.long_run.simulation import continue_histories
+from skelchain.long_run.stationary import class_laws
 from skelchain.mtd.codec import MTDCodec
 from skelchain.mtd.decomposition import MTDDecomposition
-from skelchain.mtd.forecast import forecast_mtd
 from skelchain.mtd.kernel import MTD, absorbed_mtd, mtd_model_of
 from skelchain.mtd.laws import MTDLaws
-from skelchain.mtd.sampling import continue_mtd
-from skelchain.mtd.stationary import mtd_class_laws
+from skelchain.mtd.long_run import continue_mtd, forecast_mtd, mtd_class_laws
 from skelchain.mtd.supports import MTDSupports
-from skelchain.structure.decomposition import decompose
+from skelchain.structure.classes import decompose
 from skelchain.structure.supports import supports_of
 from skelchain.views.synopsis import Share, Synopsis, synopsis_of
 

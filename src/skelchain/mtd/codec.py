@@ -13,7 +13,7 @@ from skelchain.formats.native import json_fields
 from skelchain.formats.native.codec import Codec
 from skelchain.formats.native.header import Header, checked_symbols
 from skelchain.mtd.kernel import MTD, mtd_model_of
-from skelchain.mtd.matrix import LagMatrix
+from skelchain.mtd.laws import LagMatrix
 from skelchain.runtime.errors import SkelchainError
 from skelchain.trees.alphabet import Alphabet
 

@@ -20,8 +20,8 @@ from cython.cimports.skelchain.runtime.native import (
 )
 
 if TYPE_CHECKING:
-    from skelchain.mtd.sampling import MTDWalker
-    from skelchain.mtd.stacked import StackedParts
+    from skelchain.mtd.laws import StackedParts
+    from skelchain.mtd.long_run import MTDWalker
     from skelchain.trees.arrays import Array
 
 

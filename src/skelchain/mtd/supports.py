@@ -11,17 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skelchain.automata.automaton import Automaton, MaskAutomaton
-from skelchain.automata.prefix_automaton import PrefixAutomaton
-from skelchain.mtd.laws import MTDLaws
-from skelchain.mtd.matrix import LagMatrix
-from skelchain.runtime.lazy import cached_property
+from skelchain.automata.automaton import Automaton, MaskAutomaton, PrefixAutomaton
+from skelchain.mtd.laws import LagMatrix, MTDLaws
 from skelchain.runtime.limits import require
-from skelchain.structure.support_tree import NO_SUPPORT, SupportTree, SymbolSet, SymbolSets
-from skelchain.structure.supports import Supports
-from skelchain.trees.arrays import Array
-from skelchain.trees.masks import Masks, as_integer, members, pack
-from skelchain.trees.ragged import Ragged
+from skelchain.runtime.objects import cached_property
+from skelchain.structure.supports import NO_SUPPORT, Supports, SupportTree, SymbolSet, SymbolSets
+from skelchain.trees.arrays import Array, Ragged
+from skelchain.trees.law_tree import Masks, as_integer, members, pack
 from skelchain.trees.trie import Trie
 
 _EXPANDING = "expanding the skeleton of the MTD model"

@@ -2,15 +2,16 @@
 
 from collections.abc import Sequence
 
-from skelchain.kernels.base import Kernel, model_of
-from skelchain.kernels.laws import Laws
-from skelchain.kernels.model import Model, once_per_model
-from skelchain.runtime.display import Displayed
-from skelchain.runtime.face import Face
-from skelchain.runtime.lazy import LazySequence, cached_property
+from skelchain.kernels.model import Kernel, Laws, Model, model_of, once_per_model
 from skelchain.runtime.numbers import counted
-from skelchain.structure.classes import ClassPart, RecurrentClass, TransientClass
-from skelchain.structure.decomposition import Decomposition, decomposition_of
+from skelchain.runtime.objects import Displayed, Face, LazySequence, cached_property
+from skelchain.structure.classes import (
+    ClassPart,
+    Decomposition,
+    RecurrentClass,
+    TransientClass,
+    decomposition_of,
+)
 from skelchain.trees.alphabet import WordLike, printable, set_off
 
 

@@ -14,19 +14,15 @@ from typing import Any
 import numpy as np
 
 from skelchain.automata.automaton import DeBruijnAutomaton
-from skelchain.kernels.base import Kernel, model_of
-from skelchain.kernels.laws import Laws
-from skelchain.kernels.model import Model, once_per_model, short_history
-from skelchain.runtime.display import Displayed
+from skelchain.kernels.model import Kernel, Laws, Model, model_of, once_per_model, short_history
 from skelchain.runtime.errors import SkelchainError
-from skelchain.runtime.face import Face
 from skelchain.runtime.limits import require
 from skelchain.runtime.numbers import counted
-from skelchain.structure.support_tree import SupportTree
-from skelchain.structure.supports import Supports, supports_of
+from skelchain.runtime.objects import Displayed, Face
+from skelchain.structure.supports import Supports, SupportTree, supports_of
 from skelchain.trees.alphabet import Alphabet, Symbol, Word, WordLike
 from skelchain.trees.arrays import Array
-from skelchain.trees.masks import spread
+from skelchain.trees.law_tree import spread
 
 
 @dataclass(frozen=True, eq=False)

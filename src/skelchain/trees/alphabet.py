@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 
 from skelchain.runtime.errors import SkelchainError
-from skelchain.runtime.lazy import cached_property
 from skelchain.runtime.limits import require
-from skelchain.trees.arrays import Array, in_batches, pointers
-from skelchain.trees.ragged import Words
+from skelchain.runtime.objects import cached_property
+from skelchain.trees.arrays import Array, Words, in_batches, pointers
 
 Symbol = str | int
 Word = tuple[Symbol, ...]

@@ -24,9 +24,8 @@ from cython.cimports.skelchain.runtime.native import (
 from skelchain.trees.arrays import TINY
 
 if TYPE_CHECKING:
-    from skelchain.trees.arrays import Array
+    from skelchain.trees.arrays import Array, SparseRows
     from skelchain.trees.law_tree import LawTree
-    from skelchain.trees.ragged import SparseRows
     from skelchain.trees.trie import Trie
 
 

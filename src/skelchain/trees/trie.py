@@ -6,11 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from skelchain.runtime.errors import LimitError
-from skelchain.runtime.lazy import cached_property
 from skelchain.runtime.limits import limit, require
+from skelchain.runtime.objects import cached_property
 from skelchain.trees import trie_loops
-from skelchain.trees.arrays import Array, pointers
-from skelchain.trees.ragged import Words
+from skelchain.trees.arrays import Array, Words, pointers
 
 # What one symbol of a context costs in steps, and a state of an automaton in cells.
 _COST_OF_CLIMBING = 4

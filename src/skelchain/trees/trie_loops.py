@@ -23,8 +23,7 @@ from cython.cimports.skelchain.runtime.native import (
 )
 
 if TYPE_CHECKING:
-    from skelchain.trees.arrays import Array
-    from skelchain.trees.ragged import Words
+    from skelchain.trees.arrays import Array, Words
     from skelchain.trees.trie import Trie
 
 # A run of at most this many words is sorted by insertion, and a longer one by counting.

@@ -12,9 +12,9 @@ from skelchain.long_run.forecast import Forecast
 from skelchain.long_run.reach import Reach
 from skelchain.long_run.stationary import StationaryLaw
 from skelchain.runtime.errors import SkelchainError
-from skelchain.runtime.face import record_of
 from skelchain.runtime.limits import require
 from skelchain.runtime.numbers import digits
+from skelchain.runtime.objects import record_of
 
 Record = Mapping[str, Any]
 

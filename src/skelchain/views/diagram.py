@@ -8,10 +8,10 @@ from functools import cache, partial
 import numpy as np
 
 from skelchain.automata.automaton import Automaton
-from skelchain.kernels.base import Kernel, model_of
+from skelchain.kernels.model import Kernel, model_of
 from skelchain.runtime.numbers import counted
-from skelchain.structure.component_index import ComponentIndex
-from skelchain.structure.decomposition import decomposition_of
+from skelchain.structure.class_index import ComponentIndex
+from skelchain.structure.classes import decomposition_of
 from skelchain.trees.arrays import Array
 from skelchain.views.labels import Labels, row_after
 from skelchain.views.palette import CLASSES, tint

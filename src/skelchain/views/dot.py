@@ -1,6 +1,6 @@
 """Trees and automata in the DOT language of Graphviz."""
 
-from skelchain.kernels.base import Kernel
+from skelchain.kernels.model import Kernel
 from skelchain.runtime.errors import SkelchainError
 from skelchain.structure.skeleton import skeleton
 from skelchain.views import diagram, outline

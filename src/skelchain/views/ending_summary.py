@@ -4,14 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from skelchain.kernels.base import Kernel, model_of
-from skelchain.kernels.model import full_history
-from skelchain.structure.classes import RecurrentClass
+from skelchain.kernels.model import Kernel, full_history, model_of
+from skelchain.structure.classes import RecurrentClass, decomposition_of
 from skelchain.structure.classification import classify
-from skelchain.structure.decomposition import decomposition_of
 from skelchain.structure.explain import explain
 from skelchain.trees.alphabet import END, START, Symbol
-from skelchain.trees.ragged import Words
+from skelchain.trees.arrays import Words
 
 Data = dict[str, Any]
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from skelchain.kernels.base import Kernel, model_of
+from skelchain.kernels.model import Kernel, model_of
 from skelchain.trees.alphabet import Alphabet, Symbol, printable, show
 from skelchain.trees.arrays import Array
 

@@ -14,12 +14,11 @@ from itertools import count
 
 import numpy as np
 
-from skelchain.kernels.base import Kernel, model_of
-from skelchain.kernels.context_tree import ContextTree
+from skelchain.kernels.context_tree import ContextTree, as_tree_laws
 from skelchain.kernels.forbidden import ForbiddenWords
-from skelchain.kernels.tree_laws import as_tree_laws
-from skelchain.runtime.face import record_of
+from skelchain.kernels.model import Kernel, model_of
 from skelchain.runtime.numbers import counted
+from skelchain.runtime.objects import record_of
 from skelchain.structure.skeleton import Skeleton, skeleton
 from skelchain.trees.arrays import Array
 from skelchain.trees.law_tree import missing_child

@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from skelchain.kernels.base import Kernel
+from skelchain.kernels.model import Kernel
 from skelchain.long_run.continuations import continuations
 from skelchain.long_run.forecast import forecast
 from skelchain.long_run.reach import Reach, StartRow
 from skelchain.long_run.start import Origin, StartLike
 from skelchain.long_run.waiting import Question
-from skelchain.runtime.face import record_of
+from skelchain.runtime.objects import record_of
 from skelchain.structure.classification import classify
 from skelchain.views.ending_summary import absorbing_symbol
 from skelchain.views.long_run_summary import padded

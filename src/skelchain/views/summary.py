@@ -10,11 +10,11 @@ from typing import Any
 
 from skelchain.estimators.evidence import evidence
 from skelchain.estimators.sweep import SweepRow
-from skelchain.kernels.base import Kernel, model_of
 from skelchain.kernels.fitted import FittedTree, fitted_model_of
+from skelchain.kernels.model import Kernel, model_of
 from skelchain.runtime.errors import LimitError
-from skelchain.runtime.face import record_of
 from skelchain.runtime.limits import require
+from skelchain.runtime.objects import record_of
 from skelchain.structure.classes import CommunicatingClass, RecurrentClass, TransientClass
 from skelchain.structure.classification import Classification, classify
 from skelchain.structure.explain import explain, without_continuation

@@ -7,12 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skelchain.kernels.base import Kernel, model_of
+from skelchain.kernels.black_box import Explored, listed_laws_of
 from skelchain.kernels.context_tree import ContextTree
-from skelchain.kernels.explored import Explored, listed_laws_of
 from skelchain.kernels.forbidden import ForbiddenWords, given_words
-from skelchain.kernels.table import Table, table_laws_of
-from skelchain.kernels.table_laws import TableLaws
+from skelchain.kernels.model import Kernel, model_of
+from skelchain.kernels.table import Table, TableLaws, table_laws_of
 from skelchain.trees.arrays import Array
 from skelchain.views.labels import Labels
 

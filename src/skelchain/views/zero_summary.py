@@ -8,14 +8,14 @@ import numpy as np
 
 from skelchain.estimators.evidence import Zero, evidence, forbidding_only, zero_fields
 from skelchain.estimators.significance import USUAL_LEVEL, has_whole_counts, supported_zeros
-from skelchain.kernels.base import Kernel, model_of
 from skelchain.kernels.fitted import FittedModel, FittedTree, fitted_model_of
-from skelchain.runtime.face import record_of
+from skelchain.kernels.model import Kernel, model_of
 from skelchain.runtime.limits import require
+from skelchain.runtime.objects import record_of
 from skelchain.structure.classification import classification_of
 from skelchain.structure.skeleton import support_model_of
 from skelchain.trees.alphabet import Word
-from skelchain.trees.ragged import Words
+from skelchain.trees.arrays import Words
 from skelchain.trees.trie import Trie
 from skelchain.views.refusals import Refusals
 

@@ -6,10 +6,10 @@ have the same, the user is asked. The winner must then pass the checks in `sense
 
 from dataclasses import dataclass
 
-from skelchain.formats.claims import Claim
 from skelchain.formats.detection import marks, shapes
 from skelchain.formats.detection.foreign import refuse_foreign
 from skelchain.formats.file import File
+from skelchain.formats.registry import Claim
 from skelchain.formats.tables.opening import file_table, notated_table
 from skelchain.formats.tables.preview import Preview
 from skelchain.runtime.errors import SkelchainError

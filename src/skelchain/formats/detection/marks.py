@@ -4,9 +4,9 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from skelchain.formats.claims import Claim, Evidence
 from skelchain.formats.file import File
 from skelchain.formats.models import forbidden
+from skelchain.formats.registry import Claim, Evidence
 from skelchain.formats.tables.nested import records_in_lines
 from skelchain.formats.tables.printed import without_output_prefix
 

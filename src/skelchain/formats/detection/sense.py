@@ -8,8 +8,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from skelchain.counting.corpus import Corpus
-from skelchain.formats.claims import Claim
 from skelchain.formats.options import Expect
+from skelchain.formats.registry import Claim
 from skelchain.runtime.errors import warn
 from skelchain.trees.alphabet import Symbol
 

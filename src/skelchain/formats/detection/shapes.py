@@ -1,9 +1,9 @@
 """The claims of the formats that have no mark: the kinds of table, and of plain text."""
 
 from skelchain.formats.cells import is_number
-from skelchain.formats.claims import Claim, Evidence
 from skelchain.formats.file import File
 from skelchain.formats.models import long_columns, matrix_layout
+from skelchain.formats.registry import Claim, Evidence
 from skelchain.formats.sequences import column, event_columns, paths, steps, wide
 from skelchain.formats.sequences.plain import preamble
 from skelchain.formats.tables.delimiters import find_delimiter, is_spaced_numbers

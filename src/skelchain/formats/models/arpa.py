@@ -22,8 +22,7 @@ from skelchain.formats.tables.strings import Strings, Vocabulary, distinct_rows
 from skelchain.kernels.context_tree import ContextTree, checked_tree, tree_kernel
 from skelchain.runtime.errors import SkelchainError, warn
 from skelchain.trees.alphabet import END, START, Alphabet
-from skelchain.trees.arrays import Array
-from skelchain.trees.ragged import Entries, Words
+from skelchain.trees.arrays import Array, Entries, Words
 
 _COUNT = re.compile(r"ngram ([0-9]{1,6}) ?= ?([0-9]{1,18})")
 _SECTION = re.compile(r"\\([1-9][0-9]{0,5})-grams:")

@@ -14,8 +14,7 @@ from skelchain.runtime.errors import warn
 from skelchain.runtime.limits import require
 from skelchain.runtime.numbers import counted
 from skelchain.trees.alphabet import END, START, Alphabet
-from skelchain.trees.arrays import Array, row_keys
-from skelchain.trees.ragged import Entries, Words
+from skelchain.trees.arrays import Array, Entries, Words, row_keys
 
 _NONE = np.zeros(0, np.int32)
 

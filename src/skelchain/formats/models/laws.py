@@ -16,8 +16,7 @@ from skelchain.kernels.absorbing import absorbing_codes
 from skelchain.kernels.context_tree import ContextTree, checked_tree, tree_kernel
 from skelchain.runtime.errors import SkelchainError
 from skelchain.trees.alphabet import Alphabet, show
-from skelchain.trees.arrays import Array, pointers
-from skelchain.trees.ragged import Entries, Words
+from skelchain.trees.arrays import Array, Entries, Words, pointers
 
 
 class Transition(NamedTuple):

@@ -3,8 +3,8 @@
 import re
 
 from skelchain.formats.cells import is_fractional, is_number, is_whole
-from skelchain.formats.claims import Claim, Evidence
 from skelchain.formats.options import MISSING
+from skelchain.formats.registry import Claim, Evidence
 from skelchain.formats.tables.names import (
     COUNTS,
     HISTORIES,

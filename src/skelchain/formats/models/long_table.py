@@ -18,8 +18,8 @@ from skelchain.formats.tables.names import COUNTS, PROBABILITIES, TOTALS, key
 from skelchain.formats.tables.numbers import amounts
 from skelchain.formats.tables.preview import Preview, cell
 from skelchain.formats.tables.strings import Labels, Vocabulary, distinct_rows
-from skelchain.kernels.base import Kernel, model_of
-from skelchain.kernels.tree_laws import as_tree_laws
+from skelchain.kernels.context_tree import as_tree_laws
+from skelchain.kernels.model import Kernel, model_of
 from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.limits import require
 from skelchain.trees.arrays import Array

@@ -17,8 +17,8 @@ from skelchain.formats.tables.batches import Row, TextBatch
 from skelchain.formats.tables.names import TOTALS, key
 from skelchain.formats.tables.numbers import amounts
 from skelchain.formats.tables.preview import Preview
-from skelchain.kernels.base import Kernel
-from skelchain.kernels.table_laws import newest_first
+from skelchain.kernels.model import Kernel
+from skelchain.kernels.table import newest_first
 from skelchain.runtime.errors import SkelchainError, warn
 from skelchain.runtime.limits import require
 from skelchain.trees.alphabet import Alphabet

@@ -5,9 +5,9 @@ import re
 from itertools import pairwise
 
 from skelchain.formats.cells import is_fractional, is_number, mixes_floats, unfloated
-from skelchain.formats.claims import Claim, Evidence
 from skelchain.formats.models.words import spell, words_in
 from skelchain.formats.options import MISSING, ReadOptions
+from skelchain.formats.registry import Claim, Evidence
 from skelchain.formats.sequences.steps import has_arrows, steps_in
 from skelchain.formats.tables.batches import Row
 from skelchain.formats.tables.names import TOTALS, by_age, in_order, key

@@ -4,10 +4,9 @@ from collections.abc import Callable
 from typing import Any, BinaryIO
 
 from skelchain.formats.models.words import spell
-from skelchain.formats.output import atomic
-from skelchain.formats.source import PathLike
+from skelchain.formats.source import PathLike, atomic
 from skelchain.formats.tables.delimited import csv_writer
-from skelchain.kernels.base import Kernel
+from skelchain.kernels.model import Kernel
 from skelchain.long_run.reduced import reduced_chain
 
 

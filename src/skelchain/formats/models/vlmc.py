@@ -13,7 +13,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from skelchain.estimators.estimated_laws import with_remainders
+from skelchain.estimators.smoothing import with_remainders
 from skelchain.formats.cells import amount
 from skelchain.formats.file import File, Reading
 from skelchain.formats.models.counts import drawn_tree
@@ -22,8 +22,8 @@ from skelchain.formats.source import LineError
 from skelchain.formats.tables.printed import without_output_prefix
 from skelchain.kernels.fitted import FittedTree, fitted_model_of
 from skelchain.runtime.errors import SkelchainError, warn
-from skelchain.runtime.face import face_over
 from skelchain.runtime.limits import require
+from skelchain.runtime.objects import face_over
 from skelchain.trees.alphabet import Alphabet
 from skelchain.trees.arrays import Array
 

@@ -9,9 +9,9 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 
+from skelchain.formats.file import composed
 from skelchain.formats.options import MISSING
 from skelchain.formats.tables.names import HISTORIES, ORIGINS, key
-from skelchain.formats.text import composed
 from skelchain.runtime.errors import warn
 from skelchain.trees.alphabet import Symbol
 

@@ -6,7 +6,7 @@ from skelchain.formats.native.fitted_codec import FittedTreeCodec
 from skelchain.formats.native.forbidden_codec import ForbiddenWordsCodec
 from skelchain.formats.native.table_codecs import BY_STORAGE
 from skelchain.formats.native.tree_codec import ContextTreeCodec
-from skelchain.kernels.explored import Explored
+from skelchain.kernels.black_box import Explored
 from skelchain.kernels.fitted import FittedTree
 from skelchain.kernels.forbidden import ForbiddenWords
 from skelchain.kernels.table import Table, table_laws_of

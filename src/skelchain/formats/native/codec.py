@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Generic, TypeVar
 from skelchain.formats.documents import excerpt, field
 from skelchain.formats.native.header import Header, check_format
 from skelchain.formats.native.stored import Stored
-from skelchain.kernels.base import Kernel, model_of
+from skelchain.kernels.model import Kernel, model_of
 from skelchain.runtime.errors import SkelchainError
 from skelchain.trees.arrays import Array
 

@@ -6,20 +6,31 @@ from typing import Any
 
 import numpy as np
 
-from skelchain.estimators.estimated_laws import with_estimated_laws
 from skelchain.estimators.significance import checked_level
-from skelchain.estimators.smoothing import DIRICHLET, MIXTURES, checked_smoothing
+from skelchain.estimators.smoothing import (
+    DIRICHLET,
+    MIXTURES,
+    checked_smoothing,
+    with_estimated_laws,
+)
 from skelchain.formats.documents import excerpt, field, typed
 from skelchain.formats.native import json_fields
 from skelchain.formats.native.header import Header
 from skelchain.formats.native.stored import Stored, arrays_of_words
-from skelchain.kernels.counts import is_nested, nodes_of_symbols
-from skelchain.kernels.estimates import Posterior, ScoredTree, SignificantZeros, Smoothing
-from skelchain.kernels.fitted import FittedModel, FittedTree
+from skelchain.kernels.fitted import (
+    FittedModel,
+    FittedTree,
+    Posterior,
+    ScoredTree,
+    SignificantZeros,
+    Smoothing,
+    is_nested,
+    nodes_of_symbols,
+)
 from skelchain.kernels.forbidden import avoiding_tree
 from skelchain.runtime.errors import SkelchainError
-from skelchain.runtime.face import face_over
 from skelchain.runtime.numbers import checked_integer
+from skelchain.runtime.objects import face_over
 from skelchain.trees import law_tree_loops
 from skelchain.trees.arrays import Array
 from skelchain.trees.trie import Trie

@@ -9,13 +9,11 @@ from skelchain.formats.native import json_fields, starts
 from skelchain.formats.native.codec import Codec
 from skelchain.formats.native.header import Header
 from skelchain.formats.native.stored import Stored, arrays_of_rows, arrays_of_words, check
-from skelchain.kernels.base import Kernel, model_of
-from skelchain.kernels.explored import Explored, listed_laws_of
-from skelchain.kernels.model import Starts
+from skelchain.kernels.black_box import Explored, listed_laws_of
+from skelchain.kernels.model import Kernel, Starts, model_of
 from skelchain.kernels.validation import check_entries, check_sums
 from skelchain.runtime.errors import SkelchainError
-from skelchain.trees.arrays import TINY, Array, row_keys
-from skelchain.trees.ragged import Entries, Words
+from skelchain.trees.arrays import TINY, Array, Entries, Words, row_keys
 
 
 class ExploredCodec(Codec[Explored]):

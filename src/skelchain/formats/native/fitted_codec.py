@@ -7,7 +7,6 @@ from skelchain.formats.native import estimates, json_fields, starts, tree_codec
 from skelchain.formats.native.codec import Codec
 from skelchain.formats.native.header import Header, checked_symbols
 from skelchain.formats.native.stored import Stored, arrays_of_words
-from skelchain.kernels.base import Kernel
 from skelchain.kernels.fitted import (
     Ends,
     FittedModel,
@@ -15,12 +14,11 @@ from skelchain.kernels.fitted import (
     fitted_model_of,
     frequency_kernel,
 )
-from skelchain.kernels.model import Starts
+from skelchain.kernels.model import Kernel, Starts
 from skelchain.runtime.errors import SkelchainError
 from skelchain.trees.alphabet import END, START
-from skelchain.trees.arrays import Array
+from skelchain.trees.arrays import Array, Words
 from skelchain.trees.law_tree import LawTree
-from skelchain.trees.ragged import Words
 
 _MARKERS = {"open": [], "absorb": [START], "restart": [START, END]}
 

@@ -7,8 +7,8 @@ from skelchain.formats.native import json_fields
 from skelchain.formats.native.codec import Codec
 from skelchain.formats.native.header import Header
 from skelchain.formats.native.stored import Stored, arrays_of_words
-from skelchain.kernels.base import Kernel
 from skelchain.kernels.forbidden import ForbiddenWords, forbidden_kernel, given_words
+from skelchain.kernels.model import Kernel
 from skelchain.trees.arrays import Array
 
 

@@ -10,8 +10,7 @@ from skelchain.formats.documents import excerpt, field, only, typed
 from skelchain.kernels.validation import as_floats, flatten_laws
 from skelchain.runtime.errors import SkelchainError
 from skelchain.trees.alphabet import Alphabet, Symbol
-from skelchain.trees.arrays import Array, in_batches
-from skelchain.trees.ragged import Entries, SparseRows, Words
+from skelchain.trees.arrays import Array, Entries, SparseRows, Words, in_batches
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from skelchain.formats.documents import only
 from skelchain.formats.file import File, Reading
 from skelchain.formats.native.codec import codec_for, codec_of_document
 from skelchain.formats.native.header import KEYS, Header
-from skelchain.kernels.base import Kernel
+from skelchain.kernels.model import Kernel
 
 
 def read(file: File) -> Reading:

@@ -11,7 +11,7 @@ from skelchain.formats.native.arrays import write_npz
 from skelchain.formats.native.codec import codec_for, codec_of_document
 from skelchain.formats.native.header import Header
 from skelchain.formats.native.stored import Stored
-from skelchain.kernels.base import Kernel
+from skelchain.kernels.model import Kernel
 from skelchain.kernels.validation import Normalize
 from skelchain.trees.arrays import Array
 

@@ -8,11 +8,9 @@ from skelchain.formats.documents import field
 from skelchain.formats.native import json_fields
 from skelchain.formats.native.header import Header
 from skelchain.formats.native.stored import Stored, arrays_of_words
-from skelchain.kernels.laws import Laws
-from skelchain.kernels.model import Model, Starts
+from skelchain.kernels.model import Laws, Model, Starts
 from skelchain.runtime.errors import SkelchainError
-from skelchain.trees.arrays import Array
-from skelchain.trees.ragged import Words
+from skelchain.trees.arrays import Array, Words
 
 
 def to_json(model: Model[Laws]) -> dict[str, Any]:

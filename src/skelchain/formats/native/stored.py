@@ -8,8 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from skelchain.runtime.errors import SkelchainError
-from skelchain.trees.arrays import Array, owners
-from skelchain.trees.ragged import Ragged, SparseRows, Words
+from skelchain.trees.arrays import Array, Ragged, SparseRows, Words, owners
 from skelchain.trees.trie import Trie
 
 

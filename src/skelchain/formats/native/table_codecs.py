@@ -9,14 +9,12 @@ from skelchain.formats.native import json_fields
 from skelchain.formats.native.codec import Codec
 from skelchain.formats.native.header import Header
 from skelchain.formats.native.stored import Stored, arrays_of_rows, check
-from skelchain.kernels.base import Kernel, model_of
 from skelchain.kernels.context_tree import ContextTree
-from skelchain.kernels.table import Table, table_laws_of
-from skelchain.kernels.table_laws import DenseLaws
+from skelchain.kernels.model import Kernel, model_of
+from skelchain.kernels.table import DenseLaws, Table, table_laws_of
 from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.limits import require
-from skelchain.trees.arrays import Array, pointers
-from skelchain.trees.ragged import SparseRows
+from skelchain.trees.arrays import Array, SparseRows, pointers
 
 _FLOATS = ("float16", "float32", "float64")
 

@@ -10,10 +10,8 @@ from skelchain.formats.native import json_fields, starts
 from skelchain.formats.native.codec import Codec
 from skelchain.formats.native.header import Header
 from skelchain.formats.native.stored import Stored, arrays_of_rows, check
-from skelchain.kernels.base import Kernel, model_of
-from skelchain.kernels.context_tree import checked_tree, tree_kernel
-from skelchain.kernels.model import Starts
-from skelchain.kernels.tree_laws import as_tree_laws
+from skelchain.kernels.context_tree import as_tree_laws, checked_tree, tree_kernel
+from skelchain.kernels.model import Kernel, Starts, model_of
 from skelchain.kernels.validation import Normalize, check_sums
 from skelchain.runtime.errors import SkelchainError
 from skelchain.trees.alphabet import Alphabet

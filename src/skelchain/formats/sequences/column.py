@@ -8,8 +8,8 @@ import numpy as np
 
 from skelchain.counting.corpus import Block, Corpus
 from skelchain.formats.cells import is_fractional, is_number
-from skelchain.formats.claims import Claim, Evidence
 from skelchain.formats.file import Reading
+from skelchain.formats.registry import Claim, Evidence
 from skelchain.formats.sequences import wide
 from skelchain.formats.sequences.blocks import parts, token_block
 from skelchain.formats.tables.names import SYMBOLS, key

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 
 from skelchain.formats.cells import is_fractional, is_number
-from skelchain.formats.claims import Claim, Evidence
+from skelchain.formats.registry import Claim, Evidence
 from skelchain.formats.sequences.steps import has_arrows
 from skelchain.formats.sequences.times import is_date
 from skelchain.formats.tables.names import ACTIVITIES, CASES, TIMES, is_usual

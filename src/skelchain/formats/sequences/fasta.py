@@ -12,11 +12,10 @@ from itertools import islice
 import numpy as np
 
 from skelchain.counting.corpus import Block, Corpus
-from skelchain.formats.file import File, Reading
+from skelchain.formats.file import File, Reading, Text
 from skelchain.formats.sequences import residues_loops
 from skelchain.formats.sequences.blocks import parts
 from skelchain.formats.sequences.residues import Residues, as_bytes
-from skelchain.formats.text import Text
 from skelchain.trees.arrays import Array
 
 _REMARK = re.compile(r"[>;#].*")

@@ -8,9 +8,9 @@ import numpy as np
 
 from skelchain.counting.corpus import Block, Corpus
 from skelchain.formats.cells import is_number, is_whole
-from skelchain.formats.claims import Claim, Evidence
 from skelchain.formats.file import Reading
 from skelchain.formats.options import MISSING
+from skelchain.formats.registry import Claim, Evidence
 from skelchain.formats.sequences import steps
 from skelchain.formats.sequences.blocks import Sequences, constant, parts
 from skelchain.formats.sequences.weights import (

@@ -4,10 +4,9 @@ from collections.abc import Iterable, Iterator
 from functools import partial
 
 from skelchain.counting.corpus import BLOCK_SYMBOLS, Block, Corpus
-from skelchain.formats.file import File, Reading
+from skelchain.formats.file import File, Reading, Text
 from skelchain.formats.sequences.blocks import BREAK, parts
 from skelchain.formats.sequences.residues import Residues
-from skelchain.formats.text import Text
 
 
 def read(file: File) -> Reading:

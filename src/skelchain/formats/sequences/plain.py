@@ -9,10 +9,9 @@ from functools import partial
 import numpy as np
 
 from skelchain.counting.corpus import GAP, STOP, Block, Corpus, distinct
-from skelchain.formats.file import File, Reading
+from skelchain.formats.file import File, Reading, Text, composed
 from skelchain.formats.sequences.blocks import BREAK, parts, token_block
 from skelchain.formats.tables.strings import Labels
-from skelchain.formats.text import Text, composed
 from skelchain.trees.alphabet import code_points
 
 # After its mark a comment has a space or nothing. After % it may go straight on with its words.

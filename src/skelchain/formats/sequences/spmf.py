@@ -9,10 +9,9 @@ from functools import partial
 from itertools import islice
 
 from skelchain.counting.corpus import Block, Corpus
-from skelchain.formats.file import File, Reading
+from skelchain.formats.file import File, Reading, Text
 from skelchain.formats.sequences.blocks import Sequences, parts
 from skelchain.formats.source import LineError
-from skelchain.formats.text import Text
 
 _NAME = re.compile(r"@ITEM=(\d+)=(.+)")
 _ITEM_SET = re.compile(r"(?:<\d+> )?(\d+(?: \d+)*)")

@@ -7,8 +7,8 @@ import numpy as np
 
 from skelchain.counting.corpus import Block, Corpus
 from skelchain.formats.cells import is_number, is_whole, mixes_floats, unfloated
-from skelchain.formats.claims import Claim, Evidence
 from skelchain.formats.file import Reading
+from skelchain.formats.registry import Claim, Evidence
 from skelchain.formats.sequences.blocks import Sequences, parts
 from skelchain.formats.sequences.covariates import check_steps, is_numbered
 from skelchain.formats.sequences.weights import Weights, column_total, value_column

@@ -8,9 +8,9 @@ from typing import Any
 
 from skelchain.formats.cells import is_number
 from skelchain.formats.documents import parse_json
+from skelchain.formats.file import Text
 from skelchain.formats.source import LineError
 from skelchain.formats.tables.batches import TextBatch, text_batches
-from skelchain.formats.text import Text
 from skelchain.runtime.errors import SkelchainError
 
 NumberedRows = Iterable[tuple[int, Iterable[Any]]]

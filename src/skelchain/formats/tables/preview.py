@@ -12,7 +12,7 @@ from skelchain.formats.tables.batches import Row
 from skelchain.formats.tables.names import key
 from skelchain.formats.tables.sheet import Sheet
 from skelchain.runtime.errors import SkelchainError
-from skelchain.runtime.lazy import cached_property
+from skelchain.runtime.objects import cached_property
 
 _MOST_LISTED = 12
 

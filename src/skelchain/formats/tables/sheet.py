@@ -8,10 +8,10 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 
+from skelchain.formats.file import Text, composed
 from skelchain.formats.source import located
 from skelchain.formats.tables.batches import Batch, Row, TextBatch
 from skelchain.formats.tables.delimited import Dialect, split_lines
-from skelchain.formats.text import Text, composed
 from skelchain.runtime.parallel import thread_map
 
 T = TypeVar("T")

@@ -7,8 +7,8 @@ from itertools import count
 
 import numpy as np
 
+from skelchain.formats.file import composed
 from skelchain.formats.tables import cell_loops
-from skelchain.formats.text import composed
 from skelchain.trees.arrays import Array, pointers
 
 # No text holds it, so it can stand between strings.

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Ellipse, FancyArrowPatch
 from matplotlib.path import Path
 
-from skelchain.kernels.base import Kernel
+from skelchain.kernels.model import Kernel
 from skelchain.trees.arrays import Array
 from skelchain.views import diagram
 from skelchain.views.diagram import Diagram

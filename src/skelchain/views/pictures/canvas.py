@@ -14,7 +14,7 @@ from matplotlib.ft2font import FT2Font
 from matplotlib.textpath import text_to_path
 
 from skelchain.runtime.errors import SkelchainError
-from skelchain.runtime.lazy import cached_property
+from skelchain.runtime.objects import cached_property
 from skelchain.views.labels import clip
 from skelchain.views.palette import GREY, INK
 

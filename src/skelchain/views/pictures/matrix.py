@@ -9,13 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.lines import Line2D
 
-from skelchain.kernels.base import Kernel, model_of
-from skelchain.runtime.face import record_of
+from skelchain.kernels.model import Kernel, model_of
 from skelchain.runtime.numbers import brief, counted
+from skelchain.runtime.objects import record_of
 from skelchain.structure.skeleton import skeleton
-from skelchain.structure.support_tree import SupportTree
-from skelchain.trees.arrays import Array, owners, to_digits
-from skelchain.trees.ragged import distinct_pairs
+from skelchain.structure.supports import SupportTree
+from skelchain.trees.arrays import Array, distinct_pairs, owners, to_digits
 from skelchain.views.labels import Labels
 from skelchain.views.palette import INK, PROHIBITS, SKELETON, tint
 from skelchain.views.pictures.canvas import FONT, PLAIN, Canvas, caption, text_width

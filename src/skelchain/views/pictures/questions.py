@@ -8,12 +8,12 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
-from skelchain.long_run.bounded import waits
 from skelchain.long_run.forecast import Forecast
 from skelchain.long_run.reach import Reach
+from skelchain.long_run.waiting import waits
 from skelchain.runtime.errors import SkelchainError
-from skelchain.runtime.face import record_of
 from skelchain.runtime.numbers import checked_integer, counted
+from skelchain.runtime.objects import record_of
 from skelchain.trees.arrays import Array
 from skelchain.views.labels import Labels, symbol
 from skelchain.views.palette import FAINT, INK, LINES, PROHIBITS, SKELETON, tint

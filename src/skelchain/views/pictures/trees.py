@@ -9,7 +9,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from skelchain.kernels.base import Kernel
+from skelchain.kernels.model import Kernel
 from skelchain.structure.skeleton import skeleton as find_skeleton
 from skelchain.views import outline
 from skelchain.views.outline import Branch, Outline, Role

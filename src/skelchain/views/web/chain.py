@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from skelchain.kernels.base import Kernel, model_of
+from skelchain.kernels.model import Kernel, model_of
 from skelchain.runtime.numbers import counted
 from skelchain.trees.alphabet import Symbol
 from skelchain.views.labels import symbol

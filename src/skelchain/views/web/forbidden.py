@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 from skelchain.estimators.evidence import Evidence, Zero
 from skelchain.estimators.significance import USUAL_LEVEL
-from skelchain.kernels.base import Kernel, model_of
-from skelchain.runtime.face import record_of
+from skelchain.kernels.model import Kernel, model_of
 from skelchain.runtime.limits import require
 from skelchain.runtime.numbers import counted
+from skelchain.runtime.objects import record_of
 from skelchain.structure.skeleton import skeleton
 from skelchain.trees.alphabet import Word
 from skelchain.views import zero_text

@@ -9,11 +9,11 @@ from functools import singledispatch
 import numpy as np
 
 from skelchain.estimators.evidence import Evidence
-from skelchain.kernels.base import Kernel, model_of
+from skelchain.kernels.model import Kernel, model_of
 from skelchain.long_run.absorption import Absorption
 from skelchain.long_run.stationary import StationaryLaw
-from skelchain.runtime.face import record_of
 from skelchain.runtime.limits import limit, limits
+from skelchain.runtime.objects import record_of
 from skelchain.structure.classification import Classification
 from skelchain.structure.skeleton import Skeleton
 from skelchain.views import outline

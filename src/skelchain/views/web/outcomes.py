@@ -5,12 +5,12 @@ from functools import partial
 
 import numpy as np
 
-from skelchain.kernels.base import Kernel, model_of
+from skelchain.kernels.model import Kernel, model_of
 from skelchain.long_run.forecast import forecast
-from skelchain.long_run.journeys import repeating_symbols
 from skelchain.long_run.reach import reach
-from skelchain.runtime.face import record_of
+from skelchain.long_run.start import repeating_symbols
 from skelchain.runtime.numbers import counted
+from skelchain.runtime.objects import record_of
 from skelchain.trees.alphabet import START, Symbol, Word
 from skelchain.trees.arrays import Array
 from skelchain.views.labels import Labels, symbol

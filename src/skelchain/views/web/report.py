@@ -12,12 +12,12 @@ from typing import NamedTuple
 
 from skelchain.estimators.evidence import Zero, evidence
 from skelchain.estimators.sweep import SweepRow
-from skelchain.kernels.base import Kernel, model_of
 from skelchain.kernels.fitted import fitted_model_of
+from skelchain.kernels.model import Kernel, model_of
 from skelchain.runtime.errors import SkelchainError
-from skelchain.runtime.lazy import cached_property
 from skelchain.runtime.limits import DEFAULTS, limit, limits
 from skelchain.runtime.numbers import counted
+from skelchain.runtime.objects import cached_property
 from skelchain.trees.alphabet import START, Symbol, Word
 from skelchain.views import summary, wording
 from skelchain.views.labels import Labels

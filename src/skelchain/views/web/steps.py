@@ -14,13 +14,13 @@ from typing import NamedTuple
 import numpy as np
 
 from skelchain.automata.graph import Graph
-from skelchain.kernels.base import Kernel, model_of
 from skelchain.kernels.fitted import fitted_model_of
-from skelchain.long_run.presentation import presentation_of
+from skelchain.kernels.model import Kernel, model_of
+from skelchain.long_run.chain import presentation_of
 from skelchain.long_run.start import own_origin
 from skelchain.long_run.stationary import stationary
 from skelchain.runtime.errors import SkelchainError
-from skelchain.runtime.face import record_of
+from skelchain.runtime.objects import record_of
 from skelchain.trees.alphabet import START, Symbol
 from skelchain.trees.arrays import Array
 from skelchain.views.summary import Data

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from skelchain.estimators.sweep import SweepRow
-from skelchain.kernels.base import Kernel, model_of
+from skelchain.kernels.model import Kernel, model_of
 from skelchain.structure.skeleton import skeleton
 from skelchain.views import outline, summary
 from skelchain.views.labels import Labels, row_after

@@ -19,7 +19,7 @@ from cython.cimports.skelchain.runtime.native import (
     view,
 )
 
-from skelchain.trees.ragged import Ragged
+from skelchain.trees.arrays import Ragged
 
 if TYPE_CHECKING:
     from skelchain.trees.arrays import Array

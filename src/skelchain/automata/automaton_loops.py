@@ -1,5 +1,6 @@
 """The loops of `prefix_automaton`. States are taken shortest first, so a state's failure state is
-always finished before it."""
+always finished before it.
+"""
 
 from __future__ import annotations
 
@@ -26,7 +27,7 @@ from cython.cimports.skelchain.runtime.native import (
 from skelchain.trees.arrays import TINY
 
 if TYPE_CHECKING:
-    from skelchain.automata.prefix_automaton import LayerPlan, States
+    from skelchain.automata.automaton import LayerPlan, States
     from skelchain.trees.arrays import Array
 
 # The weight of a change that only leads somewhere else, and weighs what it did.

@@ -1,9 +1,98 @@
-"""Attributes and sequences that are computed when they are first asked for."""
+"""A base for immutable objects.
 
+Public objects are thin faces over frozen records.
+
+A face shows users a few documented attributes. The rest of the package works on the record, which
+it gets from `record_of`, so the record can change without breaking anyone's program.
+
+Lets kernels and results show themselves in a notebook without importing the views.
+
+Whether two of the package's records hold the same, whatever each has computed so far.
+
+Attributes and sequences that are computed when they are first asked for.
+"""
+
+import functools
 import operator
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any, TypeVar, cast, overload
+from typing import TYPE_CHECKING, Any, Generic, NoReturn, TypeVar, cast, overload
+
+import numpy as np
+
+
+class Frozen:
+    """Attributes are set once, with `object.__setattr__`. `cached_property` still works."""
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError(f"{type(self).__name__} is immutable: cannot set {name}")
+
+    def __delattr__(self, name: str) -> NoReturn:
+        raise AttributeError(f"{type(self).__name__} is immutable: cannot delete {name}")
+
+
+Record = TypeVar("Record", covariant=True)
+AnyRecord = TypeVar("AnyRecord")
+
+
+class Face(Frozen, Generic[Record]):
+    _record: Record
+
+    def __init__(self, record: Record) -> None:
+        object.__setattr__(self, "_record", record)
+
+
+AnyFace = TypeVar("AnyFace", bound=Face[object])
+
+
+def record_of(face: Face[AnyRecord]) -> AnyRecord:
+    return face._record  # noqa: SLF001  (the class is in this module)
+
+
+def face_over(cls: type[AnyFace], record: object) -> AnyFace:
+    """A face of `cls` over a sound record, without the constructor that checks users' input."""
+    face = cls.__new__(cls)
+    Face.__init__(face, record)
+    return face
+
+
+renderers: list[Callable[[object], str | None]] = []
+
+
+class Displayed:
+    def _repr_html_(self) -> str | None:
+        return renderers[-1](self) if renderers else None
+
+
+def same_content(first: Any, second: Any) -> bool:
+    if first is second:
+        return True
+    if isinstance(first, np.ndarray) and isinstance(second, np.ndarray):
+        return bool(np.array_equal(first, second))
+    if type(first) is not type(second):
+        return False
+    if hasattr(first, "to_delayed"):  # a Dask array is named by a digest of its content
+        return bool(first.name == second.name)
+    if isinstance(first, tuple | list):
+        return len(first) == len(second) and all(map(same_content, first, second))
+    if isinstance(first, dict):
+        return first.keys() == second.keys() and all(
+            same_content(value, second[key]) for key, value in first.items()
+        )
+    if type(first).__module__.startswith("skelchain."):
+        return same_content(_given_attributes(first), _given_attributes(second))
+    return bool(first == second)
+
+
+def _given_attributes(record: object) -> dict[str, Any]:
+    """What would be pickled, less the cached properties."""
+    state: Any = record.__getstate__() or {}
+    return {
+        name: value
+        for name, value in state.items()
+        if not isinstance(getattr(type(record), name, None), functools.cached_property)
+    }
+
 
 __all__ = ["LazySequence", "cached_dict", "cached_property"]
 

@@ -1,27 +1,64 @@
-"""The tree with the best Bayesian information criterion.
+"""What a criterion misses when it scores only the symbols that have a whole context.
+
+The tree with the best Bayesian information criterion.
 
 It maximises, over complete trees, the log-likelihood less a cost for each leaf (Csiszár and Talata,
 "Context tree estimation for not necessarily finite memory processes, via BIC and MDL", 2006).
 Only complete windows are scored, so every tree is scored on the same data. Where those are fewer
 than half of the transitions, as in short sequences, every symbol is scored instead.
+
+The context algorithm (Rissanen, 1983; Bühlmann and Wyner, "Variable length Markov chains",
+1999): prune a leaf while its log-likelihood ratio against its parent's law is at most a cutoff.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from skelchain.counting.count_tree import CountTree, Growth
 from skelchain.counting.sample import Sample
+from skelchain.counting.tally import SHIFT
 from skelchain.estimators import selection_loops
 from skelchain.estimators.estimator import Estimator, Settings
 from skelchain.estimators.frequencies import frequency_model
 from skelchain.estimators.selection_loops import BestTree, Scores
-from skelchain.estimators.short_sequences import Coverage, coverage, warn_unscored
-from skelchain.kernels.counts import left_over
-from skelchain.kernels.fitted import FittedModel
-from skelchain.runtime.errors import SkelchainError
+from skelchain.estimators.smoothing import with_remainders
+from skelchain.kernels.fitted import FittedModel, left_over
+from skelchain.runtime.errors import SkelchainError, warn
 from skelchain.trees.arrays import TINY, Array, owners, part_sums
 from skelchain.trees.law_tree import LawTree
+
+
+class Coverage(NamedTuple):
+    """The weight of the transitions that have a whole context, and of those that have a part."""
+
+    scored: float
+    unscored: float
+
+    @property
+    def is_poor(self) -> bool:
+        return self.unscored > self.scored
+
+
+def coverage(counts: CountTree) -> Coverage:
+    """It refuses data in which nothing has a whole context."""
+    if counts.complete_size == 0:
+        raise SkelchainError("no sequence is longer than max_order; lower it")
+    short = counts.boundaries.short
+    is_unscored = (short.codes(0) >= SHIFT) & (short.reach() > 0)
+    if counts.ends != "open":
+        is_unscored &= ~short.is_opening()
+    return Coverage(counts.complete_size, float(short.weights[is_unscored].sum()))
+
+
+def warn_unscored(covered: Coverage, depth: int) -> None:
+    warn(
+        f"only {covered.scored:,.12g} of {sum(covered):,.12g} transitions were scored, and the "
+        f"tree may lack what the others show, which have fewer than {depth} symbols before them; "
+        "to use short sequences, lower max_order or give order='auto'"
+    )
+
 
 # Fewer unscored transitions than this are not looked into.
 _FEW_TRANSITIONS = 30
@@ -37,7 +74,7 @@ def leaf_cost(size: float, num_outcomes: int, penalty: float | None = None) -> f
     return usual if penalty is None else penalty * usual
 
 
-def _growth(sample: Sample, settings: Settings) -> Growth:
+def _bic_growth(sample: Sample, settings: Settings) -> Growth:
     """A rare context is never worth splitting: a split gains at most log(outcomes) for each
     symbol, and pays for |A| - 1 more leaves."""
     cost = leaf_cost(sample.complete_size, sample.num_outcomes, settings.penalty)
@@ -89,7 +126,7 @@ def _best_on_complete_windows(counts: CountTree, penalty: float | None) -> BestT
     return selection_loops.best_tree(counts.tree.trie, _scores(counts.tree, counts.complete, cost))
 
 
-def _estimate(counts: CountTree, settings: Settings) -> FittedModel:
+def _best_by_bic(counts: CountTree, settings: Settings) -> FittedModel:
     tree = counts.tree
     covered = coverage(counts)
     if covered.is_poor:
@@ -103,4 +140,38 @@ def _estimate(counts: CountTree, settings: Settings) -> FittedModel:
     return frequency_model(counts, keep & (tree.trie.depth <= settings.depth), is_proper=True)
 
 
-BIC = Estimator(_estimate, _growth, options=("penalty",))
+BIC = Estimator(_best_by_bic, _bic_growth, options=("penalty",))
+
+
+# The defaults of R's VLMC.
+_MIN_COUNT = 2.0
+_LEVEL = 0.05
+
+
+def gains(tree: LawTree) -> Array:
+    """For each node, the log-likelihood that its own law gains on its counts over its parent's."""
+    node = owners(tree.ptr)
+    parent = tree.trie.parent[node]
+    own_law = tree.weight / tree.totals[node]
+    parent_law = tree.weights_at(parent, tree.symbol) / tree.totals[parent]
+    return part_sums(tree.ptr, tree.weight * np.log(own_law / parent_law))
+
+
+def _default_cutoff(num_outcomes: int) -> float:
+    from scipy.special import chdtri
+
+    return float(chdtri(max(num_outcomes - 1, 1), _LEVEL)) / 2
+
+
+def _context_growth(sample: Sample, settings: Settings) -> Growth:
+    return Growth(_MIN_COUNT if settings.min_count is None else settings.min_count)
+
+
+def _pruned_by_gain(counts: CountTree, settings: Settings) -> FittedModel:
+    cutoff = _default_cutoff(counts.num_outcomes) if settings.cutoff is None else settings.cutoff
+    trie = counts.tree.trie
+    keep = trie.with_ancestors(gains(counts.tree) > cutoff)
+    return with_remainders(frequency_model(counts, keep & (trie.depth <= settings.depth)))
+
+
+CONTEXT = Estimator(_pruned_by_gain, _context_growth, options=("cutoff",))

@@ -1,4 +1,6 @@
-"""The observed frequencies of a text that is still at hand, as a kind of laws.
+"""The observed frequencies of a `CountTable`, as a kind of laws that needs no tree.
+
+The observed frequencies of a text that is still at hand, as a kind of laws.
 
 At a high order nearly every history of the text occurs once, and the tree of contexts has more
 prefixes than the text has symbols. All the cycles of the chain lie among the text's own histories
@@ -11,18 +13,76 @@ import numpy as np
 
 from skelchain.automata.automaton import Automaton
 from skelchain.automata.observed import ObservedAutomaton, observe
-from skelchain.kernels.laws import Laws
-from skelchain.kernels.model import Model
-from skelchain.kernels.tree_laws import TreeLaws
-from skelchain.long_run.presentation import cyclic_part
-from skelchain.runtime.lazy import cached_property
+from skelchain.counting.count_table import CountTable
+from skelchain.kernels.context_tree import TreeLaws, as_tree_laws
+from skelchain.kernels.model import Laws, Model
+from skelchain.kernels.table import DenseLaws
+from skelchain.long_run.chain import cyclic_part
+from skelchain.long_run.stationary import class_laws
+from skelchain.long_run.table_chain import table_class_laws
+from skelchain.runtime.limits import require
+from skelchain.runtime.objects import cached_property
 from skelchain.structure.class_index import ClassIndex
-from skelchain.structure.decomposition import Decomposition, decompose, decomposition_of
-from skelchain.structure.support_tree import SupportTree
-from skelchain.structure.supports import ExploredSupports, Supports, supports_of
-from skelchain.trees.arrays import Array
-from skelchain.trees.ragged import Row, distinct_pairs
+from skelchain.structure.classes import Decomposition, decompose, decomposition_of
+from skelchain.structure.supports import (
+    ExploredSupports,
+    MaskSupports,
+    Supports,
+    SupportTree,
+    supports_of,
+)
+from skelchain.trees.arrays import Array, Row, distinct_pairs
+from skelchain.trees.law_tree import Masks
 from skelchain.trees.trie import Trie
+
+
+@dataclass(frozen=True, eq=False)
+class FlatLaws:
+    """A history takes the frequencies of its longest suffix that is a context of `counts`."""
+
+    counts: CountTable
+
+    @property
+    def n(self) -> int:
+        return self.counts.n
+
+    @property
+    def depth(self) -> int:
+        return len(self.counts.nodes_by_depth) - 1
+
+    @cached_property
+    def masks(self) -> Masks:
+        return Masks.shortest(self.counts.masks(self.depth)[:, None], self.n)
+
+    @cached_property
+    def on_tree(self) -> TreeLaws:
+        return TreeLaws(self.counts.tree, is_normalized=False)
+
+    @cached_property
+    def dense(self) -> DenseLaws:
+        """The same laws with a row for every word, which serves full histories only."""
+        require("cells", self.n ** (self.depth + 1), "writing out the law of every word")
+        table = self.counts.rows(self.depth).astype(np.float64)
+        table /= np.einsum("ij->i", table)[:, None]
+        return DenseLaws(self.n, self.depth, table, self.masks, normalize=False)
+
+    def row(self, history: Array) -> Row:
+        symbols, counts = self.counts.row(history)
+        return Row(symbols, counts / counts.sum())
+
+    def probabilities(self, text: Array, starts: Array, positions: Array) -> Array:
+        rows = self.counts.rows_after(text, starts, positions)
+        return np.asarray(rows[np.arange(len(rows)), text[positions]] / rows.sum(axis=1))
+
+    def automaton(self) -> Automaton:
+        # With the solver's copies, an edge takes twice what a cell of the table does.
+        require("cells", 2 * self.n ** (self.depth + 1), "listing the transitions of every word")
+        return self.dense.automaton()
+
+
+as_tree_laws.register(FlatLaws, lambda laws: laws.on_tree)
+supports_of.register(FlatLaws, lambda laws: MaskSupports(laws.masks))
+class_laws.register(FlatLaws, lambda laws, model: table_class_laws(laws.dense, model))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -1,5 +1,6 @@
 """The loops of `window_tree`: from the ranges of windows of one depth to nodes, and to the ranges
-of the next depth. Codes are shifted, as `keys` says, until they are written into a node."""
+of the next depth. Codes are shifted, as `keys` says, until they are written into a node.
+"""
 
 from __future__ import annotations
 
@@ -24,7 +25,7 @@ from cython.cimports.skelchain.runtime.native import (
 )
 
 if TYPE_CHECKING:
-    from skelchain.counting.window_tree import LevelRule
+    from skelchain.counting.count_tree import LevelRule
     from skelchain.counting.windows import Sortable
     from skelchain.trees.arrays import Array
 

@@ -1,0 +1,171 @@
+"""Sequences that end at absorbing symbols, and nowhere else.
+
+The data is rewritten so that counting needs to know nothing of them. A stop follows each absorbing
+symbol. Gaps come after that stop, so whatever the data has next is not taken for a start, and
+before every other stop, so an unfinished journey breaks off and does not end.
+
+Observations that lie `step` apart.
+
+A sequence x gives the `step` sequences x[k::step], so every window whose symbols are that far apart
+is counted once. This is the chain as seen at every step-th time, from a phase chosen at random.
+
+Both strands of DNA: every sequence, and its reverse complement.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence, Set
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from skelchain.counting.corpus import GAP, STOP, Block, Corpus, Part, concatenate_blocks
+from skelchain.runtime.errors import SkelchainError
+from skelchain.runtime.limits import require
+from skelchain.trees.alphabet import Symbol, printable
+from skelchain.trees.arrays import Array, owners, pointers
+
+
+def ending_at(corpus: Corpus, absorbing: Iterable[Symbol], step: int) -> Corpus:
+    """The rewritten corpus. Each absorbing symbol and each gap that is added comes `step` times,
+    so that every x[k::step] has it."""
+    names = set(map(str, absorbing))
+    return replace(corpus, parts=[partial(_rewritten_blocks, corpus, names, step)])
+
+
+def _rewritten_blocks(corpus: Corpus, names: Set[str], step: int) -> Iterator[Block]:
+    was_absorbed = False
+    last = None
+    for block in corpus.blocks():
+        if len(block.codes):
+            codes = [code for code, symbol in enumerate(block.symbols) if str(symbol) in names]
+            is_absorbing = np.isin(block.codes, codes)
+            is_repeat = is_absorbing & np.append(was_absorbed, is_absorbing[:-1])
+            yield _rewritten(block, is_absorbing, is_repeat, step)
+            was_absorbed = bool(is_absorbing[-1])
+            last = block
+    if last is not None and last.codes[-1] != STOP:
+        weights = None if last.weights is None else np.full(step, last.weights[-1])
+        yield Block(last.symbols, np.full(step, GAP, last.codes.dtype), weights)
+
+
+def _rewritten(block: Block, is_absorbing: Array, is_repeat: Array, step: int) -> Block:
+    is_stop = block.codes == STOP
+    copies = np.select([is_repeat, is_absorbing, is_stop], [0, 2 * step + 1, step + 1], 1)
+    require("cells", int(copies.sum(dtype=np.float64)), "following each sequence to its end")
+    ptr = pointers(copies)
+    source = owners(ptr)
+    copy = np.arange(ptr[-1]) - ptr[source]
+    codes = block.codes[source]
+    codes[is_stop[source] | (copy > step)] = GAP
+    codes[copy == step] = STOP
+    weights = None if block.weights is None else block.weights[source]
+    return replace(block, codes=codes, weights=weights)
+
+
+def spaced(corpus: Corpus, step: int) -> Corpus:
+    """The corpus of the sequences x[k::step]. One whole sequence at a time is held in memory."""
+    return replace(corpus, parts=[partial(_spaced_blocks, corpus, step)])
+
+
+def spaced_until_absorbed(corpus: Corpus, step: int) -> tuple[Corpus, set[Symbol]]:
+    """As `spaced`, where a symbol that only ever ends a sequence repeats for ever, and so ends
+    every x[k::step]. Also returns the other symbols, which may end one without being final."""
+    blocks = list(_whole_sequences(corpus.blocks()))
+    inner = {symbol for block in blocks for symbol in _inner_symbols(block)}
+    blocks = [_interleaved(_with_repeats(block, inner, step - 1), step) for block in blocks]
+    return replace(corpus, parts=[partial(list, blocks)]), inner
+
+
+def _spaced_blocks(corpus: Corpus, step: int) -> Iterator[Block]:
+    return (_interleaved(block, step) for block in _whole_sequences(corpus.blocks()))
+
+
+def _whole_sequences(blocks: Iterable[Block]) -> Iterator[Block]:
+    """The same data in blocks that each end with a stop."""
+    unfinished: list[Block] = []
+    for block in blocks:
+        stops = np.flatnonzero(block.codes == STOP)
+        if not len(stops):
+            unfinished.append(block)
+            continue
+        yield concatenate_blocks([*unfinished, _part(block, slice(stops[-1] + 1))])
+        unfinished = [replace(_part(block, slice(stops[-1] + 1, None)), missing=0)]
+    rest = concatenate_blocks(unfinished)
+    if len(rest.codes):
+        last = _part(rest, slice(-1, None))
+        yield concatenate_blocks([rest, Block((), np.array([STOP], np.int8), last.weights)])
+
+
+def _part(block: Block, part: slice | Array) -> Block:
+    weights = None if block.weights is None else block.weights[part]
+    return replace(block, codes=block.codes[part], weights=weights)
+
+
+def _inner_symbols(block: Block) -> Sequence[Symbol]:
+    """The symbols that something other than a stop follows."""
+    codes = np.unique(block.codes[:-1][block.codes[1:] != STOP])
+    return [block.symbols[code] for code in codes[codes >= 0].tolist()]
+
+
+def _with_repeats(block: Block, inner: Set[Symbol], repeats: int) -> Block:
+    is_final = np.zeros(len(block.symbols) - GAP, bool)  # by code, counting marks from the end
+    is_final[: len(block.symbols)] = [symbol not in inner for symbol in block.symbols]
+    copies = 1 + repeats * is_final[block.codes]
+    require("cells", int(copies.sum(dtype=np.float64)), "following each sequence to its end")
+    return _part(block, np.repeat(np.arange(len(copies)), copies))
+
+
+def _interleaved(block: Block, step: int) -> Block:
+    """Each x[k::step] that is not empty, with a stop after it, for a block of whole sequences."""
+    stops = np.flatnonzero(block.codes == STOP)
+    starts = np.append(0, stops[:-1] + 1)
+    num_phases = np.minimum(stops - starts, step)
+    sequence = np.repeat(np.arange(len(stops)), num_phases)
+    phase = np.arange(len(sequence)) - pointers(num_phases)[sequence]
+    first = starts[sequence] + phase
+    num_symbols = (stops[sequence] - first + step - 1) // step
+
+    # The positions to take rise by `step`, but jump to the stop and on to the next phase.
+    ptr = pointers(num_symbols + 1)
+    jumps = np.full(ptr[-1], step, np.int64)
+    jumps[ptr[1:] - 1] = stops[sequence] - (first + (num_symbols - 1) * step)
+    jumps[ptr[:-1]] = first - np.append(0, stops[sequence])[:-1]
+    return _part(block, np.cumsum(jumps, out=jumps))
+
+
+# The bases, and the IUPAC codes for sets of them.
+_BASES = "ACGTRYKMBVDHSWN"
+_COMPLEMENTS = "TGCAYRMKVBHDSWN"
+_COMPLEMENT_OF: dict[Symbol, Symbol] = dict(
+    zip(_BASES + _BASES.lower(), _COMPLEMENTS + _COMPLEMENTS.lower(), strict=True)
+)
+
+
+def with_other_strand(corpus: Corpus, has_ends: bool) -> Corpus:
+    """The corpus, and then all of it backwards and complemented. Each part is read twice, and is
+    held in memory the second time."""
+    stop: Part = partial(list, [Block((), np.array([STOP], np.int8))])
+    backwards = [partial(_other_strand, part, has_ends) for part in reversed(corpus.parts)]
+    size = corpus.size and 2 * corpus.size
+    return replace(corpus, parts=[*corpus.parts, stop, *backwards], size=size)
+
+
+def _other_strand(part: Part, has_ends: bool) -> Iterator[Block]:
+    blocks = list(part())
+    while blocks:
+        block = blocks.pop()
+        weights = None
+        if block.weights is not None:
+            if has_ends:  # a stop would have the weight of the sequence after it
+                raise SkelchainError("both strands of weighted sequences need ends='open'")
+            weights = block.weights[::-1]
+        yield Block(list(map(_complement, block.symbols)), block.codes[::-1], weights)
+
+
+def _complement(symbol: Symbol) -> Symbol:
+    if symbol not in _COMPLEMENT_OF:
+        raise SkelchainError(
+            f"only DNA has two strands, and the data holds {printable(symbol)}, which is not one "
+            "of its bases; count one strand"
+        )
+    return _COMPLEMENT_OF[symbol]
