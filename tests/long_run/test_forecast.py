@@ -8,7 +8,7 @@ from reference import Full
 
 import skelchain as sc
 from skelchain.kernels.model import model_of
-from skelchain.long_run.chain import presentation_of
+from skelchain.long_run.chain import chain_of
 
 BOTH_SPELLINGS = pytest.mark.parametrize("engine", ["compiled", "shared edges"], indirect=True)
 
@@ -47,7 +47,7 @@ def test_forecasts_are_those_of_the_full_chain(kind, engine):
 @BOTH_SPELLINGS
 def test_the_chain_is_an_operator(engine):
     kernel = sc.ContextTree({"": [0.2, 0.3, 0.5], "ab": [1, 0, 0], "cc": [0, 0.5, 0.5]}, "abc")
-    chain = presentation_of(model_of(kernel)).chain
+    chain = chain_of(model_of(kernel)).chain
     matrix = sc.reduced_chain(kernel).matrix.toarray()
     assert chain.operator() @ np.eye(len(matrix)) == approx(matrix)
     assert chain.operator().T @ np.eye(len(matrix)) == approx(matrix.T)

@@ -17,9 +17,9 @@ from skelchain.trees.arrays import (
     SparseRows,
     Words,
     gather,
-    kept,
     owners,
     part_sums,
+    pointers_after_dropping,
     shares,
 )
 
@@ -147,7 +147,10 @@ class Graph:
         """`with_weights`, after dropping the edges of weight 0."""
         keep = weight > 0
         smaller = replace(
-            self, ptr=kept(self.ptr, keep), label=self.label[keep], target=self.target[keep]
+            self,
+            ptr=pointers_after_dropping(self.ptr, keep),
+            label=self.label[keep],
+            target=self.target[keep],
         )
         return smaller.with_weights(weight[keep])
 
@@ -178,7 +181,7 @@ class Graph:
         ptr, edges = gather(self.ptr, nodes)
         if part is not None:
             is_inside = part[self.target[edges]] == np.repeat(part[nodes], np.diff(ptr))
-            ptr = kept(ptr, is_inside)
+            ptr = pointers_after_dropping(ptr, is_inside)
             edges = edges[is_inside]
         return replace(
             self,

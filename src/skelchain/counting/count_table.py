@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skelchain.counting import table_loops
-from skelchain.counting.growth import Grown, Growth, Levels
+from skelchain.counting.growth import Grown, Levels, TreeExtent
 from skelchain.counting.table_loops import Seen, TableNodes
 from skelchain.counting.tally import NO_KEYS, SHIFT, code_bits, word_indices
 from skelchain.counting.windows import KeyedWindows
@@ -125,14 +125,14 @@ class CountTable:
     @cached_property
     def tree(self) -> LawTree:
         require("cells", sum(self.nodes_by_depth) * (1 + self.n // 2), "the tree of the counts")
-        return self.grow(Growth(self.min_count)).tree
+        return self.grow(TreeExtent(self.min_count)).tree
 
     def row(self, history: Array) -> Row:
         counts = self.rows_after(history, np.array([0]), np.array([len(history)]))[0]
         return Row(np.flatnonzero(counts).astype(np.int32), counts[counts > 0].astype(np.float64))
 
     def frequent(self, min_count: float, fixed: Array) -> LawTree:
-        return self.grow(Growth(max(min_count, self.min_count))).tree
+        return self.grow(TreeExtent(max(min_count, self.min_count))).tree
 
     def num_zeros(self, seen_below: float, fixed: Array) -> int:
         count = 0
@@ -146,7 +146,7 @@ class CountTable:
             count += int(lost.sum(dtype=np.int64))
         return count
 
-    def grow(self, growth: Growth) -> Grown:
+    def grow(self, growth: TreeExtent) -> Grown:
         """The tree, one depth at a time."""
         complete = None
         if growth.split_above is not None:
@@ -165,7 +165,7 @@ class CountTable:
         levels.add(nodes)
         return levels.grown(self.n)
 
-    def _level(self, depth: int, complete: "CountTable | None", growth: Growth) -> TableLevel:
+    def _level(self, depth: int, complete: "CountTable | None", growth: TreeExtent) -> TableLevel:
         return TableLevel(
             n=self.n,
             counts=self.levels[depth].ravel(),
@@ -176,7 +176,7 @@ class CountTable:
             least_successors=1 if growth.splits_certain else 2,
         )
 
-    def _root(self, complete: "CountTable | None", growth: Growth) -> TableNodes:
+    def _root(self, complete: "CountTable | None", growth: TreeExtent) -> TableNodes:
         counts = self.levels[0][0]
         symbols = np.flatnonzero(counts).astype(np.int32)
         scored = np.zeros(0) if complete is None else complete.levels[0][0, symbols].astype(float)

@@ -20,7 +20,7 @@ import numpy as np
 from skelchain.counting.corpus import STOP
 from skelchain.counting.count_table import CountTable
 from skelchain.counting.count_tree_loops import Ranges, add_up_runs, grow_level
-from skelchain.counting.growth import Grown, Growth, Levels
+from skelchain.counting.growth import Grown, Levels, TreeExtent
 from skelchain.counting.observed_laws import FlatLaws, TextLaws
 from skelchain.counting.sample import Sample
 from skelchain.counting.tally import SHIFT, STOPPED, word_indices
@@ -53,7 +53,7 @@ class LevelRule(NamedTuple):
     order: int
     width: int
     ends: Ends
-    growth: Growth
+    growth: TreeExtent
     is_complete: Array
     run_totals: Array
 
@@ -95,7 +95,7 @@ class _Frontier:
         return [Ranges(*(field[low:high] for field in self._room)) for low, high in pairwise(cuts)]
 
 
-def grow_from_windows(sample: Sample, growth: Growth) -> tuple[Grown, Unfollowed]:
+def grow_from_windows(sample: Sample, growth: TreeExtent) -> tuple[Grown, Unfollowed]:
     """Invariant: `frontier` holds the ranges of the contexts of `depth` symbols."""
     _refuse_if_too_large(sample.windows, growth)
     windows = sample.windows.sortable()
@@ -128,7 +128,7 @@ def grow_from_windows(sample: Sample, growth: Growth) -> tuple[Grown, Unfollowed
     return levels.grown(len(sample.alphabet)), Unfollowed(ended, np.concatenate(unfollowed_from))
 
 
-def _refuse_if_too_large(windows: Windows, growth: Growth) -> None:
+def _refuse_if_too_large(windows: Windows, growth: TreeExtent) -> None:
     """Refuse at once a tree of every context that would pass the limit only when nearly built."""
     if growth.min_count > 1 or growth.split_above is not None:
         return
@@ -137,7 +137,7 @@ def _refuse_if_too_large(windows: Windows, growth: Growth) -> None:
         require("cells", cells, "the tree of the counts", "lower the order or give min_count")
 
 
-def _first_rule(sample: Sample, windows: Sortable, growth: Growth) -> LevelRule:
+def _first_rule(sample: Sample, windows: Sortable, growth: TreeExtent) -> LevelRule:
     rule = LevelRule(
         depth=0,
         order=sample.windows.order,
@@ -162,7 +162,7 @@ def _root_range(num_windows: int) -> Ranges:
     )
 
 
-__all__ = ["Boundaries", "CountTree", "Frequencies", "Growth", "count_tree"]
+__all__ = ["Boundaries", "CountTree", "Frequencies", "TreeExtent", "count_tree"]
 
 # A tree with more nodes than this is classified from its text.
 TEXT_ABOVE_NODES = 20_000
@@ -226,10 +226,10 @@ class CountTree(ABC):
     tree
         Plain rows of positive counts. Every node has a row, which its children's rows add up to
         at most. The children of a context with one successor are left out, unless
-        `Growth.splits_certain`, which goes with `Growth.split_above`.
+        `TreeExtent.splits_certain`, which goes with `TreeExtent.split_above`.
     complete
         For each entry of `tree`, the part of its count that comes from complete windows (see
-        `Sample`). It is empty unless `Growth.split_above` was given.
+        `Sample`). It is empty unless `TreeExtent.split_above` was given.
     """
 
     alphabet: Alphabet
@@ -291,7 +291,7 @@ class _FromWindows(CountTree):
 @dataclass(frozen=True, eq=False)
 class _FromTable(CountTree):
     table: CountTable
-    growth: Growth
+    growth: TreeExtent
 
     @cached_property
     def grown(self) -> Grown:
@@ -309,7 +309,7 @@ class _FromTable(CountTree):
         return Frequencies(laws.on_tree, TreeCounts(table.tree))
 
 
-def count_tree(sample: Sample, growth: Growth) -> CountTree:
+def count_tree(sample: Sample, growth: TreeExtent) -> CountTree:
     """The counts of a sample, as far as `growth` asks for them."""
     windows = sample.windows
     short = windows.at(windows.short_places)

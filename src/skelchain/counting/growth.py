@@ -10,7 +10,7 @@ from skelchain.trees.law_tree import LawTree
 from skelchain.trees.trie import Trie
 
 
-class Growth(NamedTuple):
+class TreeExtent(NamedTuple):
     """How far to grow a tree.
 
     A context is a node if it was followed at least `min_count` times. With `split_above`, complete
@@ -72,7 +72,7 @@ class _Growing:
 class Levels:
     """The nodes of a tree, gathered as they are made."""
 
-    def __init__(self, num_nodes: int, num_entries: int, growth: Growth) -> None:
+    def __init__(self, num_nodes: int, num_entries: int, growth: TreeExtent) -> None:
         """The sizes are guesses, which had better be too large."""
         node_room = min(num_nodes, limit("cells") // 2)
         entry_room = min(num_entries, limit("cells"))

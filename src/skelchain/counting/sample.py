@@ -10,7 +10,15 @@ import numpy as np
 from skelchain.counting.corpus import ONE_SEQUENCE, Corpus, as_corpus, recoded, warn_missing
 from skelchain.counting.distributed import tally_on_dask
 from skelchain.counting.rewriting import ending_at, spaced, spaced_until_absorbed, with_other_strand
-from skelchain.counting.tally import GAPPED, SHIFT, STOPPED, Tally, closed, settled, tally_blocks
+from skelchain.counting.tally import (
+    GAPPED,
+    SHIFT,
+    STOPPED,
+    Tally,
+    closed,
+    tally_blocks,
+    with_one_store,
+)
 from skelchain.counting.windows import Windows, windows_of
 from skelchain.kernels.fitted import Ends
 from skelchain.kernels.model import resolve_order
@@ -102,7 +110,7 @@ def count_windows(sequences: Any, depth: int, options: CountOptions) -> Sample:
     alphabet = _checked_alphabet(tally, declared, ends)
     warn_missing(tally.missing)
     tally = tally.over(alphabet.symbols, alphabet.codes(tally.symbols))
-    tally = settled(closed(tally))
+    tally = with_one_store(closed(tally))
     windows = windows_of(tally)
     if not len(windows.weights):
         raise SkelchainError(_NO_SYMBOLS)

@@ -222,35 +222,35 @@ _SHORT_SOURCE = 2**16
 
 
 @dataclass(frozen=True, eq=False)
-class Text:
+class CodedText:
     """Shifted codes, and a weight for each, where None means 1."""
 
     codes: Array
     weights: Array | None = None
 
     @classmethod
-    def shifted(cls, codes: Array, weights: Array | None = None) -> "Text":
+    def shifted(cls, codes: Array, weights: Array | None = None) -> "CodedText":
         return cls(np.add(codes, SHIFT, dtype=np.int32), weights)
 
     @classmethod
-    def concatenated(cls, texts: Sequence["Text"]) -> "Text":
+    def concatenated(cls, texts: Sequence["CodedText"]) -> "CodedText":
         codes = np.concatenate([text.codes for text in texts])
         if all(text.weights is None for text in texts):
             return cls(codes)
         return cls(codes, np.concatenate([text.every_weight() for text in texts]))
 
-    def __getitem__(self, part: slice) -> "Text":
+    def __getitem__(self, part: slice) -> "CodedText":
         weights = None if self.weights is None else self.weights[part].copy()
-        return Text(self.codes[part].copy(), weights)
+        return CodedText(self.codes[part].copy(), weights)
 
-    def __add__(self, other: "Text") -> "Text":
-        return Text.concatenated([self, other])
+    def __add__(self, other: "CodedText") -> "CodedText":
+        return CodedText.concatenated([self, other])
 
     def every_weight(self) -> Array:
         return np.ones(len(self.codes)) if self.weights is None else self.weights
 
-    def recoded(self, new_code: Array) -> "Text":
-        return Text(new_code[self.codes], self.weights)
+    def recoded(self, new_code: Array) -> "CodedText":
+        return CodedText(new_code[self.codes], self.weights)
 
 
 @dataclass(frozen=True, eq=False)
@@ -264,11 +264,11 @@ class Tally:
 
     order: int
     symbols: tuple[Symbol, ...]
-    head: Text
-    tail: Text
+    head: CodedText
+    tail: CodedText
     table: Array | None = None
     keyed: KeyCounts = NO_KEYS
-    texts: tuple[Text, ...] = ()
+    texts: tuple[CodedText, ...] = ()
     source: tuple[Block, ...] | None = None
     missing: int = 0
 
@@ -278,7 +278,9 @@ class Tally:
 
     @classmethod
     def of_block(cls, order: int, block: Block) -> "Tally":
-        tally = cls.of_text(order, tuple(block.symbols), Text.shifted(block.codes, block.weights))
+        tally = cls.of_text(
+            order, tuple(block.symbols), CodedText.shifted(block.codes, block.weights)
+        )
         source = None
         if block.weights is None and len(block.symbols) <= np.iinfo(np.int8).max:
             source = (replace(block, codes=block.codes.astype(np.int8, copy=False)),)
@@ -290,14 +292,14 @@ class Tally:
         return cls(
             order,
             tuple(block.symbols),
-            head=Text.shifted(block.codes[:order]),
-            tail=Text.shifted(block.codes[-order:]),
+            head=CodedText.shifted(block.codes[:order]),
+            tail=CodedText.shifted(block.codes[-order:]),
             keyed=marked_keys(block, order),
             missing=block.missing,
         )
 
     @classmethod
-    def of_text(cls, order: int, symbols: tuple[Symbol, ...], text: Text) -> "Tally":
+    def of_text(cls, order: int, symbols: tuple[Symbol, ...], text: CodedText) -> "Tally":
         empty = cls(order, symbols, head=text[:order], tail=text[-order:])
         if len(text.codes) <= order:
             return empty
@@ -347,13 +349,13 @@ class Tally:
         is_still_sorted = (np.diff(new_code) > 0).all()
         return KeyCounts(keys, counts) if is_still_sorted else add_up(keys, counts)
 
-    def _keys_as_text(self) -> Text:
+    def _keys_as_text(self) -> CodedText:
         """Each window as a short text of which only the last symbol has weight."""
         keys, counts = self.keyed
         codes = codes_in(keys[:, None], self.bits, self.order, np.arange(self.order, -1, -1))
         weights = np.zeros(codes.shape)
         weights[:, -1] = counts
-        return Text(codes.ravel(), weights.ravel())
+        return CodedText(codes.ravel(), weights.ravel())
 
 
 def concatenate(left: Tally, right: Tally) -> Tally:
@@ -400,8 +402,8 @@ def _both_sources(left: Tally, right: Tally, num_stored: int) -> tuple[Block, ..
 def closed(tally: Tally) -> Tally:
     """With the windows at the two ends of the data, which a stop precedes and follows."""
     order = tally.order
-    stops = Text(np.full(order, STOPPED, np.int32))
-    last_stop = Text(stops.codes[:1], tally.tail[-1:].weights)
+    stops = CodedText(np.full(order, STOPPED, np.int32))
+    last_stop = CodedText(stops.codes[:1], tally.tail[-1:].weights)
     first = Tally.of_text(order, tally.symbols, stops + tally.head)
     last = Tally.of_text(order, tally.symbols, (stops + tally.tail)[-order:] + last_stop)
     return replace(
@@ -411,7 +413,7 @@ def closed(tally: Tally) -> Tally:
     )
 
 
-def settled(tally: Tally) -> Tally:
+def with_one_store(tally: Tally) -> Tally:
     """If there is a table, with all the unmarked windows in it; or without it, if the counts are
     not whole numbers that add up within 32 bits. The table is changed in place."""
     if tally.table is None:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skelchain.counting import tally_loops
-from skelchain.counting.tally import GAPPED, SHIFT, STOPPED, Tally, Text, code_bits, codes_in
+from skelchain.counting.tally import GAPPED, SHIFT, STOPPED, CodedText, Tally, code_bits, codes_in
 from skelchain.kernels.model import Starts
 from skelchain.runtime.objects import cached_property
 from skelchain.trees.arrays import Array, Words, owners, pointers
@@ -188,13 +188,13 @@ class TextWindows(Windows):
 
     order: int
     n: int
-    text: Text
+    text: CodedText
     marks: Array
     positions: Array
 
     @classmethod
     def of(cls, tally: Tally) -> "TextWindows":
-        text = Text.concatenated(tally.texts)
+        text = CodedText.concatenated(tally.texts)
         marks = np.flatnonzero(text.codes < SHIFT)
         is_counted = np.ones(len(text.codes), bool) if text.weights is None else text.weights > 0
         for start in pointers([len(part.codes) for part in tally.texts])[:-1].tolist():

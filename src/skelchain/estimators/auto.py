@@ -12,7 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from skelchain.counting.count_tree import CountTree, Growth
+from skelchain.counting.count_tree import CountTree, TreeExtent
 from skelchain.counting.sample import Sample
 from skelchain.estimators import selection_loops
 from skelchain.estimators.estimator import Estimator, Settings
@@ -39,13 +39,13 @@ def should_look_at(depth: int, model: FittedModel) -> bool:
     return model.order > _NEAR * model.searched_order and size * depth <= _MOST_WORK
 
 
-def _growth(sample: Sample, settings: Settings) -> Growth:
+def _growth(sample: Sample, settings: Settings) -> TreeExtent:
     """A split of k visits can be no more surprising than k tosses of a coin, and N symbols show
     log2 N heads in a row by chance. So no rarer context is split, or has its children tested."""
     size = float(sample.windows.weights.sum())
     if sample.table is not None:
         size += int(sample.table.sum())
-    return Growth(settings.min_count or 0.0, split_above=math.log2(max(size, 2)))
+    return TreeExtent(settings.min_count or 0.0, split_above=math.log2(max(size, 2)))
 
 
 def _estimate(counts: CountTree, settings: Settings) -> FittedModel:

@@ -26,7 +26,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skelchain.counting.count_tree import CountTree, Growth
+from skelchain.counting.count_tree import CountTree, TreeExtent
 from skelchain.counting.sample import Sample
 from skelchain.estimators import selection_loops
 from skelchain.estimators.estimator import Estimator, Settings
@@ -137,13 +137,13 @@ def likeliest_trees(
     return tuple(trees)
 
 
-def _growth(sample: Sample, settings: Settings) -> Growth:
+def _growth(sample: Sample, settings: Settings) -> TreeExtent:
     """Every tree below a context with a single window gives that window the same likelihood."""
     if settings.min_count is not None:
         raise SkelchainError("select='bayes' weighs every context, so it takes no min_count")
     if settings.beta is not None and not 0.5 <= settings.beta < 1:
         raise SkelchainError(f"beta must be at least 0.5 and below 1, not {settings.beta:g}")
-    return Growth(split_above=float(sample.windows.weights.min(initial=1)), splits_certain=True)
+    return TreeExtent(split_above=float(sample.windows.weights.min(initial=1)), splits_certain=True)
 
 
 def _prior(counts: CountTree, scored: Marked, settings: Settings) -> Prior:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from skelchain.counting.count_tree import CountTree, Growth
+from skelchain.counting.count_tree import CountTree, TreeExtent
 from skelchain.counting.sample import Sample
 from skelchain.kernels.fitted import FittedModel, Smoothing
 
@@ -25,9 +25,9 @@ class Settings:
     smoothing: Smoothing | None = None
 
 
-def every_context(sample: Sample, settings: Settings) -> Growth:
+def every_context(sample: Sample, settings: Settings) -> TreeExtent:
     """Grow all the contexts that were followed `min_count` times."""
-    return Growth(settings.min_count or 0.0)
+    return TreeExtent(settings.min_count or 0.0)
 
 
 @dataclass(frozen=True)
@@ -48,6 +48,6 @@ class Estimator:
     """
 
     estimate: Callable[[CountTree, Settings], FittedModel]
-    growth: Callable[[Sample, Settings], Growth] = every_context
+    growth: Callable[[Sample, Settings], TreeExtent] = every_context
     options: tuple[str, ...] = ()
     grows_every_zero: bool = False

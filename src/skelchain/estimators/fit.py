@@ -10,7 +10,7 @@ from typing import Any, Literal
 import numpy as np
 
 from skelchain.counting.corpus import as_corpus
-from skelchain.counting.count_tree import CountTree, Growth, Unfollowed, count_tree
+from skelchain.counting.count_tree import CountTree, TreeExtent, Unfollowed, count_tree
 from skelchain.counting.sample import CountOptions, Sample, count_windows, stored
 from skelchain.estimators import auto
 from skelchain.estimators.bayes import BAYES
@@ -62,11 +62,11 @@ def ending_at(model: FittedModel, absorbing: Sequence[Symbol]) -> FittedModel:
     return with_absorbing_symbols(model, absorbing_codes(model.alphabet, absorbing))
 
 
-def _growth_for_zeros(sample: Sample, settings: Settings) -> Growth:
+def _growth_for_zeros(sample: Sample, settings: Settings) -> TreeExtent:
     """A flat table is tested as it stands, and a tree is grown only where a test can succeed."""
     assert settings.alpha is not None
     split_above = too_rare_to_test(settings.alpha) if sample.table is None else None
-    return Growth(settings.min_count or 0.0, split_above)
+    return TreeExtent(settings.min_count or 0.0, split_above)
 
 
 def _zeros(counts: CountTree, settings: Settings, counting: CountOptions) -> SignificantZeros:

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skelchain.counting.count_tree import CountTree, Growth
+from skelchain.counting.count_tree import CountTree, TreeExtent
 from skelchain.counting.sample import Sample
 from skelchain.counting.tally import SHIFT
 from skelchain.estimators import selection_loops
@@ -74,13 +74,13 @@ def leaf_cost(size: float, num_outcomes: int, penalty: float | None = None) -> f
     return usual if penalty is None else penalty * usual
 
 
-def _bic_growth(sample: Sample, settings: Settings) -> Growth:
+def _bic_growth(sample: Sample, settings: Settings) -> TreeExtent:
     """A rare context is never worth splitting: a split gains at most log(outcomes) for each
     symbol, and pays for |A| - 1 more leaves."""
     cost = leaf_cost(sample.complete_size, sample.num_outcomes, settings.penalty)
     split_cost = cost * (len(sample.alphabet) - 1)
     greatest_gain = math.log(max(sample.num_outcomes, 2))
-    return Growth(settings.min_count or 0.0, split_above=split_cost / greatest_gain)
+    return TreeExtent(settings.min_count or 0.0, split_above=split_cost / greatest_gain)
 
 
 def _scores(tree: LawTree, scored: Array, cost: float) -> Scores:
@@ -163,8 +163,8 @@ def _default_cutoff(num_outcomes: int) -> float:
     return float(chdtri(max(num_outcomes - 1, 1), _LEVEL)) / 2
 
 
-def _context_growth(sample: Sample, settings: Settings) -> Growth:
-    return Growth(_MIN_COUNT if settings.min_count is None else settings.min_count)
+def _context_growth(sample: Sample, settings: Settings) -> TreeExtent:
+    return TreeExtent(_MIN_COUNT if settings.min_count is None else settings.min_count)
 
 
 def _pruned_by_gain(counts: CountTree, settings: Settings) -> FittedModel:

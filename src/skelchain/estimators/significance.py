@@ -26,7 +26,7 @@ import numpy as np
 
 from skelchain.counting.count_table import CountTable
 from skelchain.estimators import zero_loops
-from skelchain.estimators.zero_loops import Findings, Plan
+from skelchain.estimators.zero_loops import Findings, ZeroScan
 from skelchain.kernels.fitted import (
     Counts,
     FittedModel,
@@ -128,7 +128,7 @@ class _Tests(NamedTuple):
     """`spell` takes the numbers that `scan` gives to contexts. It returns the words that they
     stand for, and for each word the position of its number."""
 
-    scan: Callable[[Plan], Findings]
+    scan: Callable[[ZeroScan], Findings]
     spell: Callable[[Array], tuple[Words, Array]]
 
 
@@ -151,11 +151,11 @@ def significant_zeros(model: FittedModel, level: float, copies: int = 1) -> Sign
     """The zeros of the counts of `model` whose adjusted p-value is at most `level`, and below 1.
     The counts are divided by `copies`, the most times that they hold one observation."""
     tests = _tests_of(model.deciding_counts, model)
-    found = tests.scan(Plan(level, np.zeros(0), copies))
+    found = tests.scan(ZeroScan(level, np.zeros(0), copies))
     if not len(found.surprise):
         return _none_at(level)
     surprises, rank = np.unique(found.surprise, return_inverse=True)
-    num_tests = np.cumsum(tests.scan(Plan(level, surprises, copies)).num_tests[::-1])[::-1]
+    num_tests = np.cumsum(tests.scan(ZeroScan(level, surprises, copies)).num_tests[::-1])[::-1]
     p_value = np.exp(np.log(num_tests) - surprises)[rank]
     chosen = np.flatnonzero((p_value <= level) & (p_value < 1))
 

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skelchain.counting.count_tree import CountTree, Growth, count_tree
+from skelchain.counting.count_tree import CountTree, TreeExtent, count_tree
 from skelchain.counting.sample import CountOptions, count_windows
 from skelchain.estimators.fit import ending_at
 from skelchain.estimators.frequencies import of_order
@@ -177,7 +177,7 @@ def sweep(
     [(1, 1), (2, 3), (3, 3)]
     """
     wanted = _checked_orders(orders)
-    growth = Growth(checked_float("min_count", min_count))
+    growth = TreeExtent(checked_float("min_count", min_count))
     counting = CountOptions(
         ends=ends,
         absorbing=absorbing_symbols(absorbing),

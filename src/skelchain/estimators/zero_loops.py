@@ -52,7 +52,7 @@ SHORT_ROW = cython.declare(Int, 8)
 CANCELLED = cython.declare(Float, 1e-6)
 
 
-class Plan(NamedTuple):
+class ZeroScan(NamedTuple):
     """What a scan does. With no `surprises` it looks for the zeros whose adjusted p-value may be
     within `level`. Else it counts the tests that reach each of `surprises`, which rise.
     Each observation was counted `copies` times."""
@@ -64,7 +64,7 @@ class Plan(NamedTuple):
 
 class Findings(NamedTuple):
     """Zero i is `symbol[i]` after the context numbered `context[i]`. `num_tests[j]` tests reach
-    `Plan.surprises[j]` and not the next of them."""
+    `ZeroScan.surprises[j]` and not the next of them."""
 
     context: Array
     symbol: Array
@@ -116,7 +116,7 @@ class Scan:
     tally: MutInt64s
     zeros: Any
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: ZeroScan) -> None:
         k: Int
         self.log_factorial = view(np.zeros(TABULATED))
         for k in range(TABULATED):
@@ -236,7 +236,7 @@ def row_total(ptr: Int64s, weight: Floats, node: Int) -> Float:
     return total
 
 
-def scan_tree(tree: LawTree, fixed_nodes: Array, plan: Plan) -> Findings:
+def scan_tree(tree: LawTree, fixed_nodes: Array, plan: ZeroScan) -> Findings:
     """Test each node but the sorted `fixed_nodes` for each symbol of its parent. Contexts are node
     numbers. Nothing is allocated for each node, since the tree may fill the memory.
 
@@ -307,7 +307,7 @@ def cell_total(cells: UInt32s, low: Int, length: Int) -> Float:
     return total
 
 
-def scan_levels(levels: Sequence[Array], min_count: Float, plan: Plan) -> Findings:
+def scan_levels(levels: Sequence[Array], min_count: Float, plan: ZeroScan) -> Findings:
     """As `scan_tree`, for the levels of a `CountTable`. Words are numbered by length, and then in
     lexicographic order."""
     n: Int = levels[0].shape[1]

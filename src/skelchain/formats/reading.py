@@ -11,7 +11,7 @@ from skelchain.formats.detection import sense
 from skelchain.formats.detection.choice import Choice, detect, detect_table, unknown
 from skelchain.formats.file import File, Reading
 from skelchain.formats.options import Expect, ReadOptions
-from skelchain.formats.registry import READERS, Claim, Evidence, Format, named
+from skelchain.formats.registry import READERS, Claim, Format, Strength, named
 from skelchain.formats.source import Source, located
 from skelchain.formats.tables.frames import is_frame
 from skelchain.formats.tables.opening import file_table, frame_table
@@ -63,7 +63,7 @@ def _joined(corpora: list[Corpus], description: str) -> Corpus:
 def _read_file(source: Source, options: ReadOptions, expect: Expect) -> Reading:
     file = File(source, options, expect)
     with located(source.name), _collector_paused():
-        choice = Choice(Claim(options.format, Evidence.MARK)) if options.format else detect(file)
+        choice = Choice(Claim(options.format, Strength.MARK)) if options.format else detect(file)
         reader = _reader(choice.claim.format, options)
         if not reader.streams:
             source.measure()
@@ -94,7 +94,7 @@ def _read_frame(frame: Any, options: ReadOptions) -> Reading:
             raise SkelchainError(f"a table is not in the format {options.format}; it is {tables}")
         table = frame_table(frame, _FRAME, options)
         claim = (
-            Claim(options.format, Evidence.MARK) if options.format else detect_table(table).claim
+            Claim(options.format, Strength.MARK) if options.format else detect_table(table).claim
         )
         reading: Reading = _reader(claim.format, options)(table)
     _check_sense(reading, claim, None)
@@ -121,7 +121,7 @@ def _with_absorbing(reading: Reading, options: ReadOptions) -> Reading:
 
 def _check_sense(reading: Reading, claim: Claim, file: File | None) -> None:
     """Refuse a detected reading whose symbols are nonsense, and warn of what is doubtful."""
-    is_guess = claim.format in sense.UNMARKED and claim.evidence < Evidence.MARK
+    is_guess = claim.format in sense.UNMARKED and claim.evidence < Strength.MARK
     if not is_guess and claim.format not in sense.LABELLED:
         return
     if not isinstance(reading.content, Corpus):

@@ -12,7 +12,7 @@ from typing import Any
 from skelchain.runtime.errors import SkelchainError
 
 
-class Evidence(IntEnum):
+class Strength(IntEnum):
     """What speaks for a format, from the weakest to the strongest."""
 
     # Nothing speaks against it.
@@ -42,7 +42,7 @@ class Claim:
     """
 
     format: str
-    evidence: Evidence
+    evidence: Strength
     reading: str = ""
     flags: str = ""
     doubt: str = ""

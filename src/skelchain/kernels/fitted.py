@@ -18,7 +18,7 @@ from skelchain.runtime.numbers import counted
 from skelchain.runtime.objects import cached_property, face_over
 from skelchain.trees import law_tree_loops
 from skelchain.trees.alphabet import START, Alphabet, Symbol, Word, WordLike
-from skelchain.trees.arrays import Array, Row, Words, kept, owners, part_sums
+from skelchain.trees.arrays import Array, Row, Words, owners, part_sums, pointers_after_dropping
 from skelchain.trees.law_tree import LawTree
 from skelchain.trees.trie import Trie
 
@@ -116,7 +116,10 @@ def without_zeros(tree: LawTree) -> LawTree:
     """The same plain rows, less their entries of weight 0."""
     keep = tree.weight > 0
     return replace(
-        tree, ptr=kept(tree.ptr, keep), symbol=tree.symbol[keep], weight=tree.weight[keep]
+        tree,
+        ptr=pointers_after_dropping(tree.ptr, keep),
+        symbol=tree.symbol[keep],
+        weight=tree.weight[keep],
     )
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from skelchain.kernels.model import Kernel, Laws, Model, Starts, model_of
-from skelchain.long_run.chain import Visits, presentation_of
+from skelchain.long_run.chain import Visits, chain_of
 from skelchain.long_run.start import Origin, StartLike, origin_of, own_origin
 from skelchain.runtime.errors import LimitError, SkelchainError
 from skelchain.runtime.objects import Displayed, Face, cached_property
@@ -83,7 +83,7 @@ class Run:
     def is_certain(self) -> bool:
         """Whether there is one class, for a kernel that is too large to solve."""
         try:
-            presentation_of(self.model)
+            chain_of(self.model)
         except LimitError:
             if decomposition_of(self.model).recurrent.count == 1:
                 return True
@@ -92,7 +92,7 @@ class Run:
 
     @cached_property
     def visits(self) -> Visits:
-        presentation = presentation_of(self.model)
+        presentation = chain_of(self.model)
         states, mass = self.origin.placement()
         return presentation.chain.visits_before(presentation.recurrent.owner, states, mass.floats())
 
@@ -104,7 +104,7 @@ class Run:
             steps = float(self.visits.counts.sum())
         if steps == math.inf:
             raise SkelchainError("the expected number of steps is too large for a float")
-        classes = presentation_of(self.model).recurrent
+        classes = chain_of(self.model).recurrent
         if classes.is_explicit:
             return steps
         # The histories that the chain writes whole go by the state before them.

@@ -199,7 +199,7 @@ def reached(graph: Graph, sources: Array, is_open: Array, *, backwards: bool = F
     return is_reached[:root]
 
 
-class Passage:
+class StoppedChain:
     """Every vector here has an entry for each node of the graph, inside the set or not."""
 
     def __init__(self, graph: Graph, is_inside: Array) -> None:
@@ -437,7 +437,7 @@ class SymbolChain:
         """Run from `starts` until a node is entered whose number in `target_of` is not -1."""
         graph = self._graph
         is_target = target_of >= 0
-        passage = Passage(graph, reached(graph, starts, ~is_target) & ~is_target)
+        passage = StoppedChain(graph, reached(graph, starts, ~is_target) & ~is_target)
         start = ExtendedFloats.of(np.bincount(starts, weights, graph.num_nodes))
         arrivals = passage.arrivals(start)
         residual = passage.residual(start, arrivals)
@@ -448,7 +448,7 @@ class SymbolChain:
         return Visits(chances / chances.sum(), states, arrivals[states].floats(), residual)
 
 
-class Presentation:
+class ModelChain:
     """The automaton of a model's laws, with the chain on it and its recurrent classes."""
 
     def __init__(self, model: Model[Laws]) -> None:
@@ -466,8 +466,8 @@ class Presentation:
 
 
 @once_per_model
-def presentation_of(model: Model[Laws]) -> Presentation:
-    return Presentation(model)
+def chain_of(model: Model[Laws]) -> ModelChain:
+    return ModelChain(model)
 
 
 @singledispatch
@@ -480,6 +480,6 @@ def cyclic_part(laws: Laws, model: Model[Laws]) -> Model[Laws]:
 def part_with(model: Model[Laws], histories: Array) -> Model[Laws]:
     """The cyclic part if it has all of `histories`, and else the model."""
     part = cyclic_part(model.laws, model)
-    if part is model or (presentation_of(part).automaton.locate(histories) < 0).any():
+    if part is model or (chain_of(part).automaton.locate(histories) < 0).any():
         return model
     return part

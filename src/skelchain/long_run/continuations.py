@@ -13,7 +13,7 @@ import numpy as np
 
 from skelchain.kernels.model import Kernel, model_of
 from skelchain.linalg.extended_floats import ExtendedFloats
-from skelchain.long_run.chain import SymbolChain, presentation_of
+from skelchain.long_run.chain import SymbolChain, chain_of
 from skelchain.long_run.start import Placement, StartLike, origin_of, repeating_symbols
 from skelchain.runtime.limits import require
 from skelchain.runtime.numbers import checked_integer
@@ -86,7 +86,7 @@ def continuations(
     placement = origin_of(model, start).placement()
     outcomes = repeating_symbols(model.laws, model) if START in model.alphabet else np.zeros(0)
     found = []
-    for prefix in _Search(presentation_of(model).chain, length).best(placement, count):
+    for prefix in _Search(chain_of(model).chain, length).best(placement, count):
         codes = prefix.codes()
         num_repeats = max(int(np.isin(codes, outcomes).sum()) - 1, 0)
         word = model.alphabet.decode(codes[: length - num_repeats])

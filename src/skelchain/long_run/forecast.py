@@ -15,7 +15,7 @@ import numpy as np
 
 from skelchain.kernels.model import Kernel, Laws, Model, Starts, model_of
 from skelchain.linalg.stationary import TOLERANCE
-from skelchain.long_run.chain import Presentation, presentation_of
+from skelchain.long_run.chain import ModelChain, chain_of
 from skelchain.long_run.start import Origin, StartLike, origin_of
 from skelchain.runtime import progress
 from skelchain.runtime.errors import SkelchainError
@@ -28,7 +28,7 @@ from skelchain.trees.arrays import Array
 _STEPS_BETWEEN_CHECKS = 32
 
 
-def mass_after(presentation: Presentation, mass: Array, steps: int) -> Array:
+def mass_after(presentation: ModelChain, mass: Array, steps: int) -> Array:
     """The law of the state `steps` symbols after the law `mass`."""
     chain = presentation.chain
     if chain.step_cost(steps) > limit("work") and presentation.recurrent.periods() == {1}:
@@ -43,7 +43,7 @@ def mass_after(presentation: Presentation, mass: Array, steps: int) -> Array:
     return chain.step(mass, steps)  # which refuses what passes the limit
 
 
-def _final_mass(presentation: Presentation, mass: Array) -> Array:
+def _final_mass(presentation: ModelChain, mass: Array) -> Array:
     """The stationary laws of the classes, each weighted by the chance of ending in it."""
     classes = presentation.recurrent
     starts = np.flatnonzero(mass)
@@ -121,7 +121,7 @@ class ForecastRequest(NamedTuple):
 @singledispatch
 def forecast_symbols(laws: Laws, model: Model[Laws], request: ForecastRequest) -> Array:
     """The chance of each symbol, a row for each step. By default it is found on the automaton."""
-    presentation = presentation_of(model)
+    presentation = chain_of(model)
     chain = presentation.chain
     mass = Origin.of_starts(model, request.starts).placement().dense(chain.num_states)
     gaps = np.diff(request.steps, prepend=1).tolist()

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from skelchain.automata.automaton import Automaton
 from skelchain.kernels.model import Kernel, model_of
-from skelchain.long_run.chain import presentation_of
+from skelchain.long_run.chain import chain_of
 from skelchain.runtime.objects import LazySequence
 from skelchain.trees.alphabet import Alphabet, Word
 from skelchain.trees.arrays import Array, owners
@@ -59,7 +59,7 @@ def reduced_chain(kernel: Kernel) -> ReducedChain:
     from scipy.sparse import csr_matrix
 
     model = model_of(kernel)
-    presentation = presentation_of(model)
+    presentation = chain_of(model)
     automaton = presentation.automaton
     rows, target = presentation.chain.transitions()
     matrix = csr_matrix((rows.weight, (owners(rows.ptr), target)), (automaton.num_states,) * 2)

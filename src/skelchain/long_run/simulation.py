@@ -9,10 +9,10 @@ from skelchain.kernels.model import Kernel, Laws, Model, model_of
 from skelchain.long_run.chain import (
     Seed,
     afford_paths,
+    chain_of,
     choose,
     generator,
     part_with,
-    presentation_of,
 )
 from skelchain.long_run.start import StartLike, end_symbols, origin_of
 from skelchain.runtime.errors import SkelchainError, warn
@@ -139,6 +139,6 @@ def _ended(model: Model[Laws], drawn: Array) -> list[Array]:
 @singledispatch
 def continue_histories(laws: Laws, model: Model[Laws], request: Request) -> Array:
     """The paths as rows of symbols. By default they are walks on the automaton of the laws."""
-    presentation = presentation_of(part_with(model, request.histories))
+    presentation = chain_of(part_with(model, request.histories))
     states = presentation.automaton.locate(request.histories)[request.chosen]
     return presentation.chain.walk(states, request.length, request.rng, model.alphabet.labels)

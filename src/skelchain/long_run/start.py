@@ -12,7 +12,7 @@ import numpy as np
 
 from skelchain.kernels.model import Laws, Model, Starts, full_history, once_per_model
 from skelchain.linalg.extended_floats import ExtendedFloats
-from skelchain.long_run.chain import cyclic_part, part_with, presentation_of
+from skelchain.long_run.chain import chain_of, cyclic_part, part_with
 from skelchain.long_run.stationary import ClassLaw, StationaryLaw, stationary_laws
 from skelchain.runtime.errors import LimitError, SkelchainError
 from skelchain.runtime.numbers import checked_float, counted
@@ -61,7 +61,7 @@ class Origin:
         return replace(self, model=part_with(self.model, self.starts.histories))
 
     def placement(self) -> Placement:
-        presentation = presentation_of(self.model)
+        presentation = chain_of(self.model)
         if self.law is not None:
             solved_on = self.law.presentation
             states = solved_on.recurrent.states(self.law.position)
@@ -139,7 +139,7 @@ def _default_origin(model: Model[Laws], or_data: bool) -> Origin:
 @singledispatch
 def repeating_symbols(laws: Laws, model: Model[Laws]) -> Array:
     """The sorted symbols that can be written, and are then always followed by themselves."""
-    return presentation_of(model).chain.repeating_symbols()
+    return chain_of(model).chain.repeating_symbols()
 
 
 @once_per_model

@@ -24,14 +24,14 @@ from skelchain.kernels.model import Kernel, Laws, Model, model_of
 from skelchain.linalg.extended_floats import ExtendedFloats
 from skelchain.long_run.chain import (
     Equilibrium,
-    Presentation,
+    ModelChain,
     Seed,
     SymbolChain,
     afford_paths,
+    chain_of,
     choose,
     cyclic_part,
     generator,
-    presentation_of,
 )
 from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.limits import require
@@ -123,9 +123,9 @@ class ClassLaw:
         self.position = position
 
     @property
-    def presentation(self) -> Presentation:
+    def presentation(self) -> ModelChain:
         """What the law is solved on."""
-        return presentation_of(cyclic_part(self.model.laws, self.model))
+        return chain_of(cyclic_part(self.model.laws, self.model))
 
     @cached_property
     def chain(self) -> SymbolChain:
@@ -188,7 +188,7 @@ class ClassLaws(NamedTuple):
 
 def automaton_laws(laws: Laws, model: Model[Laws]) -> ClassLaws:
     """The laws of the classes of `model`, whose laws are `laws`."""
-    presentation = presentation_of(cyclic_part(laws, model))
+    presentation = chain_of(cyclic_part(laws, model))
     return ClassLaws(presentation.recurrent.count, partial(ClassLaw, model))
 
 

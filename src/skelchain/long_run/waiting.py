@@ -25,7 +25,7 @@ from skelchain.automata.graph import Graph
 from skelchain.automata.product import NO_WORD, Pattern, Product
 from skelchain.kernels.model import Laws, Model
 from skelchain.linalg.extended_floats import ExtendedFloats
-from skelchain.long_run.chain import Passage, Powers, SymbolChain, presentation_of, reached
+from skelchain.long_run.chain import Powers, StoppedChain, SymbolChain, chain_of, reached
 from skelchain.long_run.removal import Flows, chances_of_writing
 from skelchain.long_run.start import Origin
 from skelchain.runtime import progress
@@ -36,7 +36,7 @@ from skelchain.trees.arrays import TINY, Array, Words, to_digits
 
 
 @dataclass(frozen=True, eq=False)
-class Course:
+class WaitChain:
     """A chain beside a pattern whose first `num_avoided` words are avoided and the rest wanted.
 
     A node is a *goal* if it completes a wanted word and no avoided one. It is *live* if it
@@ -152,7 +152,7 @@ _MOST_STEPS_KEPT = 10**4
 _MOST_CELLS_KEPT = 3 * 10**7
 
 
-def stopped_chain(course: Course, is_dropped: Array | None = None) -> Any:
+def stopped_chain(course: WaitChain, is_dropped: Array | None = None) -> Any:
     """The matrix of the edges out of live nodes, less those dropped, with a loop at all others."""
     from scipy.sparse import diags_array
 
@@ -162,13 +162,13 @@ def stopped_chain(course: Course, is_dropped: Array | None = None) -> Any:
     return (_matrix_of(course, is_kept) + diags_array(1.0 * ~course.is_live)).tocsr()
 
 
-def _matrix_of(course: Course, is_kept: Array) -> Any:
+def _matrix_of(course: WaitChain, is_kept: Array) -> Any:
     matrix = course.graph.matrix(course.graph.probability * is_kept)
     matrix.eliminate_zeros()
     return matrix
 
 
-def waits(course: Course, start: Array, width: int = 1) -> Iterator[float]:
+def waits(course: WaitChain, start: Array, width: int = 1) -> Iterator[float]:
     """The chance of success at once, and then in each further `width` symbols, until nothing is
     left to wait for."""
     powers = Powers(stopped_chain(course))
@@ -188,7 +188,7 @@ def waits(course: Course, start: Array, width: int = 1) -> Iterator[float]:
 class Bounded:
     """A `Horizon` in which a wait is in time if it has at most `within` symbols."""
 
-    def __init__(self, course: Course, within: int) -> None:
+    def __init__(self, course: WaitChain, within: int) -> None:
         self.course = course
         self._within = within
         self._num_edges = course.graph.in_edges(within)
@@ -290,9 +290,9 @@ class Bounded:
 class Unbounded:
     """A `Horizon` in which any wait is in time."""
 
-    def __init__(self, course: Course) -> None:
+    def __init__(self, course: WaitChain) -> None:
         self.course = course
-        self._passage = Passage(course.graph, course.is_live)
+        self._passage = StoppedChain(course.graph, course.is_live)
         edges = course.onward_edges
         self._source = course.graph.source[edges]
         self._target = course.graph.target[edges]
@@ -412,7 +412,7 @@ class Question:
     def every_start(self) -> tuple[Words, Pairs]:
         """Words such that each history has the answer of the longest that is its suffix."""
         model = self.model
-        presentation = presentation_of(model)
+        presentation = chain_of(model)
         automaton = presentation.automaton
         if not self.count_start or presentation.recurrent.is_explicit:
             states = automaton.occupied_states()
@@ -431,8 +431,8 @@ class Solution:
 
     def __init__(self, question: Question, pairs: Pairs) -> None:
         self.question = question
-        product = presentation_of(question.model).chain.product(question.pattern, *pairs)
-        self.course = Course(product, len(question.avoided), len(question.wanted))
+        product = chain_of(question.model).chain.product(question.pattern, *pairs)
+        self.course = WaitChain(product, len(question.avoided), len(question.wanted))
         self.horizon: Horizon = (
             Unbounded(self.course)
             if question.within is None

@@ -27,7 +27,7 @@ from skelchain.mtd.laws import LagMatrix, Link, MTDLaws
 from skelchain.runtime.objects import cached_property
 from skelchain.structure.class_index import ComponentIndex, Place
 from skelchain.structure.supports import Supports
-from skelchain.trees.arrays import Array, Ragged, kept, pointers
+from skelchain.trees.arrays import Array, Ragged, pointers, pointers_after_dropping
 
 
 class LagGraph(NamedTuple):
@@ -60,7 +60,10 @@ class LagGraph(NamedTuple):
         keep[: is_dropped.size] = ~is_dropped.ravel()
         n = self.graph.n
         target = self.graph.target[keep]
-        return LagGraph(Graph(n, n, kept(self.graph.ptr, keep), target, target), self.length[keep])
+        return LagGraph(
+            Graph(n, n, pointers_after_dropping(self.graph.ptr, keep), target, target),
+            self.length[keep],
+        )
 
 
 class ClosedComponents(NamedTuple):

@@ -52,7 +52,7 @@ def in_batches(ptr: Array) -> Iterator[tuple[slice, Iterator[slice]]]:
         yield slice(bounds[0], bounds[-1]), map(slice, inside[:-1], inside[1:])
 
 
-def kept(ptr: Array, keep: Array) -> Array:
+def pointers_after_dropping(ptr: Array, keep: Array) -> Array:
     """The pointers after dropping the positions where `keep` is false."""
     return pointers(keep)[ptr]
 

@@ -12,7 +12,7 @@ from skelchain.kernels.fitted import fitted_model_of
 from skelchain.kernels.model import Kernel, model_of
 from skelchain.long_run.absorption import absorption
 from skelchain.long_run.capacity import capacity
-from skelchain.long_run.chain import cyclic_part, presentation_of
+from skelchain.long_run.chain import chain_of, cyclic_part
 from skelchain.long_run.reach import Reach, question_of
 from skelchain.long_run.start import StartLike, origin_of, own_origin, repeating_symbols
 from skelchain.long_run.stationary import StationaryLaw, stationary
@@ -170,7 +170,7 @@ class LongRun:
         if not self._laws:
             raise LimitError(self._figure.refused["stationary"])
         model = model_of(self._kernel)
-        num_states = presentation_of(cyclic_part(model.laws, model)).automaton.num_states
+        num_states = chain_of(cyclic_part(model.laws, model)).automaton.num_states
         size = min(self._entries[index]["size"] or num_states, num_states)
         work = size * work_a_state + index * _WORK_FOR_A_CLASS
         require("work", work, "this figure", at_least=True)

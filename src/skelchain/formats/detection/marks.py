@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 from skelchain.formats.file import File
 from skelchain.formats.models import forbidden
-from skelchain.formats.registry import Claim, Evidence
+from skelchain.formats.registry import Claim, Strength
 from skelchain.formats.tables.nested import records_in_lines
 from skelchain.formats.tables.printed import without_output_prefix
 
-NUMPY = Claim("numpy", Evidence.MARK)
+NUMPY = Claim("numpy", Strength.MARK)
 
 _NATIVE_KEYS = {"format", "version", "kind", "alphabet", "contexts"}
 _TREE_ROOT = re.compile(r"\[x\]-?\(|[*▪] +\(\d[-\d.e]*(?: *, *\d[-\d.e]*)+\)$")
@@ -134,21 +134,21 @@ def _is_prism(start: _Start) -> bool:
     return start.file.expect == "model" or not all(map(str.isdigit, values))
 
 
-_MARKS: list[tuple[str, Evidence, Callable[[_Start], bool]]] = [
-    ("json", Evidence.MARK, _is_native),
-    ("markovify", Evidence.MARK, _is_markovify),
-    ("mtx", Evidence.MARK, lambda start: start.opens_with("%%?matrixmarket")),
-    ("inclusive", Evidence.MARK, lambda start: start.opens_with(r"#\s*inclusive background")),
-    ("arpa", Evidence.MARK, lambda start: "\\data\\" in start.file.filled_lines),
-    ("vlmc", Evidence.MARK, _is_drawn_tree),
-    ("pir", Evidence.HEADER, _is_pir),
-    ("fasta", Evidence.HEADER, _is_fasta),
-    ("fastq", Evidence.HEADER, _is_fastq),
-    ("forbidden", Evidence.NAMES, _is_forbidden),
-    ("spmf", Evidence.NOTATION, _is_spmf),
-    ("hon", Evidence.NOTATION, _is_network),
-    ("meme", Evidence.NOTATION, _is_meme),
-    ("tra", Evidence.NOTATION, _is_prism),
+_MARKS: list[tuple[str, Strength, Callable[[_Start], bool]]] = [
+    ("json", Strength.MARK, _is_native),
+    ("markovify", Strength.MARK, _is_markovify),
+    ("mtx", Strength.MARK, lambda start: start.opens_with("%%?matrixmarket")),
+    ("inclusive", Strength.MARK, lambda start: start.opens_with(r"#\s*inclusive background")),
+    ("arpa", Strength.MARK, lambda start: "\\data\\" in start.file.filled_lines),
+    ("vlmc", Strength.MARK, _is_drawn_tree),
+    ("pir", Strength.HEADER, _is_pir),
+    ("fasta", Strength.HEADER, _is_fasta),
+    ("fastq", Strength.HEADER, _is_fastq),
+    ("forbidden", Strength.NAMES, _is_forbidden),
+    ("spmf", Strength.NOTATION, _is_spmf),
+    ("hon", Strength.NOTATION, _is_network),
+    ("meme", Strength.NOTATION, _is_meme),
+    ("tra", Strength.NOTATION, _is_prism),
 ]
 
 

@@ -3,7 +3,7 @@
 from skelchain.formats.cells import is_number
 from skelchain.formats.file import File
 from skelchain.formats.models import long_columns, matrix_layout
-from skelchain.formats.registry import Claim, Evidence
+from skelchain.formats.registry import Claim, Strength
 from skelchain.formats.sequences import column, event_columns, paths, steps, wide
 from skelchain.formats.sequences.plain import preamble
 from skelchain.formats.tables.delimiters import find_delimiter, is_spaced_numbers
@@ -67,18 +67,18 @@ def _claims_by_columns(table: Preview) -> list[Claim]:
     given = table.options.columns
     counts_rows = table.options.counts_rows
     if any(".." in name for name in given):
-        return [Claim("wide", Evidence.MARK)]
+        return [Claim("wide", Strength.MARK)]
     body = table.body(table.mentions_names())
     last = body.column(given[-1])
     if len(given) == 1:
         if counts_rows or last in paths.path_columns(table):
-            return [Claim("paths", Evidence.MARK)]
+            return [Claim("paths", Strength.MARK)]
         return column.claims_on(table, last)
     is_dated = table.options.every is not None
     if table.expect == "model" and not is_dated and is_number(body.values(last)[-1]):
-        return [Claim("long", Evidence.MARK)]
+        return [Claim("long", Strength.MARK)]
     is_log = is_dated or (len(given) <= 3 and not counts_rows)
-    return [Claim("events" if is_log else "wide", Evidence.MARK)]
+    return [Claim("events" if is_log else "wide", Strength.MARK)]
 
 
 def text_claims(file: File) -> list[Claim]:
@@ -86,13 +86,13 @@ def text_claims(file: File) -> list[Claim]:
     lines = preamble(file.head).data(file.head)
     unit = "words" if any(len(line.split(None, 1)) > 1 for line in lines) else "chars"
     if file.options.whole or len(lines) < 2:
-        return [Claim(unit, Evidence.POSSIBLE)]
+        return [Claim(unit, Strength.POSSIBLE)]
     kinds = set(lines[1:]) - file.options.markers()
     if declared := set(file.options.declared()):
         if kinds <= declared:
-            return [Claim("column", Evidence.AGREEMENT)]
-        return [Claim("chars" if declared.issuperset("".join(kinds)) else unit, Evidence.POSSIBLE)]
-    sequences = Claim(unit, Evidence.POSSIBLE, "a whole sequence")
+            return [Claim("column", Strength.AGREEMENT)]
+        return [Claim("chars" if declared.issuperset("".join(kinds)) else unit, Strength.POSSIBLE)]
+    sequences = Claim(unit, Strength.POSSIBLE, "a whole sequence")
     evidence = _evidence_of_symbols(lines, kinds, unit)
     if evidence is None:
         return [sequences]
@@ -105,12 +105,12 @@ def text_claims(file: File) -> list[Claim]:
     return [Claim("column", evidence, "one symbol", doubt=doubt), sequences]
 
 
-def _evidence_of_symbols(lines: list[str], kinds: set[str], unit: str) -> Evidence | None:
+def _evidence_of_symbols(lines: list[str], kinds: set[str], unit: str) -> Strength | None:
     """That each line is one symbol. `kinds` are the distinct lines below the first."""
     longest = max(map(len, kinds), default=0)
     if longest <= 1 or (unit == "chars" and _are_numbers(kinds)):
         is_led_by_sequence = len(lines) < 4 and len(lines[0]) > 1 and not is_number(lines[0])
-        return None if is_led_by_sequence else Evidence.SHAPE
+        return None if is_led_by_sequence else Strength.SHAPE
     num_words = [len(line.split()) for line in lines]
     is_long = longest > _LONGEST_SYMBOL or max(num_words) > _MOST_WORDS_OF_A_SYMBOL
     if is_long or len(set(lines)) == len(lines):
@@ -122,9 +122,9 @@ def _evidence_of_symbols(lines: list[str], kinds: set[str], unit: str) -> Eviden
     if unit == "words" and all(len(word) == 1 or word.isdigit() for word in words):
         return None
     if 2 * len(kinds) <= len(lines) and min(num_words[1:]) == 1 and len(letters) > _FEW_LETTERS:
-        return Evidence.SHAPE
+        return Strength.SHAPE
     hardly_repeat = len(kinds) > 0.9 * (len(lines) - 1)
-    return None if hardly_repeat and longest > _LONGEST_SYMBOL // 3 else Evidence.POSSIBLE
+    return None if hardly_repeat and longest > _LONGEST_SYMBOL // 3 else Strength.POSSIBLE
 
 
 def _are_numbers(lines: set[str]) -> bool:

@@ -8,12 +8,12 @@ from itertools import chain
 import numpy as np
 
 from skelchain.formats.file import File, Reading
-from skelchain.formats.models.laws import Transitions
+from skelchain.formats.models.laws import ListedTransitions
 from skelchain.formats.models.row_sums import warn_self_loops
 from skelchain.formats.tables.batches import TextBatch
 from skelchain.formats.tables.delimited import Dialect, split_lines
 from skelchain.formats.tables.numbers import amounts
-from skelchain.formats.tables.strings import Labels, Strings, Vocabulary
+from skelchain.formats.tables.strings import LabelColumn, Strings, Vocabulary
 from skelchain.runtime.errors import SkelchainError
 
 _RULES = Dialect("=>", has_quotes=False)
@@ -32,7 +32,7 @@ def read(file: File) -> Reading:
     return Reading(kernel, f"the rules of a higher-order network{', with counts' * are_counts}")
 
 
-def _rules(file: File) -> Transitions:
+def _rules(file: File) -> ListedTransitions:
     contexts = Vocabulary()
     symbols = Vocabulary()
     parts = []
@@ -45,9 +45,11 @@ def _rules(file: File) -> Transitions:
     if not parts:
         raise SkelchainError("the file lists no transitions")
     row, symbol, value, line = map(np.concatenate, zip(*parts, strict=True))
-    spaced = Labels.merged(row, [" ".join(text.split()) for text in contexts.strings().texts()])
+    spaced = LabelColumn.merged(
+        row, [" ".join(text.split()) for text in contexts.strings().texts()]
+    )
     words = [tuple(text.split(" ")) for text in spaced.texts]
-    return Transitions(words, symbols.strings().texts(), spaced.codes, symbol, value, line)
+    return ListedTransitions(words, symbols.strings().texts(), spaced.codes, symbol, value, line)
 
 
 def _right_sides(batch: TextBatch) -> tuple[Strings, Strings]:
@@ -61,11 +63,11 @@ def _right_sides(batch: TextBatch) -> tuple[Strings, Strings]:
     return cells.take(ptr[:-1]), cells.take(ptr[:-1] + 1)
 
 
-def _with_self_loops(rules: Transitions, nodes: list[str]) -> Transitions:
+def _with_self_loops(rules: ListedTransitions, nodes: list[str]) -> ListedTransitions:
     if not nodes:
         return rules
-    symbols = Labels.of([*rules.symbols, *nodes])
-    return Transitions(
+    symbols = LabelColumn.of([*rules.symbols, *nodes])
+    return ListedTransitions(
         [*rules.contexts, *((node,) for node in nodes)],
         symbols.texts,
         np.append(rules.row, len(rules.contexts) + np.arange(len(nodes))),

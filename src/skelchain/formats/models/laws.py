@@ -27,7 +27,7 @@ class Transition(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Transitions:
+class ListedTransitions:
     """Transition i, on line[i], gives symbols[symbol[i]] the value[i] after contexts[row[i]].
 
     The contexts are distinct, and each has a transition.
@@ -41,7 +41,7 @@ class Transitions:
     line: Array
 
     @classmethod
-    def of(cls, transitions: Iterable[Transition]) -> "Transitions":
+    def of(cls, transitions: Iterable[Transition]) -> "ListedTransitions":
         listed = list(transitions)
         contexts: dict[Context, int] = {}
         symbols: dict[str, int] = {}

@@ -4,7 +4,7 @@ import re
 
 from skelchain.formats.cells import is_fractional, is_number, is_whole
 from skelchain.formats.options import MISSING
-from skelchain.formats.registry import Claim, Evidence
+from skelchain.formats.registry import Claim, Strength
 from skelchain.formats.tables.names import (
     COUNTS,
     HISTORIES,
@@ -32,11 +32,11 @@ def claim(table: Preview) -> Claim | None:
         return None
     is_expected = table.expect == "model"
     if table.top == OWN_HEADER:
-        return Claim("long", Evidence.MARK)
+        return Claim("long", Strength.MARK)
     if (is_expected and _are_group_sizes(table)) or _has_names(table, is_expected):
-        return Claim("long", Evidence.HEADER, "a transition")
+        return Claim("long", Strength.HEADER, "a transition")
     if is_expected and _are_triples(table):
-        return Claim("long", Evidence.AGREEMENT, "a transition")
+        return Claim("long", Strength.AGREEMENT, "a transition")
     return None
 
 

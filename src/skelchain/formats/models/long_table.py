@@ -8,7 +8,7 @@ import numpy as np
 
 from skelchain.formats.cells import is_whole, mixes_floats, unfloated
 from skelchain.formats.file import Reading
-from skelchain.formats.models.laws import Transitions
+from skelchain.formats.models.laws import ListedTransitions
 from skelchain.formats.models.long_columns import OWN_HEADER, has_header, long_columns
 from skelchain.formats.models.row_sums import are_percentages
 from skelchain.formats.models.words import Context, contexts_in, spell, symbol_in
@@ -17,7 +17,7 @@ from skelchain.formats.tables.delimited import csv_writer
 from skelchain.formats.tables.names import COUNTS, PROBABILITIES, TOTALS, key
 from skelchain.formats.tables.numbers import amounts
 from skelchain.formats.tables.preview import Preview, cell
-from skelchain.formats.tables.strings import Labels, Vocabulary, distinct_rows
+from skelchain.formats.tables.strings import LabelColumn, Vocabulary, distinct_rows
 from skelchain.kernels.context_tree import as_tree_laws
 from skelchain.kernels.model import Kernel, model_of
 from skelchain.runtime.errors import SkelchainError
@@ -29,7 +29,7 @@ from skelchain.trees.arrays import Array
 class _Columns:
     """The cells of the context's columns and then of the next symbol's, in `steps`."""
 
-    steps: list[Labels]
+    steps: list[LabelColumn]
     values: Array
     lines: Array
 
@@ -42,7 +42,9 @@ def read(table: Preview) -> Reading:
     *past, following = columns.steps
     contexts, row = _contexts(table, past, following.texts, step_columns[0])
     symbols = list(map(symbol_in, following.texts))
-    listed = Transitions(contexts, symbols, row, following.codes, columns.values, columns.lines)
+    listed = ListedTransitions(
+        contexts, symbols, row, following.codes, columns.values, columns.lines
+    )
 
     is_counted = all(map(is_whole, table.values(value_column))) and (columns.values % 1 == 0).all()
     are_counts = value_column in table.named(COUNTS) or bool(
@@ -78,7 +80,7 @@ def _read_columns(table: Preview, step_columns: list[int], value_column: int) ->
         raise SkelchainError("the table lists no transitions")
     steps = [v.labels(np.concatenate(found)) for v, found in zip(vocabularies, codes, strict=True)]
     if mixes_floats(labels.texts for labels in steps):
-        steps = [Labels.merged(s.codes, list(map(unfloated, s.texts))) for s in steps]
+        steps = [LabelColumn.merged(s.codes, list(map(unfloated, s.texts))) for s in steps]
     return _Columns(steps, np.concatenate(values), np.concatenate(lines))
 
 
@@ -92,7 +94,7 @@ def _without_totals(table: Preview, batch: Batch, following: int) -> Batch:
 
 
 def _contexts(
-    table: Preview, past: list[Labels], symbols: list[str], first_column: int
+    table: Preview, past: list[LabelColumn], symbols: list[str], first_column: int
 ) -> tuple[list[Context], Array]:
     """The distinct contexts, and the index of that of each transition."""
     if len(past) == 1:

@@ -8,7 +8,7 @@ import numpy as np
 from skelchain.formats.cells import is_number
 from skelchain.formats.file import Reading
 from skelchain.formats.models import matrix_layout as layout
-from skelchain.formats.models.laws import Transitions
+from skelchain.formats.models.laws import ListedTransitions
 from skelchain.formats.models.row_sums import are_percentages, table_of
 from skelchain.formats.models.words import contexts_in, symbol_in
 from skelchain.formats.options import ReadOptions
@@ -145,5 +145,7 @@ def _labelled(matrix: _Matrix, options: ReadOptions) -> Kernel:
     is_listed[:, 0] |= ~is_listed.any(axis=1)  # so that a row of zeros is seen to be one
     row, column = np.nonzero(is_listed)
     line_of_row = np.array(list(lines.values()))
-    listed = Transitions(list(lines), symbols, row, column, values[row, column], line_of_row[row])
+    listed = ListedTransitions(
+        list(lines), symbols, row, column, values[row, column], line_of_row[row]
+    )
     return listed.kernel(options, matrix.are_counts, symbols)

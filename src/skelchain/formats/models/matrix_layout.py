@@ -7,7 +7,7 @@ from itertools import pairwise
 from skelchain.formats.cells import is_fractional, is_number, mixes_floats, unfloated
 from skelchain.formats.models.words import spell, words_in
 from skelchain.formats.options import MISSING, ReadOptions
-from skelchain.formats.registry import Claim, Evidence
+from skelchain.formats.registry import Claim, Strength
 from skelchain.formats.sequences.steps import has_arrows, steps_in
 from skelchain.formats.tables.batches import Row
 from skelchain.formats.tables.names import TOTALS, by_age, in_order, key
@@ -28,9 +28,9 @@ def claim(table: Preview) -> Claim | None:
         return None
     is_expected = table.expect == "model"
     if _is_arrowed(table.top):
-        return Claim("matrix", Evidence.HEADER)
+        return Claim("matrix", Strength.HEADER)
     if _num_lags(table.sample) > 1 and (is_expected or any(map(is_fractional, table.below))):
-        return Claim("matrix", Evidence.HEADER, "a row of a crosstab")
+        return Claim("matrix", Strength.HEADER, "a row of a crosstab")
     num_rows = min(_JUDGED_ROWS, max(_JUDGED_ROWS * _JUDGED_CELLS // table.width, 3))
     rows = [cells for _, cells in table.sample[1:num_rows]]
     values = [text for row in rows for text in row[1:] if text]
@@ -38,7 +38,7 @@ def claim(table: Preview) -> Claim | None:
     if not values or is_list_of_pairs:
         return None
     if (is_expected or any(map(is_fractional, values))) and second_matrix(table.sample):
-        return Claim("matrix", Evidence.NUMBERS)
+        return Claim("matrix", Strength.NUMBERS)
     inner = [text for row in [table.top, *rows] for text in row[: table.width - 1]]
     num_fractions = sum(map(is_fractional, inner))
     if 3 * num_fractions > len(inner):
@@ -47,7 +47,7 @@ def claim(table: Preview) -> Claim | None:
                 "the table has measurements beside its labels; choose the symbols with "
                 f"--columns {table.width}, or give --columns case,activity,time"
             )
-            return Claim("matrix", Evidence.NUMBERS, refusal=refusal)
+            return Claim("matrix", Strength.NUMBERS, refusal=refusal)
     else:
         are_even = 2 * sum(len(row) >= table.width - 1 for row in rows) > len(rows)
         are_numbers = sum(map(is_number, values)) >= 0.7 * len(values)
@@ -58,7 +58,7 @@ def claim(table: Preview) -> Claim | None:
     # Contexts may have arrows, as paths do, but then the columns are named after their steps.
     labels = table.values(0)
     agrees = has_arrows(labels) and steps_in(labels).issuperset(table.top[1:2])
-    return Claim("matrix", Evidence.AGREEMENT if agrees else Evidence.NUMBERS, "a row of a matrix")
+    return Claim("matrix", Strength.AGREEMENT if agrees else Strength.NUMBERS, "a row of a matrix")
 
 
 def second_matrix(rows: list[Row]) -> int | None:

@@ -4,7 +4,7 @@ from collections import Counter
 
 from skelchain.formats.cells import amount
 from skelchain.formats.file import File, Reading
-from skelchain.formats.models.laws import Transition, Transitions
+from skelchain.formats.models.laws import ListedTransitions, Transition
 from skelchain.formats.source import LineError
 from skelchain.runtime.errors import SkelchainError
 
@@ -26,7 +26,7 @@ def read(file: File) -> Reading:
             )
     # A context that never occurs has no law of its own, and takes that of a shorter one.
     seen = {word[:-1] for _, word, frequency in entries if frequency}
-    transitions = Transitions.of(
+    transitions = ListedTransitions.of(
         Transition(line, tuple(word[:-1]), word[-1], frequency)
         for line, word, frequency in entries
         if word[:-1] in seen

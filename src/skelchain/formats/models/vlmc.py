@@ -17,7 +17,7 @@ from skelchain.estimators.smoothing import with_remainders
 from skelchain.formats.cells import amount
 from skelchain.formats.file import File, Reading
 from skelchain.formats.models.counts import drawn_tree
-from skelchain.formats.models.laws import Transitions
+from skelchain.formats.models.laws import ListedTransitions
 from skelchain.formats.source import LineError
 from skelchain.formats.tables.printed import without_output_prefix
 from skelchain.kernels.fitted import FittedTree, fitted_model_of
@@ -75,7 +75,7 @@ def read(file: File) -> Reading:
         return Reading(drawn_tree(alphabet, contexts, values), "a tree drawn by mixvlmc, of counts")
     row, column = np.nonzero(values)
     line = np.array([node.line for node in nodes])[row]
-    listed = Transitions(contexts, symbols, row, column, values[row, column], line)
+    listed = ListedTransitions(contexts, symbols, row, column, values[row, column], line)
     return Reading(listed.kernel(file.options, first=symbols), "a tree drawn by mixvlmc")
 
 

@@ -15,7 +15,7 @@ from skelchain.kernels.model import Kernel, Starts, model_of
 from skelchain.kernels.validation import Normalize, check_sums
 from skelchain.runtime.errors import SkelchainError
 from skelchain.trees.alphabet import Alphabet
-from skelchain.trees.arrays import Array, kept, owners
+from skelchain.trees.arrays import Array, owners, pointers_after_dropping
 from skelchain.trees.law_tree import LawTree
 
 
@@ -83,7 +83,12 @@ def tree_from_arrays(alphabet: Alphabet, stored: Stored, normalize: Normalize | 
     check(backoff[0] == 0, "backoff")
     keep = (rows.weight > 0) | (backoff[owners(rows.ptr)] > 0)
     tree = LawTree(
-        stored.n, trie, kept(rows.ptr, keep), rows.symbol[keep], rows.weight[keep], backoff
+        stored.n,
+        trie,
+        pointers_after_dropping(rows.ptr, keep),
+        rows.symbol[keep],
+        rows.weight[keep],
+        backoff,
     )
     listed = np.flatnonzero(tree.is_listed)
 

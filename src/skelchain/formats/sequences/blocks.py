@@ -9,7 +9,7 @@ from typing import Protocol, TypeVar
 import numpy as np
 
 from skelchain.counting.corpus import GAP, STOP, Block, Part
-from skelchain.formats.tables.strings import Labels
+from skelchain.formats.tables.strings import LabelColumn
 from skelchain.trees.arrays import Array, gather, pointers
 
 # The token between two sequences. No text holds it.
@@ -37,7 +37,7 @@ def _part(blocks: Callable[[S], Iterable[Block]], stretch: S, last: bool) -> Ite
         yield Block((), np.array([STOP], np.int32))
 
 
-def token_block(tokens: Labels, missing: Collection[str] = ()) -> Block:
+def token_block(tokens: LabelColumn, missing: Collection[str] = ()) -> Block:
     """The block of tokens that have BREAK between sequences. An empty token is missing too."""
     counts = np.bincount(tokens.codes, minlength=len(tokens.texts))
     is_symbol = (counts > 0) & ~tokens.texts_among([*missing, "", BREAK, UNFINISHED])
@@ -54,11 +54,11 @@ class Sequences:
     """Sequence i has the `steps` from ptr[i] to ptr[i + 1]."""
 
     ptr: Array
-    steps: Labels
+    steps: LabelColumn
 
     @classmethod
     def of(cls, sequences: Sequence[Sequence[str]]) -> "Sequences":
-        steps = Labels.of([step for sequence in sequences for step in sequence])
+        steps = LabelColumn.of([step for sequence in sequences for step in sequence])
         return cls(pointers(list(map(len, sequences))), steps)
 
     def __len__(self) -> int:
@@ -70,19 +70,19 @@ class Sequences:
 
     def take(self, rows: Array) -> "Sequences":
         ptr, places = gather(self.ptr, rows)
-        return Sequences(ptr, Labels(self.steps.codes[places], self.steps.texts))
+        return Sequences(ptr, LabelColumn(self.steps.codes[places], self.steps.texts))
 
     def repeated(self, times: Array) -> "Sequences":
         """With each step so many times. A step that is wanted False times is left out."""
-        steps = Labels(np.repeat(self.steps.codes, times), self.steps.texts)
+        steps = LabelColumn(np.repeat(self.steps.codes, times), self.steps.texts)
         return Sequences(pointers(times)[self.ptr], steps)
 
     def renamed(self, rename: Callable[[str], str]) -> "Sequences":
         return Sequences(
-            self.ptr, Labels.merged(self.steps.codes, [*map(rename, self.steps.texts)])
+            self.ptr, LabelColumn.merged(self.steps.codes, [*map(rename, self.steps.texts)])
         )
 
-    def followed_by(self, last: Labels, wanted: Array | slice = slice(None)) -> "Sequences":
+    def followed_by(self, last: LabelColumn, wanted: Array | slice = slice(None)) -> "Sequences":
         """With one more step after each of the `wanted` sequences."""
         added = np.zeros(len(self), np.int64)
         added[wanted] = 1
@@ -93,7 +93,7 @@ class Sequences:
         codes[is_old] = self.steps.codes
         known = self.steps.including(last.texts)
         codes[ptr[1:][wanted] - 1] = known.codes[last.codes]
-        return Sequences(ptr, Labels(codes, known.texts))
+        return Sequences(ptr, LabelColumn(codes, known.texts))
 
     def with_gaps(self, missing: Collection[str], outcomes: Collection[str]) -> "Sequences":
         """With the `missing` steps empty, except one of `outcomes` that ends a sequence and
@@ -105,7 +105,7 @@ class Sequences:
         is_gap[last[self.steps.are_among(outcomes)[last] & ~is_gap[last - 1]]] = False
         empty = self.steps.including([""])
         codes = np.where(is_gap, empty.codes[0], self.steps.codes)
-        return Sequences(self.ptr, Labels(codes, empty.texts))
+        return Sequences(self.ptr, LabelColumn(codes, empty.texts))
 
     def without_padding(self, padding: Collection[str] = ()) -> "Sequences":
         """Without the steps at the end of each sequence that are empty or `padding`."""
@@ -128,6 +128,6 @@ class Sequences:
         return Block(block.symbols, block.codes, np.repeat(weights, closed.lengths), block.missing)
 
 
-def constant(text: str) -> Labels:
+def constant(text: str) -> LabelColumn:
     """One label, which stands for as many as are needed."""
-    return Labels(np.zeros(1, np.int32), [text])
+    return LabelColumn(np.zeros(1, np.int32), [text])

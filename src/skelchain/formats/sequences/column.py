@@ -9,13 +9,13 @@ import numpy as np
 from skelchain.counting.corpus import Block, Corpus
 from skelchain.formats.cells import is_fractional, is_number
 from skelchain.formats.file import Reading
-from skelchain.formats.registry import Claim, Evidence
+from skelchain.formats.registry import Claim, Strength
 from skelchain.formats.sequences import wide
 from skelchain.formats.sequences.blocks import parts, token_block
 from skelchain.formats.tables.names import SYMBOLS, key
 from skelchain.formats.tables.preview import Preview
 from skelchain.formats.tables.sheet import Sheet
-from skelchain.formats.tables.strings import Labels
+from skelchain.formats.tables.strings import LabelColumn
 from skelchain.runtime.errors import SkelchainError, warn
 
 # Cells of at most this mean length are symbols, and those over the next seldom are.
@@ -38,10 +38,10 @@ def claims_on(table: Preview, column: int) -> list[Claim]:
     length = sum(map(len, kinds)) / max(len(kinds), 1)
     are_varied = len(kinds) > len(cells) * (0.5 if length > _LONG else 0.9)
     flag = f"--columns {column + 1}"
-    found = [Claim("column", Evidence.SHAPE, "one symbol in each cell", f"{flag} --format column")]
+    found = [Claim("column", Strength.SHAPE, "one symbol in each cell", f"{flag} --format column")]
     if len(kinds) > 1 and length > _SHORT and are_varied and not any(map(is_number, kinds)):
         reading = "a whole sequence in each cell"
-        found.append(Claim("paths", Evidence.SHAPE, reading, f"--format paths {flag}"))
+        found.append(Claim("paths", Strength.SHAPE, reading, f"--format paths {flag}"))
     return found
 
 
@@ -63,7 +63,9 @@ class _Layout:
                 distances = np.diff(batch.lines, prepend=previous_line or batch.lines[0])
                 after_blank = np.flatnonzero(distances > self.spacing)
                 empty = tokens.including([""])
-                tokens = Labels(np.insert(tokens.codes, after_blank, empty.codes[0]), empty.texts)
+                tokens = LabelColumn(
+                    np.insert(tokens.codes, after_blank, empty.codes[0]), empty.texts
+                )
                 previous_line = batch.lines[-1]
             yield token_block(tokens, self.missing)
 

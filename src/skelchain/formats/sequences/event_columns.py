@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 
 from skelchain.formats.cells import is_fractional, is_number
-from skelchain.formats.registry import Claim, Evidence
+from skelchain.formats.registry import Claim, Strength
 from skelchain.formats.sequences.steps import has_arrows
 from skelchain.formats.sequences.times import is_date
 from skelchain.formats.tables.names import ACTIVITIES, CASES, TIMES, is_usual
@@ -40,9 +40,9 @@ def claim(table: Preview) -> Claim | None:
     rows = table.sample[1][1], table.sample[-1][1]
     is_stamped = all(any(is_date(text) or _EPOCH.fullmatch(text) for text in row) for row in rows)
     if is_named or (is_stamped and not has_arrows(table.below)):
-        return Claim("events", Evidence.NAMES, "an event log")
+        return Claim("events", Strength.NAMES, "an event log")
     if _are_cases_and_events(table):
-        return Claim("events", Evidence.POSSIBLE, "a case and an event", "--columns 1,2")
+        return Claim("events", Strength.POSSIBLE, "a case and an event", "--columns 1,2")
     return None
 
 

@@ -22,7 +22,7 @@ from skelchain.formats.sequences.times import Times
 from skelchain.formats.source import LineError
 from skelchain.formats.tables.batches import Batch, is_empty
 from skelchain.formats.tables.preview import Preview
-from skelchain.formats.tables.strings import Labels, Strings, Vocabulary
+from skelchain.formats.tables.strings import LabelColumn, Strings, Vocabulary
 from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.limits import require
 from skelchain.runtime.numbers import counted
@@ -133,7 +133,7 @@ class _Log:
 
     def _in_order(self, sorter: EventSorter) -> Corpus:
         until = self._until()
-        stretches: list[Labels] = []
+        stretches: list[LabelColumn] = []
         size = 0
         # A word such as null is an outcome if no event ever comes after it.
         outcomes = set(self.table.options.null_outcomes())
@@ -151,12 +151,14 @@ class _Log:
                 cases = cases.repeated(durations)
             tokens = cases.followed_by(constant(BREAK)).steps
             narrow = tokens.codes.astype(np.min_scalar_type(len(tokens.texts)))
-            stretches.append(Labels(narrow, tokens.texts))
+            stretches.append(LabelColumn(narrow, tokens.texts))
             size += len(narrow)
         missing = self.missing - outcomes
         return Corpus([partial(_blocks, tokens, missing) for tokens in stretches], size=size)
 
 
-def _blocks(tokens: Labels, missing: frozenset[str]) -> Iterator[Block]:
+def _blocks(tokens: LabelColumn, missing: frozenset[str]) -> Iterator[Block]:
     for low in range(0, len(tokens.codes), BLOCK_SYMBOLS):
-        yield token_block(Labels(tokens.codes[low : low + BLOCK_SYMBOLS], tokens.texts), missing)
+        yield token_block(
+            LabelColumn(tokens.codes[low : low + BLOCK_SYMBOLS], tokens.texts), missing
+        )

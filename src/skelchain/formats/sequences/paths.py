@@ -10,7 +10,7 @@ from skelchain.counting.corpus import Block, Corpus
 from skelchain.formats.cells import is_number, is_whole
 from skelchain.formats.file import Reading
 from skelchain.formats.options import MISSING
-from skelchain.formats.registry import Claim, Evidence
+from skelchain.formats.registry import Claim, Strength
 from skelchain.formats.sequences import steps
 from skelchain.formats.sequences.blocks import Sequences, constant, parts
 from skelchain.formats.sequences.weights import (
@@ -33,10 +33,10 @@ _LONGEST_HEADER = 1000
 
 def claim(table: Preview) -> Claim:
     if len(table.sample) == 1 and len(table.top) > _LONGEST_HEADER:
-        return Claim("paths", Evidence.MARK)
+        return Claim("paths", Strength.MARK)
     if path_columns(table):
-        return Claim("paths", Evidence.NOTATION, "a path in each cell")
-    return Claim("paths", Evidence.POSSIBLE, "a path in each row", doubt=_doubt(table))
+        return Claim("paths", Strength.NOTATION, "a path in each cell")
+    return Claim("paths", Strength.POSSIBLE, "a path in each row", doubt=_doubt(table))
 
 
 def _doubt(table: Preview) -> str:

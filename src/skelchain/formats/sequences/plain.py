@@ -11,7 +11,7 @@ import numpy as np
 from skelchain.counting.corpus import GAP, STOP, Block, Corpus, distinct
 from skelchain.formats.file import File, Reading, Text, composed
 from skelchain.formats.sequences.blocks import BREAK, parts, token_block
-from skelchain.formats.tables.strings import Labels
+from skelchain.formats.tables.strings import LabelColumn
 from skelchain.trees.alphabet import code_points
 
 # After its mark a comment has a space or nothing. After % it may go straight on with its words.
@@ -153,4 +153,4 @@ def _after_space(chunk: str) -> int:
 def _words(opening: Opening, is_one: bool, missing: frozenset[str], text: Text) -> Iterator[Block]:
     for piece in opening.pieces(text, _after_space):
         words = (piece if is_one else piece.replace("\n", f" {BREAK} ")).split()
-        yield token_block(Labels.of(words), missing)
+        yield token_block(LabelColumn.of(words), missing)

@@ -9,7 +9,7 @@ import numpy as np
 from skelchain.counting.corpus import distinct
 from skelchain.formats.cells import is_list, is_number, items_in
 from skelchain.formats.sequences.blocks import Sequences
-from skelchain.formats.tables.strings import Labels, Strings
+from skelchain.formats.tables.strings import LabelColumn, Strings
 from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.limits import require
 from skelchain.trees.alphabet import code_points
@@ -147,7 +147,7 @@ def _characters(cells: Strings, missing: Collection[str]) -> Sequences:
     points = code_points(joined.tobytes().decode(errors="replace"))
     lengths = np.diff(np.flatnonzero(points == 0), prepend=-1) - 1
     found, codes = distinct(points[points != 0])
-    return Sequences(pointers(lengths), Labels(codes.astype(np.int32), list(map(chr, found))))
+    return Sequences(pointers(lengths), LabelColumn(codes.astype(np.int32), list(map(chr, found))))
 
 
 def _with_repeats(paths: Sequences) -> Sequences:

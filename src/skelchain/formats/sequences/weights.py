@@ -14,7 +14,7 @@ from skelchain.formats.tables.batches import Batch, is_empty
 from skelchain.formats.tables.names import OUTCOME_VALUES, TOTALS, WEIGHTS, key
 from skelchain.formats.tables.numbers import amounts
 from skelchain.formats.tables.preview import Preview, cell
-from skelchain.formats.tables.strings import Labels
+from skelchain.formats.tables.strings import LabelColumn
 from skelchain.kernels.fitted import Ends
 from skelchain.runtime.errors import SkelchainError, warn
 from skelchain.trees.arrays import Array
@@ -90,14 +90,14 @@ class Weights:
         if self.outcome is not None:
             labels = batch.strings(self.outcome).labels()
             names = [UNFINISHED if not t or t in self.missing else t for t in labels.texts]
-            ended = sequences.followed_by(Labels.merged(labels.codes[rows], names), rows)
+            ended = sequences.followed_by(LabelColumn.merged(labels.codes[rows], names), rows)
             return ended.block(weights)
         if not self.counts:
             return sequences.block(weights)
         self._refuse_outcomes_as_steps(batch, sequences)
         counts = self._counts(batch, weights)[rows]
         chosen, outcomes = np.nonzero(counts)
-        last = Labels(outcomes.astype(np.int32), [*self.counts, UNFINISHED])
+        last = LabelColumn(outcomes.astype(np.int32), [*self.counts, UNFINISHED])
         return sequences.take(rows[chosen]).followed_by(last).block(counts[chosen, outcomes])
 
     def _weights(self, batch: Batch, column: int) -> Array:

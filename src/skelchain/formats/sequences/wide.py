@@ -8,7 +8,7 @@ import numpy as np
 from skelchain.counting.corpus import Block, Corpus
 from skelchain.formats.cells import is_number, is_whole, mixes_floats, unfloated
 from skelchain.formats.file import Reading
-from skelchain.formats.registry import Claim, Evidence
+from skelchain.formats.registry import Claim, Strength
 from skelchain.formats.sequences.blocks import Sequences, parts
 from skelchain.formats.sequences.covariates import check_steps, is_numbered
 from skelchain.formats.sequences.weights import Weights, column_total, value_column
@@ -28,7 +28,7 @@ def claim(table: Preview) -> Claim | None:
         return None
     body = table.body(has_header(table))
     has_steps = body.width > 2 if has_ids(body) else bool(body.names)
-    return Claim("wide", Evidence.SHAPE, "a sequence in each row") if has_steps else None
+    return Claim("wide", Strength.SHAPE, "a sequence in each row") if has_steps else None
 
 
 def has_header(table: Preview) -> bool:

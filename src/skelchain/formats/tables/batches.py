@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from skelchain.formats.source import LineError
-from skelchain.formats.tables.strings import Labels, Strings, tidied
+from skelchain.formats.tables.strings import LabelColumn, Strings, tidied
 from skelchain.trees.arrays import Array, gather, pointers
 
 # The line of a row, and its cells up to the last one that is filled.
@@ -110,7 +110,7 @@ class TextBatch(Batch):
                 "put a cell that holds the delimiter in quotes, or give --delimiter",
             )
 
-    def chosen(self, is_chosen: Array) -> tuple[Array, Labels]:
+    def chosen(self, is_chosen: Array) -> tuple[Array, LabelColumn]:
         """Some of the cells, and the pointers to those of each row."""
         return pointers(is_chosen)[self.ptr], self.cells.take(is_chosen).labels()
 

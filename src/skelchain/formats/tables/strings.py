@@ -83,7 +83,7 @@ class Strings:
         """Without spaces, tabs and line ends around each string."""
         return self.split(_NUL)[1]
 
-    def labels(self) -> "Labels":
+    def labels(self) -> "LabelColumn":
         vocabulary = Vocabulary()
         return vocabulary.labels(vocabulary.codes(self))
 
@@ -105,27 +105,27 @@ class Strings:
 
 
 @dataclass(frozen=True, eq=False)
-class Labels:
+class LabelColumn:
     """Cell i is texts[codes[i]]. The texts are tidy and distinct; some may be in no cell."""
 
     codes: Array
     texts: list[str]
 
     @classmethod
-    def of(cls, cells: Sequence[str]) -> "Labels":
+    def of(cls, cells: Sequence[str]) -> "LabelColumn":
         code: dict[str, int] = defaultdict(count().__next__)
         return cls(np.fromiter(map(code.__getitem__, cells), np.int32, len(cells)), list(code))
 
     @classmethod
-    def merged(cls, codes: Array, texts: Sequence[str]) -> "Labels":
+    def merged(cls, codes: Array, texts: Sequence[str]) -> "LabelColumn":
         """From `texts` that may repeat."""
         distinct = cls.of(texts)
         return cls(distinct.codes.take(codes), distinct.texts)
 
-    def including(self, cells: Sequence[str]) -> "Labels":
+    def including(self, cells: Sequence[str]) -> "LabelColumn":
         """A few other cells, coded by texts that begin with these."""
         texts = [*self.texts, *(text for text in dict.fromkeys(cells) if text not in self.texts)]
-        return Labels(np.array([texts.index(text) for text in cells], np.int32), texts)
+        return LabelColumn(np.array([texts.index(text) for text in cells], np.int32), texts)
 
     def texts_among(self, texts: Iterable[str]) -> Array:
         """Whether each of the distinct texts is one of `texts`."""
@@ -152,11 +152,11 @@ class Vocabulary:
         data, ptr = self._numbering.runs()
         return Strings(data, ptr[:-1], ptr[1:])
 
-    def labels(self, codes: Array) -> Labels:
+    def labels(self, codes: Array) -> LabelColumn:
         """The cells with these codes. Strings that are the same once tidy become one."""
         stored = self.strings().texts()
         tidy = tidied(stored)
-        return Labels(codes, stored) if tidy == stored else Labels.merged(codes, tidy)
+        return LabelColumn(codes, stored) if tidy == stored else LabelColumn.merged(codes, tidy)
 
 
 def distinct_rows(rows: Array) -> tuple[Array, Array]:

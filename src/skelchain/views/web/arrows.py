@@ -10,7 +10,7 @@ from skelchain.views.pictures import placement
 from skelchain.views.pictures.placement import Edge
 from skelchain.views.web import drawing
 from skelchain.views.web.markup import Html, fragment, tag
-from skelchain.views.web.steps import Steps
+from skelchain.views.web.steps import SymbolSteps
 
 # Arrows between distinct symbols: so many for each symbol, but all of them among four symbols.
 _ARROWS_A_SYMBOL = 1.8
@@ -48,7 +48,7 @@ def share_text(share: float) -> str:
     return f"{share:.2g}" if share >= 1e-3 else f"{share:.1g}"
 
 
-def chosen_arrows(steps: Steps) -> list[Edge]:
+def chosen_arrows(steps: SymbolSteps) -> list[Edge]:
     """The busiest way out of each symbol and into it, and then the busiest of the rest."""
     shares = np.where(steps.is_dead_end[:, None], 0, steps.shares)
     loops = shares.diagonal().copy()
@@ -66,7 +66,7 @@ def chosen_arrows(steps: Steps) -> list[Edge]:
     return edges[:most] + [(node, node) for node in np.flatnonzero(loops).tolist()]
 
 
-def picture(steps: Steps, edges: list[Edge]) -> Html:
+def picture(steps: SymbolSteps, edges: list[Edge]) -> Html:
     """The same drawing twice: lying for a wide screen, and upright for a narrow one."""
     points = placement.nodes(len(steps.symbols), edges)
     if points[0].real > points[-1].real:  # so that the alphabet runs rightward, or downward
@@ -89,7 +89,7 @@ class _Layout(NamedTuple):
     size: complex
 
     @classmethod
-    def of(cls, steps: Steps, edges: list[Edge], points: Array, unit: complex) -> "_Layout":
+    def of(cls, steps: SymbolSteps, edges: list[Edge], points: Array, unit: complex) -> "_Layout":
         names = _names(steps)
         widths = _widths(names)
         if len(names) <= _FEW_SYMBOLS:
@@ -116,7 +116,7 @@ class _Layout(NamedTuple):
         return cls(names, centres - low, widths, [path - low for path in paths], high - low)
 
 
-def _names(steps: Steps) -> list[str]:
+def _names(steps: SymbolSteps) -> list[str]:
     return [clip(symbol(value), _LONGEST_NAME) for value in steps.symbols]
 
 
@@ -132,7 +132,7 @@ def _across(points: Array, widths: Array, unit: complex) -> float:
     return float((needed[is_beside] / offsets.real[is_beside]).max(initial=unit.real))
 
 
-def _upright(points: Array, steps: Steps) -> Array:
+def _upright(points: Array, steps: SymbolSteps) -> Array:
     """`points`, turned by the angle that makes the drawing narrowest."""
     widths = _widths(_names(steps))
 
@@ -161,7 +161,7 @@ def _outside(path: Array, centre: complex, width: float) -> Array:
     return rest if len(rest) > 2 else path
 
 
-def _drawn(steps: Steps, edges: list[Edge], layout: _Layout, kind: str) -> Html:
+def _drawn(steps: SymbolSteps, edges: list[Edge], layout: _Layout, kind: str) -> Html:
     shares = [float(steps.shares[edge]) for edge in edges]
     labels = [share_text(share) for share in shares]
     elements = [_arrow(path, share) for path, share in zip(layout.paths, shares, strict=True)]
@@ -190,7 +190,7 @@ def _arrow(path: Array, share: float) -> Html:
     )
 
 
-def _node(steps: Steps, layout: _Layout, index: int) -> Html:
+def _node(steps: SymbolSteps, layout: _Layout, index: int) -> Html:
     centre = layout.centres[index]
     box = drawing.box(centre, complex(layout.widths[index], _NODE_HEIGHT))
     is_last = steps.is_dead_end[index] or steps.shares[index, index] == 1

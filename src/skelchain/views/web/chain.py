@@ -12,7 +12,7 @@ from skelchain.views.palette import SKELETON, tint
 from skelchain.views.summary import Data
 from skelchain.views.web import arrows
 from skelchain.views.web.markup import Html, code, details, fragment, note, table, tag
-from skelchain.views.web.steps import Basis, Steps, steps_of
+from skelchain.views.web.steps import Basis, SymbolSteps, steps_of
 
 # The shade of a certain step, which is still light enough to read on.
 _DARKEST = 0.55
@@ -34,7 +34,7 @@ def section(kernel: Kernel, data: Data, featured: Sequence[Symbol]) -> Html:
     )
 
 
-def _meaning(steps: Steps, order: int, data: Data) -> str:
+def _meaning(steps: SymbolSteps, order: int, data: Data) -> str:
     if steps.basis is Basis.LAW:
         return "An arrow carries the probability that its head comes next, after its tail."
     if steps.basis is Basis.JOURNEY:
@@ -51,7 +51,7 @@ def _meaning(steps: Steps, order: int, data: Data) -> str:
     )
 
 
-def _left_out(steps: Steps, num_arrows: int, num_symbols: int) -> list[str]:
+def _left_out(steps: SymbolSteps, num_arrows: int, num_symbols: int) -> list[str]:
     sentences = []
     if len(steps.symbols) < num_symbols:
         shown = f"{len(steps.symbols)} of {num_symbols:,} symbols are shown"
@@ -68,7 +68,7 @@ def _left_out(steps: Steps, num_arrows: int, num_symbols: int) -> list[str]:
     return sentences
 
 
-def _table(steps: Steps) -> Html:
+def _table(steps: SymbolSteps) -> Html:
     names = [code(symbol(value)) for value in steps.symbols]
     header: list[str] = ["after", *names]
     shares = steps.shares

@@ -16,7 +16,7 @@ import numpy as np
 from skelchain.automata.graph import Graph
 from skelchain.kernels.fitted import fitted_model_of
 from skelchain.kernels.model import Kernel, model_of
-from skelchain.long_run.chain import presentation_of
+from skelchain.long_run.chain import chain_of
 from skelchain.long_run.start import own_origin
 from skelchain.long_run.stationary import stationary
 from skelchain.runtime.errors import SkelchainError
@@ -42,7 +42,7 @@ class Basis(Enum):
 
 
 @dataclass(frozen=True)
-class Steps:
+class SymbolSteps:
     """The steps among a few symbols of a kernel.
 
     Attributes
@@ -80,7 +80,7 @@ class _Source(NamedTuple):
     position: int | None = None
 
 
-def steps_of(kernel: Kernel, data: Data, featured: Sequence[Symbol] = ()) -> Steps:
+def steps_of(kernel: Kernel, data: Data, featured: Sequence[Symbol] = ()) -> SymbolSteps:
     """The steps among the most frequent symbols and the first of the `featured` ones.
 
     `data` is the kernel's summary from `LongRun`. Past order 1 the cost is one linear system, and
@@ -92,7 +92,7 @@ def steps_of(kernel: Kernel, data: Data, featured: Sequence[Symbol] = ()) -> Ste
     weights = np.array([source.after(code) for code in codes.tolist()])
     totals = weights.sum(axis=1, keepdims=True)
     shares = weights / np.where(totals > 0, totals, 1)
-    return Steps(
+    return SymbolSteps(
         symbols=model.alphabet.decode(codes),
         importance=source.importance[codes],
         shares=shares[:, codes],
@@ -189,7 +189,7 @@ def _on_a_journey(kernel: Kernel) -> _Source | None:
     origin = own_origin(model)
     if origin is None:
         return None
-    presentation = presentation_of(model)
+    presentation = chain_of(model)
     graph = presentation.automaton.graph
     placed = origin.placement()
     visits = presentation.chain.visits_before(
