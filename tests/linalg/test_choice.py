@@ -87,7 +87,7 @@ def test_sparse_factors_agree_with_one_extended_front(monkeypatch, seed, spread)
     rates = closed.among(rng.random(300) < 0.9 if seed % 2 else np.arange(300) != 7)
     monkeypatch.setattr(elimination, "LEAF", 4 + 20 * seed)
     sparse = elimination.Factors(rates, elimination.dissection_plan(rates))
-    monkeypatch.setattr(elimination.fronts, "SAFE", np.inf)
+    monkeypatch.setattr(elimination, "SAFE", np.inf)
     dense = elimination.Factors(rates, elimination.dense_plan(rates.size))
     vector = ExtendedFloats.of(10 ** (-spread * rng.random(rates.size)))
     assert logs(sparse.expected(vector)) == approx(logs(dense.expected(vector)), abs=1e-10)
@@ -164,7 +164,7 @@ def test_running_out_of_memory_is_a_refusal(monkeypatch):
     def fail(*arguments):
         raise MemoryError
 
-    monkeypatch.setattr(elimination.fronts, "triangles_of", fail)
+    monkeypatch.setattr(elimination, "triangles_of", fail)
     with pytest.raises(sc.LimitError, match="25 states needs more memory"):
         log_law(queues(5, 2, 0.5)[0])
 

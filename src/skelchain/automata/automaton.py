@@ -24,9 +24,15 @@ from skelchain.runtime.limits import require
 from skelchain.runtime.objects import cached_property
 from skelchain.trees import law_tree_loops
 from skelchain.trees.arrays import (
-    Array,
+    AnyArray,
+    Codes,
+    Indices,
+    Integers,
+    Mask,
+    Pointers,
     Ragged,
     SparseRows,
+    Weights,
     Words,
     from_digits,
     row_keys,
@@ -56,11 +62,11 @@ class Automaton(ABC):
     def graph(self) -> Graph: ...
 
     @abstractmethod
-    def locate(self, histories: Array) -> Array:
+    def locate(self, histories: Codes) -> Integers:
         """The state of each row of `histories`, or -1 if it has none."""
 
     @abstractmethod
-    def words(self, states: Array) -> Words:
+    def words(self, states: Indices) -> Words:
         """The word that each of `states` is."""
 
     @property
@@ -73,7 +79,7 @@ class Automaton(ABC):
         """Whether every state has length `depth`, however they are numbered."""
         return self.uniform
 
-    def least_states(self, group: Array, num_groups: int) -> Array:
+    def least_states(self, group: Codes, num_groups: int) -> Indices:
         """The state with the first word in each group. `group` is by state, with -1 for none, and
         the states must have one length."""
         if num_groups == 1:
@@ -81,7 +87,7 @@ class Automaton(ABC):
         members = Ragged.of_groups(group, num_groups)
         return np.asarray(members.items[members.ptr[:-1]])
 
-    def occupied_states(self) -> Array:
+    def occupied_states(self) -> Integers:
         """The states that some history is in."""
         return np.arange(self.num_states)
 
@@ -89,17 +95,17 @@ class Automaton(ABC):
     def components(self) -> Components:
         return graph_components(self.graph)
 
-    def state_of(self, history: Array) -> int:
+    def state_of(self, history: Codes) -> int:
         """`locate` for one history."""
         return int(self.locate(history[None])[0])
 
-    def states_like(self, other: "Automaton", states: Array) -> Array:
+    def states_like(self, other: "Automaton", states: Codes) -> Integers:
         """The state here of each of the `states` of `other`, which are whole histories."""
         num_batches = len(states) * other.depth // _SYMBOLS_AT_ONCE + 1
         batches = (other.words(batch) for batch in np.array_split(states, num_batches))
         return np.concatenate([self.locate(w.codes.reshape(-1, other.depth)) for w in batches])
 
-    def reaches_a_cycle(self) -> Array:
+    def reaches_a_cycle(self) -> Mask:
         """Whether a path from each state can go on for ever."""
         return components_loops.mark_cycle_reachers(self.graph, self.components)[: self.num_states]
 
@@ -125,17 +131,17 @@ class DeBruijnAutomaton(Automaton):
             return self._unweighted(rows.ptr, rows.items)
         return self._unweighted(rows.ptr, rows.symbol).with_weights(rows.weight)
 
-    def _unweighted(self, ptr: Array, symbol: Array) -> Graph:
+    def _unweighted(self, ptr: Pointers, symbol: Codes) -> Graph:
         target = symbol
         if self.depth > 1:
             shifted = np.tile(np.arange(0, self.num_states, self.n, dtype=np.int32), self.n)
             target = np.repeat(shifted, np.diff(ptr)) + symbol
         return Graph(self.n, self.num_states, ptr, symbol, target)
 
-    def locate(self, histories: Array) -> Array:
+    def locate(self, histories: Codes) -> Integers:
         return from_digits(histories[:, -self.depth :], self.n)
 
-    def words(self, states: Array) -> Words:
+    def words(self, states: Indices) -> Words:
         return Words.of_rows(to_digits(states, self.n, self.depth))
 
 
@@ -154,7 +160,7 @@ class MaskAutomaton(DeBruijnAutomaton):
 class ListedAutomaton(Automaton):
     """The states are the rows of `histories`, which are sorted and which no edge leaves."""
 
-    def __init__(self, histories: Array, graph: Graph) -> None:
+    def __init__(self, histories: Codes, graph: Graph) -> None:
         self.n = graph.n
         self.num_states, self.depth = histories.shape
         self.histories = histories
@@ -165,15 +171,15 @@ class ListedAutomaton(Automaton):
         return self._graph
 
     @cached_property
-    def _keys(self) -> Array:
+    def _keys(self) -> AnyArray:
         return row_keys(self.histories)
 
-    def locate(self, histories: Array) -> Array:
+    def locate(self, histories: Codes) -> Integers:
         keys = row_keys(histories[:, -self.depth :])
         states = np.minimum(np.searchsorted(self._keys, keys), self.num_states - 1)
         return np.where(self._keys[states] == keys, states, -1)
 
-    def words(self, states: Array) -> Words:
+    def words(self, states: Indices) -> Words:
         return Words.of_rows(self.histories[states])
 
 
@@ -193,8 +199,8 @@ class States(NamedTuple):
     n: int
     prefixes: Trie
     rows: SparseRows
-    context: Array
-    inherit: Array
+    context: Codes
+    inherit: Weights
 
 
 class LayerPlan(NamedTuple):
@@ -223,14 +229,14 @@ class PrefixAutomaton(Automaton):
     def graph(self) -> Graph:
         return self._graph
 
-    def locate(self, histories: Array) -> Array:
+    def locate(self, histories: Codes) -> Integers:
         recent = histories[:, max(histories.shape[1] - self.depth, 0) :]
         return self.trie.read(Words.of_rows(recent))
 
-    def words(self, states: Array) -> Words:
+    def words(self, states: Integers) -> Words:
         return self.trie.upward(states).reversed()
 
-    def occupied_states(self) -> Array:
+    def occupied_states(self) -> Integers:
         """A state is not, if every history that ends in it ends in a longer one too."""
         suffixes, nodes = self.trie.mirrored(np.arange(self.num_states), self.n)
         is_state = np.zeros(len(suffixes), bool)

@@ -28,7 +28,7 @@ from skelchain.trees.arrays import TINY
 
 if TYPE_CHECKING:
     from skelchain.automata.automaton import LayerPlan, States
-    from skelchain.trees.arrays import Array
+    from skelchain.trees.arrays import Codes, Pointers, Weights
 
 # The weight of a change that only leads somewhere else, and weighs what it did.
 INHERITED = cython.declare(Float, -1.0)
@@ -37,23 +37,23 @@ INHERITED = cython.declare(Float, -1.0)
 class Changes(NamedTuple):
     """State s differs from its failure state at the rising keys key[ptr[s]:ptr[s + 1]]."""
 
-    ptr: Array
-    key: Array
-    target: Array
-    weight: Array
+    ptr: Pointers
+    key: Codes
+    target: Codes
+    weight: Weights
 
 
 class Layer(NamedTuple):
     """State s owns the nodes node_ptr[s] to node_ptr[s + 1]. Node v stands for the keys of
     block[v], and has the edges edge_ptr[v] to edge_ptr[v + 1], which weigh mass[v] in all."""
 
-    node_ptr: Array
-    block: Array
-    mass: Array
-    edge_ptr: Array
-    label: Array
-    target: Array
-    weight: Array
+    node_ptr: Pointers
+    block: Codes
+    mass: Weights
+    edge_ptr: Pointers
+    label: Codes
+    target: Codes
+    weight: Weights
 
 
 def find_changes(states: States) -> tuple[Changes, int]:

@@ -19,7 +19,7 @@ import numpy as np
 
 from skelchain.automata import components_loops
 from skelchain.automata.graph import Edges, Graph
-from skelchain.trees.arrays import Array
+from skelchain.trees.arrays import Codes, Mask, Octets
 
 TRY_ABOVE_NODES = 50_000
 _INSIDE = 2
@@ -34,8 +34,8 @@ class DominantComponent:
     `level` has the depths of its nodes in a tree that spans it.
     """
 
-    standing: Array
-    level: Array
+    standing: Octets
+    level: Codes
 
 
 def find_dominant_component(edges: Edges) -> DominantComponent | None:
@@ -104,10 +104,10 @@ class Components:
     cycle. From one state to the next inside a component, `level` rises by 1 modulo the period.
     """
 
-    of: Array
-    level: Array
-    closed: Array
-    period: Array
+    of: Codes
+    level: Codes
+    closed: Mask
+    period: Codes
 
     def __len__(self) -> int:
         return len(self.closed)
@@ -119,7 +119,7 @@ def graph_components(graph: Graph) -> Components:
     return Components(found.of, level, found.closed, graph.in_symbols(found.period))
 
 
-def mask_components(masks: Array, n: int) -> Components:
+def mask_components(masks: Octets, n: int) -> Components:
     """Node v, a word, leads to (v * n + a) % len(masks) if bit a of masks[v] is set."""
     return _components(Edges(len(masks), masks=masks.ravel(), n=n))
 

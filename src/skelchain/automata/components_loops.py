@@ -23,7 +23,7 @@ from cython.cimports.skelchain.runtime.native import (
 if TYPE_CHECKING:
     from skelchain.automata.components import Components, DominantComponent
     from skelchain.automata.graph import Edges, Graph
-    from skelchain.trees.arrays import Array
+    from skelchain.trees.arrays import AnyArray, Codes, Integers, Mask, Octets
 
 # How a node stands to the pivot: not reached from it, reached, or known to lead back as well.
 REACHED = cython.declare(Int, 1)
@@ -36,9 +36,9 @@ BLOCK = cython.declare(Int, 64)
 class Partition(NamedTuple):
     """The component and search depth of each node, and whether each component is closed."""
 
-    of: Array
-    level: Array
-    closed: Array
+    of: Codes
+    level: Codes
+    closed: Mask
 
 
 @cython.final
@@ -216,7 +216,7 @@ def find_components(edges: Edges, dominant: DominantComponent | None) -> Partiti
     return partition._replace(closed=partition.closed[: search.count].copy())
 
 
-def find_periods(edges: Edges, partition: Partition) -> Array:
+def find_periods(edges: Edges, partition: Partition) -> Codes:
     """The gcd, over the edges inside each component, of how far they are from rising one level.
 
     That is the period, as the levels come from a tree that spans the component (Denardo, 1977).
@@ -350,7 +350,7 @@ def spread_by_masks(edges: Edges, pivot: Int, dominant: DominantComponent) -> No
             depth += 1
 
 
-def gather_by_masks(edges: Edges, dominant: DominantComponent, inside_masks: Array) -> int:
+def gather_by_masks(edges: Edges, dominant: DominantComponent, inside_masks: Octets) -> int:
     """As `gather_by_lists`. Bit a of inside_masks[u] is set if the word u, then a, is inside."""
     masks: Bytes = view(edges.masks)
     n: Int = edges.n
@@ -382,12 +382,12 @@ def gather_by_masks(edges: Edges, dominant: DominantComponent, inside_masks: Arr
     return added
 
 
-def mark_cycle_reachers(graph: Graph, components: Components) -> Array:
+def mark_cycle_reachers(graph: Graph, components: Components) -> Mask:
     """Whether each node is on a cycle or leads to one. Lower components are settled first."""
     ptr: Int64s = view(graph.ptr)
     target: Int32s = view(graph.target)
     successors_first: Int64s = view(np.argsort(components.of, kind="stable"))
-    result: Array = components.period[components.of] > 0
+    result: AnyArray = components.period[components.of] > 0
     is_live: MutBytes = view(result)
     place: Int
     edge: Int
@@ -399,7 +399,7 @@ def mark_cycle_reachers(graph: Graph, components: Components) -> Array:
     return result
 
 
-def by_first_node(component_of: Array, chosen: Array) -> Array:
+def by_first_node(component_of: Codes, chosen: Mask) -> Integers:
     """The components marked in `chosen`, in the order of their first nodes."""
     of: Int32s = view(component_of)
     is_pending: MutBytes = view(chosen.copy())

@@ -12,9 +12,15 @@ from skelchain.runtime.limits import require
 from skelchain.runtime.objects import cached_property
 from skelchain.trees.arrays import (
     TINY,
-    Array,
+    Codes,
+    Indices,
+    Integers,
+    Mask,
+    Octets,
+    Pointers,
     Ragged,
     SparseRows,
+    Weights,
     Words,
     gather,
     owners,
@@ -33,9 +39,9 @@ class Edges:
     """
 
     num_nodes: int
-    ptr: Array = field(default_factory=lambda: np.zeros(0, np.int64))
-    target: Array = field(default_factory=lambda: np.zeros(0, np.int32))
-    masks: Array = field(default_factory=lambda: np.zeros(0, np.uint8))
+    ptr: Pointers = field(default_factory=lambda: np.zeros(0, np.int64))
+    target: Codes = field(default_factory=lambda: np.zeros(0, np.int32))
+    masks: Octets = field(default_factory=lambda: np.zeros(0, np.uint8))
     n: int = 0
 
 
@@ -53,7 +59,7 @@ class Transitions(NamedTuple):
     """The symbols that some states allow, with their probabilities and the states they lead to."""
 
     rows: SparseRows
-    target: Array
+    target: Codes
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,10 +76,10 @@ class Graph:
 
     n: int
     num_states: int
-    ptr: Array
-    label: Array
-    target: Array
-    weight: Array | None = None
+    ptr: Pointers
+    label: Codes
+    target: Codes
+    weight: Weights | None = None
     spelling: Spelling = ONE_EDGE_A_SYMBOL
 
     @property
@@ -85,30 +91,30 @@ class Graph:
         return len(self.target)
 
     @property
-    def probability(self) -> Array:
+    def probability(self) -> Weights:
         assert self.weight is not None
         return self.weight
 
     @cached_property
-    def source(self) -> Array:
+    def source(self) -> Codes:
         return owners(self.ptr)
 
     @cached_property
-    def writes_symbol(self) -> Array:
+    def writes_symbol(self) -> Mask:
         """Whether each edge completes a symbol, which is then its label."""
         return self.target < self.num_states
 
-    def spell(self, codes: Array) -> Array:
+    def spell(self, codes: Codes) -> Codes:
         """The labels along the path that reads the word `codes`."""
         stride, bits = self.spelling
         shifts = bits * np.arange(stride - 1, -1, -1, dtype=np.int32)
-        labels: Array = (codes[:, None] >> shifts).ravel()
+        labels: Codes = (codes[:, None] >> shifts).ravel()
         return labels.astype(np.int32, copy=False)
 
     def spell_all(self, words: Words) -> Words:
         return Words(words.ptr * self.spelling.stride, self.spell(words.codes))
 
-    def read(self, labels: Array) -> Array:
+    def read(self, labels: Indices) -> Indices:
         """The inverse of `spell`, along the last axis."""
         stride = self.spelling.stride
         return labels[..., stride - 1 :: stride]
@@ -117,25 +123,25 @@ class Graph:
         """The length of a path, from symbols to edges."""
         return symbols * self.spelling.stride
 
-    def in_symbols(self, edges: Array) -> Array:
+    def in_symbols(self, edges: Codes) -> Codes:
         """The lengths of paths, from edges to symbols."""
         return edges if self.spelling.stride == 1 else edges // self.spelling.stride
 
-    def edges_of(self, nodes: Array) -> Array:
+    def edges_of(self, nodes: Indices) -> Integers:
         return gather(self.ptr, nodes)[1]
 
-    def matrix(self, values: Array) -> Any:
+    def matrix(self, values: Weights) -> Any:
         """A SciPy CSR array with `values` on the edges. Parallel edges stay separate entries."""
         from scipy.sparse import csr_array
 
         ptr = self.ptr.astype(np.int32) if self.num_edges < 2**31 else self.ptr.copy()
         return csr_array((values, self.target.copy(), ptr), shape=(self.num_nodes,) * 2)
 
-    def with_weights(self, weight: Array) -> "Graph":
+    def with_weights(self, weight: Weights) -> "Graph":
         """This graph with the positive `weight` scaled to sum to 1 out of every node."""
         return replace(self, weight=shares(self.ptr, weight))
 
-    def uniform_weights(self) -> Array:
+    def uniform_weights(self) -> Weights:
         """Weights that make all the symbols that a state allows equally likely."""
         weight = np.ones(self.num_edges)
         for _ in range(self.spelling.stride - 1):
@@ -143,7 +149,7 @@ class Graph:
             weight = np.where(self.target < self.num_states, 1.0, symbols_beyond)
         return weight
 
-    def without_zeros(self, weight: Array) -> "Graph":
+    def without_zeros(self, weight: Weights) -> "Graph":
         """`with_weights`, after dropping the edges of weight 0."""
         keep = weight > 0
         smaller = replace(
@@ -154,7 +160,7 @@ class Graph:
         )
         return smaller.with_weights(weight[keep])
 
-    def transitions(self, states: Array | None = None) -> Transitions:
+    def transitions(self, states: Indices | None = None) -> Transitions:
         """One edge for each of `states`, by default all, and each symbol that it allows."""
         ptr, edges = gather(self.ptr, np.arange(self.num_states) if states is None else states)
         chance = self._weights_of(edges)
@@ -168,10 +174,10 @@ class Graph:
             ptr = onward_ptr[ptr]
         return Transitions(SparseRows(ptr, self.label[edges], chance), self.target[edges])
 
-    def _weights_of(self, edges: Array) -> Array:
+    def _weights_of(self, edges: Integers) -> Weights:
         return np.ones(len(edges)) if self.weight is None else self.weight[edges]
 
-    def subgraph(self, nodes: Array, part: Array | None = None) -> "Graph":
+    def subgraph(self, nodes: Indices, part: Codes | None = None) -> "Graph":
         """The sorted `nodes`, renumbered, with the edges between those of equal `part`.
 
         Without `part`, no edge may leave `nodes`.
@@ -192,7 +198,7 @@ class Graph:
             weight=None if self.weight is None else self.weight[edges],
         )
 
-    def _renumber(self, nodes: Array, targets: Array) -> Array:
+    def _renumber(self, nodes: Indices, targets: Codes) -> Codes:
         if 16 * len(targets) < self.num_nodes:  # one of many small classes, so build no table
             return np.searchsorted(nodes, targets).astype(np.int32)
         number = np.empty(self.num_nodes, np.int32)

@@ -18,7 +18,7 @@ from skelchain.automata.graph import Graph
 from skelchain.automata.observed_loops import Explored, Histories, Steps
 from skelchain.runtime.limits import limit, require
 from skelchain.runtime.objects import cached_property
-from skelchain.trees.arrays import Array, Words
+from skelchain.trees.arrays import BitSets, Codes, Indices, Integers, Words
 from skelchain.trees.law_tree import LawTree
 from skelchain.trees.trie import Trie
 
@@ -41,7 +41,7 @@ class ObservedAutomaton(Automaton):
 
     uniform = False
 
-    def __init__(self, histories: Histories, graph: Graph, counts: Array, unfollowed: Array):
+    def __init__(self, histories: Histories, graph: Graph, counts: Codes, unfollowed: Integers):
         self.n = graph.n
         self.depth = histories.order
         self.num_states = graph.num_states
@@ -73,25 +73,27 @@ class ObservedAutomaton(Automaton):
         observed_loops.fill_slots(histories)
         return histories
 
-    def locate(self, histories: Array) -> Array:
+    def locate(self, histories: Codes) -> Integers:
         rows = histories[:, -self.depth :].astype(np.uint8).ravel()
         return observed_loops.locate(self._searchable, rows)
 
-    def words(self, states: Array) -> Words:
+    def words(self, states: Indices) -> Words:
         require("cells", len(states) * self.depth, "spelling out the histories")
         windows = np.lib.stride_tricks.sliding_window_view(self._histories.text, self.depth)
         return Words.of_rows(windows[self._histories.end[states] - self.depth])
 
-    def least_states(self, group: Array, num_groups: int) -> Array:
+    def least_states(self, group: Codes, num_groups: int) -> Integers:
         return observed_loops.least_states(self._histories, group, num_groups)
 
-    def suffix_nodes(self, suffixes: Trie, states: Array) -> Array:
+    def suffix_nodes(self, suffixes: Trie, states: Integers) -> Codes:
         """In a suffix tree, the deepest node that each of `states` ends in."""
         ends = self._histories.end[states]
         return suffixes.longest_suffix(self._histories.text, ends - self.depth, ends)
 
 
-def observe(text: Array, order: int, counts: LawTree, dead_ends: Words) -> ObservedAutomaton | None:
+def observe(
+    text: Indices, order: int, counts: LawTree, dead_ends: Words
+) -> ObservedAutomaton | None:
     """The automaton of the int8 `text`, whose tree is `counts`; or None if it is too large."""
     for share in SPARE_SHARES:
         spare = max(int(share * len(text)), LEAST_SPARE)
@@ -107,7 +109,7 @@ def observe(text: Array, order: int, counts: LawTree, dead_ends: Words) -> Obser
 
 
 def _explored(
-    text: Array, order: int, counts: LawTree, dead_ends: Words, spare: int
+    text: Indices, order: int, counts: LawTree, dead_ends: Words, spare: int
 ) -> Explored | None:
     most_states = len(text) + spare
     most_bytes = min(len(text) + _BYTES_PER_SPARE * spare + order, np.iinfo(np.int32).max)
@@ -132,7 +134,7 @@ def _explored(
     )
 
 
-def _no_slots(num_states: int) -> Array:
+def _no_slots(num_states: int) -> BitSets:
     return np.zeros(int(_SLOTS_PER_STATE * num_states) + 1, np.uint64)
 
 

@@ -26,7 +26,7 @@ from cython.cimports.skelchain.runtime.native import (
 )
 
 if TYPE_CHECKING:
-    from skelchain.trees.arrays import Array, Words
+    from skelchain.trees.arrays import BitSets, Codes, Integers, Octets, Words
     from skelchain.trees.law_tree import LawTree
 
 FIRST_MARK = cython.declare(Int, 128)
@@ -45,18 +45,18 @@ class Histories(NamedTuple):
     which an entry is the high half of a hash and then its state plus 1."""
 
     order: int
-    text: Array
-    end: Array
-    slots: Array
+    text: Octets
+    end: Codes
+    slots: BitSets
 
 
 class Steps(NamedTuple):
     """Step i reads label[i] from source[i] to target[i], and was taken so many `times`."""
 
-    source: Array
-    label: Array
-    target: Array
-    times: Array
+    source: Codes
+    label: Codes
+    target: Codes
+    times: Codes
 
 
 class Explored(NamedTuple):
@@ -342,7 +342,7 @@ def explore(found: Explored, length: Int, counts: LawTree, dead_ends: Words) -> 
     return () if is_full else (explorer.length, table.num_states, explorer.num_others)
 
 
-def merge_steps(first: Steps, others: Steps) -> tuple[Array, Steps]:
+def merge_steps(first: Steps, others: Steps) -> tuple[Integers, Steps]:
     """All the steps in the order of a graph, without sources, and where those of each state begin.
     `others` must be distinct, and sorted by source and label."""
     first_label: Int32s = view(first.label)
@@ -407,7 +407,7 @@ def fill_slots(histories: Histories) -> None:
             table.state_at(digest, end)
 
 
-def locate(histories: Histories, rows: Array) -> Array:
+def locate(histories: Histories, rows: Octets) -> Integers:
     """The state of each history in the flat bytes `rows`, or -1."""
     table: HistoryTable = HistoryTable(histories)
     text: MutBytes = view(rows)
@@ -422,7 +422,7 @@ def locate(histories: Histories, rows: Array) -> Array:
     return result
 
 
-def least_states(histories: Histories, group_of: Array, num_groups: Int) -> Array:
+def least_states(histories: Histories, group_of: Codes, num_groups: Int) -> Integers:
     """In each group the state whose history comes first. The group -1 is left out."""
     order: Int = histories.order
     text: Bytes = view(histories.text)

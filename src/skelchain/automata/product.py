@@ -6,7 +6,7 @@ import numpy as np
 
 from skelchain.automata.graph import Graph
 from skelchain.runtime.limits import require
-from skelchain.trees.arrays import Array, Words, gather
+from skelchain.trees.arrays import Codes, Indices, Integers, Pointers, Words, gather
 from skelchain.trees.trie import Trie
 
 NO_WORD = -1
@@ -51,11 +51,11 @@ class Pattern:
     def __len__(self) -> int:
         return len(self.trie)
 
-    def after(self, nodes: Array, symbols: Array) -> Array:
+    def after(self, nodes: Integers, symbols: Codes) -> Codes:
         """The node that each of `nodes` goes to on its symbol."""
         return np.asarray(self._table[self._row[nodes], self._column[symbols]])
 
-    def locate(self, texts: Words) -> Array:
+    def locate(self, texts: Words) -> Integers:
         """The node that each text is at."""
         return self.trie.read(texts)
 
@@ -69,20 +69,20 @@ class Product:
 
     graph: Graph
     pattern: Pattern
-    keys: Array
+    keys: Integers
 
     @property
-    def found(self) -> Array:
+    def found(self) -> Integers:
         """For each state, the word that is complete on entering it, or NO_WORD."""
         nodes = self.keys[: self.graph.num_states] % len(self.pattern)
         return np.asarray(self.pattern.found[nodes])
 
-    def locate(self, states: Array, nodes: Array) -> Array:
+    def locate(self, states: Indices, nodes: Indices) -> Integers:
         """The state of each pair, or -1 if it is not in the product."""
         return _positions(self.keys, _keys_of(self.pattern, states, nodes))
 
 
-def product(graph: Graph, pattern: Pattern, states: Array, nodes: Array) -> Product:
+def product(graph: Graph, pattern: Pattern, states: Indices, nodes: Indices) -> Product:
     """The pairs that are reached from the given ones, and from any state with nothing matched.
 
     Since every state is a source, the search has no more rounds than the longest word has edges.
@@ -112,11 +112,13 @@ def product(graph: Graph, pattern: Pattern, states: Array, nodes: Array) -> Prod
     return Product(paired, pattern, keys)
 
 
-def _keys_of(pattern: Pattern, states: Array, nodes: Array) -> Array:
+def _keys_of(pattern: Pattern, states: Indices, nodes: Indices) -> Integers:
     return np.asarray(states.astype(np.int64) * len(pattern) + nodes)
 
 
-def _successors(graph: Graph, pattern: Pattern, keys: Array) -> tuple[Array, Array, Array]:
+def _successors(
+    graph: Graph, pattern: Pattern, keys: Integers
+) -> tuple[Integers, Integers, Integers]:
     """The edges out of the pairs: their pointers, their places in `graph`, and their ends."""
     from_nodes, matched = np.divmod(keys, len(pattern))
     ptr, edges = gather(graph.ptr, from_nodes)
@@ -126,11 +128,11 @@ def _successors(graph: Graph, pattern: Pattern, keys: Array) -> tuple[Array, Arr
     return ptr, edges, _keys_of(pattern, graph.target[edges], matched)
 
 
-def _distinct(keys: Array) -> Array:
+def _distinct(keys: Integers) -> Integers:
     keys = np.sort(keys)
     return keys[np.diff(keys, prepend=-1) > 0]
 
 
-def _positions(keys: Array, wanted: Array) -> Array:
+def _positions(keys: Integers, wanted: Integers) -> Pointers:
     places = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
     return np.where(keys[places] == wanted, places, -1)

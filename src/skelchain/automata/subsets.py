@@ -21,7 +21,7 @@ from skelchain.automata.graph import Graph
 from skelchain.automata.subsets_loops import Step
 from skelchain.runtime import progress
 from skelchain.runtime.limits import limit, require
-from skelchain.trees.arrays import Array, Ragged, Words
+from skelchain.trees.arrays import AnyArray, Codes, Indices, Integers, Ragged, Weights, Words
 from skelchain.trees.trie import Trie
 
 # What moving one node of a set costs, in the steps of the `work` limit.
@@ -33,10 +33,10 @@ class Endings(NamedTuple):
     """The paths that spell word i end in the nodes sets[which[i]]."""
 
     sets: Ragged
-    which: Array
+    which: Integers
 
 
-def split(graph: Graph, sets: Ragged, marks: Array | None = None, weighted: bool = False) -> Step:
+def split(graph: Graph, sets: Ragged, marks: Weights | None = None, weighted: bool = False) -> Step:
     """Take every edge out of every set. `marks` has a row for each node of the sets.
 
     Marks move with their nodes, and add up where nodes meet. If `weighted`, the first column is
@@ -61,7 +61,7 @@ def endings(graph: Graph, words: Words) -> Endings:
     return Endings(sets, which)
 
 
-def least_words(graph: Graph, sets: Ragged, length: int) -> Array:
+def least_words(graph: Graph, sets: Ragged, length: int) -> Codes:
     """For each set, the first word of `length` symbols that some node of it can read, as a row."""
     steps = graph.in_edges(length)
     require("cells", len(sets) * steps, "finding the first history of each class")
@@ -72,13 +72,13 @@ def least_words(graph: Graph, sets: Ragged, length: int) -> Array:
     return graph.read(labels)
 
 
-def all_words(graph: Graph, nodes: Array, length: int) -> Iterator[list[int]]:
+def all_words(graph: Graph, nodes: Integers, length: int) -> Iterator[list[int]]:
     """In order, the words of `length` symbols that `nodes` can read. No node is a dead end.
 
     It is a depth-first search, in which stack[i] holds the choices left for label i.
     """
 
-    def choices(here: Array | int) -> Iterator[tuple[int, Array | int]]:
+    def choices(here: Indices | int) -> Iterator[tuple[int, AnyArray | int]]:
         if isinstance(here, int):
             edges = slice(graph.ptr.item(here), graph.ptr.item(here + 1))
             return zip(graph.label[edges].tolist(), graph.target[edges].tolist(), strict=True)
@@ -114,7 +114,7 @@ class PathCounts:
         self.used = 1
 
 
-def count_words(graph: Graph, sets: Ragged, length: int, bins: Array, what: str) -> list[int]:
+def count_words(graph: Graph, sets: Ragged, length: int, bins: Integers, what: str) -> list[int]:
     """The distinct words of `length` symbols that each set reads, added up by the bin of the state
     where they end. Each word must lead its set to one state."""
     steps = graph.in_edges(length)
@@ -151,6 +151,6 @@ def _count_single_nodes(sets: Ragged, paths: PathCounts) -> Ragged:
     return sets.take(np.flatnonzero(~is_single))
 
 
-def _integer(limbs: Array) -> int:
+def _integer(limbs: Integers) -> int:
     """The number whose limbs are the low 32 bits of each of `limbs`."""
     return int.from_bytes(limbs.astype("<u4").tobytes(), "little")

@@ -26,7 +26,7 @@ from skelchain.trees.arrays import Ragged
 if TYPE_CHECKING:
     from skelchain.automata.graph import Graph
     from skelchain.automata.subsets import PathCounts
-    from skelchain.trees.arrays import Array
+    from skelchain.trees.arrays import AnyArray, Codes, Integers, Weights
     from skelchain.trees.trie import Trie
 
 
@@ -34,9 +34,9 @@ class Step(NamedTuple):
     """Set i is where label[i] leads the set origin[i]. `marks` has a row for each node."""
 
     sets: Ragged
-    marks: Array
-    origin: Array
-    label: Array
+    marks: Weights
+    origin: Codes
+    label: Codes
 
 
 class Reading(NamedTuple):
@@ -46,7 +46,7 @@ class Reading(NamedTuple):
     target: int
 
 
-def split(graph: Graph, sets: Ragged, marks: Array, weighted: Bool, room: Int) -> Step:
+def split(graph: Graph, sets: Ragged, marks: Weights, weighted: Bool, room: Int) -> Step:
     """Group the `room` edges out of the sets by set and label, and collect each group's targets.
 
     The edges out of one set are put into a linked list for each label: `head` has the first link
@@ -130,7 +130,7 @@ def split(graph: Graph, sets: Ragged, marks: Array, weighted: Bool, room: Int) -
 class NodeList:
     """A list of nodes that can grow."""
 
-    array: Array
+    array: Weights
     nodes: MutInt32s
     size: Int
 
@@ -153,7 +153,7 @@ class NodeList:
         return 0
 
 
-def follow(graph: Graph, trie: Trie, wanted_nodes: Array, budget: Int) -> tuple[Ragged, int]:
+def follow(graph: Graph, trie: Trie, wanted_nodes: Codes, budget: Int) -> tuple[Ragged, int]:
     """The set of graph nodes that each of the sorted `wanted_nodes` of a trie of labels leads to.
 
     Also the work spent, which passes `budget` if the answer is unfinished. The trie is taken one
@@ -212,7 +212,7 @@ def follow(graph: Graph, trie: Trie, wanted_nodes: Array, budget: Int) -> tuple[
     return Ragged(result_ptr, found.array[: found.size]), spent
 
 
-def least_labels(graph: Graph, sets: Ragged, steps: Int, budget: Int) -> tuple[Array, int]:
+def least_labels(graph: Graph, sets: Ragged, steps: Int, budget: Int) -> tuple[Codes, int]:
     """For each set, the least `steps` labels of a path from it; and the work spent, as in `follow`.
 
     At each step the set moves along the least label that any of its nodes has, which is on the
@@ -255,7 +255,7 @@ def least_labels(graph: Graph, sets: Ragged, steps: Int, budget: Int) -> tuple[A
     return result, spent
 
 
-def first_reader(graph: Graph, candidates: Array, word_labels: Array) -> Reading:
+def first_reader(graph: Graph, candidates: Integers, word_labels: AnyArray) -> Reading:
     """The first of the nodes `candidates` that has a path with these labels."""
     ptr: Int64s = view(graph.ptr)
     label: Int32s = view(graph.label)

@@ -21,7 +21,7 @@ from skelchain.kernels.fitted import Ends
 from skelchain.runtime.errors import SkelchainError, warn
 from skelchain.runtime.numbers import checked_float, counted
 from skelchain.trees.alphabet import Alphabet, Symbol, as_symbol, code_points, in_order
-from skelchain.trees.arrays import Array
+from skelchain.trees.arrays import AnyArray, Codes, Indices, Weights
 
 # How many items of a list or generator are looked at to tell what they are.
 _PEEK = 1000
@@ -201,8 +201,8 @@ class Block:
     """
 
     symbols: Sequence[Symbol]
-    codes: Array
-    weights: Array | None = None
+    codes: Indices
+    weights: Weights | None = None
     missing: int = 0
 
 
@@ -275,7 +275,7 @@ def warn_missing(number: int) -> None:
         )
 
 
-def in_memory(corpus: Corpus, alphabet: Alphabet | None) -> tuple[Alphabet, Array, Array]:
+def in_memory(corpus: Corpus, alphabet: Alphabet | None) -> tuple[Alphabet, Codes, Weights]:
     """The whole corpus between two stops: its alphabet, its codes and their weights."""
     blocks = [block for block in corpus.blocks() if len(block.codes)]
     found = {symbol for block in blocks for symbol in block.symbols}
@@ -292,12 +292,12 @@ def in_memory(corpus: Corpus, alphabet: Alphabet | None) -> tuple[Alphabet, Arra
     return alphabet, np.concatenate(codes), np.concatenate(weights)
 
 
-def recoded(codes: Array, new_code: Array) -> Array:
+def recoded(codes: Indices, new_code: Indices) -> Indices:
     """`codes` with symbol i as new_code[i], and in the type of that. Gaps and stops stay."""
     return np.asarray(np.append(new_code, np.array([GAP, STOP], new_code.dtype))[codes])
 
 
-def every_weight(block: Block) -> Array:
+def every_weight(block: Block) -> Weights:
     return np.ones(len(block.codes)) if block.weights is None else block.weights
 
 
@@ -414,7 +414,7 @@ def _encode(batch: list[Any], weights: list[float], closed: bool = True) -> Bloc
     return Block(symbols, codes, np.repeat(np.array(weights, np.float64), lengths), missing)
 
 
-def _distinct_values(batch: list[Any], size: int) -> tuple[list[Any], Array]:
+def _distinct_values(batch: list[Any], size: int) -> tuple[list[Any], Indices]:
     """The distinct values in some sequences, and the index of each value among them."""
     if all(isinstance(sequence, str) for sequence in batch):
         points, codes = distinct(code_points("".join(batch)))
@@ -438,7 +438,7 @@ def _label(value: Any) -> Symbol | None:
     return int(value) if is_integral or isinstance(value, bool | np.bool_) else as_symbol(value)
 
 
-def distinct(values: Array) -> tuple[list[Any], Array]:
+def distinct(values: AnyArray) -> tuple[list[Any], Indices]:
     """The sorted distinct values, and the index of each value among them."""
     are_integers = values.dtype.kind in "iu" and len(values) > 0
     if are_integers and values.min() >= 0 and values.max() < _TABULATED:

@@ -19,7 +19,7 @@ from skelchain.counting.windows import KeyedWindows
 from skelchain.runtime.limits import require
 from skelchain.runtime.objects import cached_property
 from skelchain.runtime.parallel import thread_map
-from skelchain.trees.arrays import Array, Row
+from skelchain.trees.arrays import Codes, Octets, Pointers, Row, Tallies
 from skelchain.trees.law_tree import LawTree
 
 # Rows are summarised in slices of this many, which threads share.
@@ -30,9 +30,9 @@ class TableLevel(NamedTuple):
     """What `table_loops.grow_level` reads. `complete` is empty unless it is asked for."""
 
     n: int
-    counts: Array
-    complete: Array
-    totals: Array
+    counts: Tallies
+    complete: Tallies
+    totals: Tallies
     min_count: float
     split_above: float
     least_successors: int
@@ -45,11 +45,11 @@ class CountTable:
     The contexts are the empty word and the words that were followed at least `min_count` times.
     """
 
-    levels: tuple[Array, ...]
+    levels: tuple[Tallies, ...]
     min_count: float = 0.0
 
     @classmethod
-    def of(cls, table: Array, n: int, order: int, short: KeyedWindows) -> "CountTable":
+    def of(cls, table: Tallies, n: int, order: int, short: KeyedWindows) -> "CountTable":
         """Sum `table` over ever more of its oldest symbols. The windows in `short` have less than
         a whole context, and join in at the length that they have."""
         levels = [table.reshape(-1, n)]
@@ -91,7 +91,7 @@ class CountTable:
             counts.append(int(np.count_nonzero((longer.masks.reshape(self.n, -1) > 0) & branches)))
         return [count for count in counts if count]
 
-    def masks(self, depth: int) -> Array:
+    def masks(self, depth: int) -> Octets:
         """For each word of `depth` symbols, the mask of its longest suffix that is a context."""
         masks = self.seen[0].masks
         for own, _ in self.seen[1 : depth + 1]:
@@ -99,7 +99,7 @@ class CountTable:
             masks = (by_suffix | masks * (by_suffix == 0)).ravel()
         return masks
 
-    def rows(self, depth: int) -> Array:
+    def rows(self, depth: int) -> Tallies:
         """As `masks`, with counts. A context with one successor may stand for a shorter one."""
         rows = self.levels[0]
         for level, seen in zip(self.levels[1 : depth + 1], self.seen[1:], strict=False):
@@ -107,7 +107,7 @@ class CountTable:
             rows = np.where(is_context, level.reshape(self.n, -1, self.n), rows).reshape(-1, self.n)
         return rows
 
-    def rows_after(self, text: Array, starts: Array, positions: Array) -> Array:
+    def rows_after(self, text: Codes, starts: Pointers, positions: Pointers) -> Tallies:
         """The counts at the deepest node that is a suffix of each text[start:position]."""
         rows = np.repeat(self.levels[0], len(positions), axis=0)
         word = np.zeros(len(positions), np.int64)
@@ -127,14 +127,14 @@ class CountTable:
         require("cells", sum(self.nodes_by_depth) * (1 + self.n // 2), "the tree of the counts")
         return self.grow(TreeExtent(self.min_count)).tree
 
-    def row(self, history: Array) -> Row:
+    def row(self, history: Codes) -> Row:
         counts = self.rows_after(history, np.array([0]), np.array([len(history)]))[0]
         return Row(np.flatnonzero(counts).astype(np.int32), counts[counts > 0].astype(np.float64))
 
-    def frequent(self, min_count: float, fixed: Array) -> LawTree:
+    def frequent(self, min_count: float, fixed: Codes) -> LawTree:
         return self.grow(TreeExtent(max(min_count, self.min_count))).tree
 
-    def num_zeros(self, seen_below: float, fixed: Array) -> int:
+    def num_zeros(self, seen_below: float, fixed: Codes) -> int:
         count = 0
         for shorter, longer in pairwise(self.seen):
             own = longer.masks.reshape(self.n, -1)
@@ -194,7 +194,7 @@ class CountTable:
         )
 
 
-def _summary(level: Array) -> Seen:
+def _summary(level: Tallies) -> Seen:
     seen = Seen(np.empty(len(level), np.uint8), np.empty(len(level), np.uint32))
 
     def fill(low: int) -> None:

@@ -33,7 +33,7 @@ from skelchain.runtime.limits import limit, require
 from skelchain.runtime.objects import cached_property
 from skelchain.runtime.parallel import thread_map
 from skelchain.trees.alphabet import Alphabet
-from skelchain.trees.arrays import Array, Words
+from skelchain.trees.arrays import Codes, Indices, Mask, Weights, Words
 from skelchain.trees.law_tree import LawTree, fills_a_table, is_nearly_complete
 
 # A depth with more windows than this is cut into batches, which threads share.
@@ -54,15 +54,15 @@ class LevelRule(NamedTuple):
     width: int
     ends: Ends
     growth: TreeExtent
-    is_complete: Array
-    run_totals: Array
+    is_complete: Mask
+    run_totals: Weights
 
 
 class Unfollowed(NamedTuple):
     """The windows whose context was never followed, from the length `shortest` on."""
 
     windows: Windows
-    shortest: Array
+    shortest: Codes
 
 
 class _Frontier:
@@ -180,7 +180,7 @@ class Boundaries:
 
     short: Windows
     unfollowed: Unfollowed
-    inner_symbols: Array
+    inner_symbols: Codes
 
     def starts(self, length: int) -> Starts | None:
         """The first `length` symbols of the sequences that have so many."""
@@ -191,7 +191,7 @@ class Boundaries:
         windows, shortest = self.unfollowed
         return windows.take(shortest <= order).contexts(order, with_stop)
 
-    def closing_symbols(self) -> Array:
+    def closing_symbols(self) -> Codes:
         """The symbols that occur only at the end of a sequence, if every sequence ends in one of
         them and the sequences outnumber them. Otherwise none."""
         windows, shortest = self.unfollowed
@@ -245,7 +245,7 @@ class CountTree(ABC):
         return self.grown.tree
 
     @property
-    def complete(self) -> Array:
+    def complete(self) -> Weights:
         return self.grown.complete
 
     @property
@@ -272,7 +272,7 @@ class _FromWindows(CountTree):
     """`text` is the data, if it was kept and the tree has all its contexts."""
 
     nodes: Grown
-    text: Array | None
+    text: Indices | None
 
     @property
     def grown(self) -> Grown:

@@ -27,7 +27,7 @@ from cython.cimports.skelchain.runtime.native import (
 if TYPE_CHECKING:
     from skelchain.counting.count_tree import LevelRule
     from skelchain.counting.windows import Sortable
-    from skelchain.trees.arrays import Array
+    from skelchain.trees.arrays import Codes, Integers, Weights
 
 STOPPED = cython.declare(Int, 1)
 FIRST_SYMBOL = cython.declare(Int, 2)
@@ -45,26 +45,26 @@ class Ranges(NamedTuple):
     """Context r has the windows items[low[r]:high[r]], and is its parent with the code older[r]
     before it. A range whose parent is NO_NODE is followed only to find dead ends."""
 
-    low: Array
-    high: Array
-    parent: Array
-    older: Array
+    low: Integers
+    high: Integers
+    parent: Codes
+    older: Codes
 
 
 class Nodes(NamedTuple):
     """Nodes of one depth and their rows; and the places of the windows whose context of that
     depth was never followed."""
 
-    parent: Array
-    older: Array
-    row_length: Array
-    symbol: Array
-    weight: Array
-    complete: Array
-    unfollowed: Array
+    parent: Codes
+    older: Codes
+    row_length: Codes
+    symbol: Codes
+    weight: Weights
+    complete: Weights
+    unfollowed: Integers
 
 
-def add_up_runs(windows: Sortable, rule: LevelRule) -> Array:
+def add_up_runs(windows: Sortable, rule: LevelRule) -> Weights:
     """For each run of keys and each next code, the weight of its windows; and then, if complete
     windows are counted apart, the weight of the others. It is empty for a wide alphabet."""
     following: Int32s = view(windows.following)
@@ -205,7 +205,7 @@ class RowCounter:
     total: Float
     breaks_off: Bool
 
-    def __init__(self, windows: SortedWindows, weights: Array, rule: LevelRule) -> None:
+    def __init__(self, windows: SortedWindows, weights: Weights, rule: LevelRule) -> None:
         self.windows = windows
         self.weights = view(weights)
         self.is_complete = view(rule.is_complete.view(np.uint8))

@@ -28,7 +28,7 @@ from skelchain.counting.tally import (
 from skelchain.runtime.limits import limit
 from skelchain.runtime.parallel import import_dask, reduce_balanced
 from skelchain.trees.alphabet import Symbol, in_order
-from skelchain.trees.arrays import Array
+from skelchain.trees.arrays import Integers, Tallies
 
 # Counts are split into ranges of about this many, and into no more than so many ranges.
 RANGE_SIZE = 2**23
@@ -90,7 +90,7 @@ def _fits_table(block: Block, symbols: list[Symbol]) -> bool:
     return block.weights is None and block.symbols == symbols and len(block.codes) < 2**32
 
 
-def _count_range(symbols: list[Symbol], order: int, cell_range: range, block: Block) -> Array:
+def _count_range(symbols: list[Symbol], order: int, cell_range: range, block: Block) -> Tallies:
     codes = block.codes if _fits_table(block, symbols) else np.zeros(0, np.int8)
     return count_range(codes, len(symbols), order, cell_range)
 
@@ -124,19 +124,19 @@ def _over_all(tally: Tally, symbols: list[Symbol]) -> Tally:
     return tally.over(symbols, np.array([code_of[symbol] for symbol in tally.symbols], np.int64))
 
 
-def _some_keys(tally: Tally) -> Array:
+def _some_keys(tally: Tally) -> Integers:
     keys = tally.keyed.keys
     return keys[:: max(len(keys) // MOST_RANGES**2, 1)].copy()
 
 
-def _cuts(samples: list[Array], num_ranges: int) -> Array:
+def _cuts(samples: list[Integers], num_ranges: int) -> Integers:
     """The keys at which each range begins and the last ends, so that all get about as many."""
     keys = np.sort(np.concatenate([np.zeros(1, np.int64), *samples]))
     inner = keys[len(keys) * np.arange(1, num_ranges) // num_ranges]
     return np.concatenate([[0], inner, [np.iinfo(np.int64).max]])
 
 
-def _keys_in_range(tally: Tally, cuts: Array, index: int) -> KeyCounts:
+def _keys_in_range(tally: Tally, cuts: Integers, index: int) -> KeyCounts:
     low, high = np.searchsorted(tally.keyed.keys, cuts[index : index + 2], side="right")
     return KeyCounts(tally.keyed.keys[low:high].copy(), tally.keyed.counts[low:high].copy())
 

@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from skelchain.runtime.limits import limit, require
-from skelchain.trees.arrays import Array
+from skelchain.trees.arrays import AnyArray, Codes, Indices, Weights
 from skelchain.trees.law_tree import LawTree
 from skelchain.trees.trie import Trie
 
@@ -27,24 +27,24 @@ class Grown(NamedTuple):
     """A tree of counts, and the part of each count that comes from complete windows."""
 
     tree: LawTree
-    complete: Array
+    complete: Weights
 
 
 class NewNodes(Protocol):
     """Some nodes of one depth, in the order of a trie, and their rows laid end to end."""
 
     @property
-    def parent(self) -> Array: ...
+    def parent(self) -> Indices: ...
     @property
-    def older(self) -> Array: ...
+    def older(self) -> Indices: ...
     @property
-    def row_length(self) -> Array: ...
+    def row_length(self) -> Codes: ...
     @property
-    def symbol(self) -> Array: ...
+    def symbol(self) -> Indices: ...
     @property
-    def weight(self) -> Array: ...
+    def weight(self) -> Weights: ...
     @property
-    def complete(self) -> Array: ...
+    def complete(self) -> AnyArray: ...
 
 
 class _Growing:
@@ -52,10 +52,10 @@ class _Growing:
     written to takes no memory."""
 
     def __init__(self, dtype: type, room: int) -> None:
-        self._array: Array = np.empty(room, dtype)
+        self._array: AnyArray = np.empty(room, dtype)
         self._size = 0
 
-    def extend(self, part: Array) -> None:
+    def extend(self, part: AnyArray) -> None:
         end = self._size + len(part)
         if end > len(self._array):
             larger = np.empty(2 * end, self._array.dtype)
@@ -64,7 +64,7 @@ class _Growing:
         self._array[self._size : end] = part
         self._size = end
 
-    def finished(self) -> Array:
+    def finished(self) -> AnyArray:
         self._array.resize(self._size, refcheck=False)
         return self._array
 

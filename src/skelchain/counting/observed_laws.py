@@ -31,7 +31,7 @@ from skelchain.structure.supports import (
     SupportTree,
     supports_of,
 )
-from skelchain.trees.arrays import Array, Row, distinct_pairs
+from skelchain.trees.arrays import Codes, Indices, Integers, Pointers, Row, Weights, distinct_pairs
 from skelchain.trees.law_tree import Masks
 from skelchain.trees.trie import Trie
 
@@ -66,11 +66,11 @@ class FlatLaws:
         table /= np.einsum("ij->i", table)[:, None]
         return DenseLaws(self.n, self.depth, table, self.masks, normalize=False)
 
-    def row(self, history: Array) -> Row:
+    def row(self, history: Codes) -> Row:
         symbols, counts = self.counts.row(history)
         return Row(symbols, counts / counts.sum())
 
-    def probabilities(self, text: Array, starts: Array, positions: Array) -> Array:
+    def probabilities(self, text: Codes, starts: Pointers, positions: Pointers) -> Weights:
         rows = self.counts.rows_after(text, starts, positions)
         return np.asarray(rows[np.arange(len(rows)), text[positions]] / rows.sum(axis=1))
 
@@ -89,7 +89,7 @@ class_laws.register(FlatLaws, lambda laws, model: table_class_laws(laws.dense, m
 class TextLaws(TreeLaws):
     """`weights` count every context of up to `order` symbols in the int8 `text`, with open ends."""
 
-    text: Array
+    text: Indices
     order: int
 
 
@@ -116,7 +116,7 @@ class TextSupports(Supports):
     def size(self) -> int:
         return self._size
 
-    def impossible_word(self, order: int) -> Array | None:
+    def impossible_word(self, order: int) -> Codes | None:
         if order == self._laws.order:
             return self._impossible_word
         return super().impossible_word(order)
@@ -137,10 +137,10 @@ class ObservedLaws:
     def depth(self) -> int:
         return self.observed.depth
 
-    def row(self, history: Array) -> Row:
+    def row(self, history: Codes) -> Row:
         return self.everywhere.row(history)
 
-    def probabilities(self, text: Array, starts: Array, positions: Array) -> Array:
+    def probabilities(self, text: Codes, starts: Pointers, positions: Pointers) -> Weights:
         return self.everywhere.probabilities(text, starts, positions)
 
     def automaton(self) -> Automaton:
@@ -169,7 +169,7 @@ class TextDecomposition(Decomposition):
         return self._within.num_states == self.num_states and self._within.is_irreducible
 
     @cached_property
-    def dead_end_counts(self) -> Array | None:
+    def dead_end_counts(self) -> Integers | None:
         """Only a history that the text does not follow can end in a dead end. Each is matched
         against the suffix tree of the dead ends, in which one may lie above another."""
         if not self.dead_ends:

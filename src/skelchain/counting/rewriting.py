@@ -22,7 +22,7 @@ from skelchain.counting.corpus import GAP, STOP, Block, Corpus, Part, concatenat
 from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.limits import require
 from skelchain.trees.alphabet import Symbol, printable
-from skelchain.trees.arrays import Array, owners, pointers
+from skelchain.trees.arrays import Integers, Mask, owners, pointers
 
 
 def ending_at(corpus: Corpus, absorbing: Iterable[Symbol], step: int) -> Corpus:
@@ -48,7 +48,7 @@ def _rewritten_blocks(corpus: Corpus, names: Set[str], step: int) -> Iterator[Bl
         yield Block(last.symbols, np.full(step, GAP, last.codes.dtype), weights)
 
 
-def _rewritten(block: Block, is_absorbing: Array, is_repeat: Array, step: int) -> Block:
+def _rewritten(block: Block, is_absorbing: Mask, is_repeat: Mask, step: int) -> Block:
     is_stop = block.codes == STOP
     copies = np.select([is_repeat, is_absorbing, is_stop], [0, 2 * step + 1, step + 1], 1)
     require("cells", int(copies.sum(dtype=np.float64)), "following each sequence to its end")
@@ -96,7 +96,7 @@ def _whole_sequences(blocks: Iterable[Block]) -> Iterator[Block]:
         yield concatenate_blocks([rest, Block((), np.array([STOP], np.int8), last.weights)])
 
 
-def _part(block: Block, part: slice | Array) -> Block:
+def _part(block: Block, part: slice | Integers) -> Block:
     weights = None if block.weights is None else block.weights[part]
     return replace(block, codes=block.codes[part], weights=weights)
 

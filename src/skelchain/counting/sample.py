@@ -27,7 +27,7 @@ from skelchain.runtime.errors import SkelchainError, warn
 from skelchain.runtime.numbers import checked_integer
 from skelchain.runtime.objects import cached_property
 from skelchain.trees.alphabet import END, START, Alphabet, Symbol
-from skelchain.trees.arrays import Array
+from skelchain.trees.arrays import Codes, Indices, Mask, Tallies
 
 # Sums of weights below this cannot overflow.
 _GREATEST_WEIGHT = 1e290
@@ -61,9 +61,9 @@ class Sample:
     alphabet: Alphabet
     ends: Ends
     windows: Windows
-    table: Array | None
-    text: Array | None
-    inner_symbols: Array
+    table: Tallies | None
+    text: Indices | None
+    inner_symbols: Codes
 
     @property
     def is_marked(self) -> bool:
@@ -76,7 +76,7 @@ class Sample:
         return len(self.alphabet) + self.is_marked
 
     @cached_property
-    def is_complete(self) -> Array:
+    def is_complete(self) -> Mask:
         """Whether the window at each place is complete."""
         short = self.windows.short_places
         is_complete = np.ones(self.windows.num_places, bool)
@@ -131,7 +131,7 @@ def _tally(corpus: Corpus, order: int, ends: Ends, scheduler: Any) -> Tally:
         return tally_on_dask(corpus, order, may_be_flat, scheduler)
 
 
-def _text_of(tally: Tally, alphabet: Alphabet) -> Array | None:
+def _text_of(tally: Tally, alphabet: Alphabet) -> Indices | None:
     if tally.source is None or len(alphabet) > np.iinfo(np.int8).max:
         return None
     parts = [recoded(b.codes, alphabet.codes(b.symbols).astype(np.int8)) for b in tally.source]

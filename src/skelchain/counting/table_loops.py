@@ -28,7 +28,7 @@ from cython.cimports.skelchain.runtime.native import (
 
 if TYPE_CHECKING:
     from skelchain.counting.count_table import TableLevel
-    from skelchain.trees.arrays import Array
+    from skelchain.trees.arrays import Codes, Indices, Integers, Octets, Tallies, Weights
 
 # A gap or a stop is negative as an int8, and so at least this as a byte.
 FIRST_MARK = cython.declare(Int, 128)
@@ -46,14 +46,14 @@ class TableNodes(NamedTuple):
     """Nodes of one depth with their rows. `parent` counts the given parents, and `grows` are the
     nodes that get children, whose words are `word`."""
 
-    parent: Array
-    older: Array
-    row_length: Array
-    symbol: Array
-    weight: Array
-    complete: Array
-    grows: Array
-    word: Array
+    parent: Codes
+    older: Codes
+    row_length: Codes
+    symbol: Codes
+    weight: Weights
+    complete: Weights
+    grows: Codes
+    word: Integers
 
 
 @cython.cfunc
@@ -88,7 +88,7 @@ class CellCounter:
     first_cell: Bits
     is_cached: Bool
 
-    def __init__(self, codes: Array, n: Int, order: Int, first_cell: Int, cells: Array) -> None:
+    def __init__(self, codes: Indices, n: Int, order: Int, first_cell: Int, cells: Tallies) -> None:
         self.text = view(codes.view(np.uint8))
         self.counts = view(cells)
         self.pending = view(np.zeros(PENDING + AHEAD + 1, np.uint32))
@@ -153,7 +153,7 @@ class CellCounter:
         return 0
 
 
-def count_cells(codes: Array, n: Int, order: Int, first_cell: Int, cells: Array) -> None:
+def count_cells(codes: Indices, n: Int, order: Int, first_cell: Int, cells: Tallies) -> None:
     """Add to cells[i] the occurrences of the word first_cell + i of order + 1 symbols."""
     counter: CellCounter = CellCounter(codes, n, order, first_cell, cells)
     text: Bytes = counter.text
@@ -166,7 +166,7 @@ def count_cells(codes: Array, n: Int, order: Int, first_cell: Int, cells: Array)
             low = high + 1
 
 
-def near_marks(codes: Array, reach: Int) -> Array:
+def near_marks(codes: Indices, reach: Int) -> Indices:
     """The text with each run of symbols cut down to its first and last `reach`, and each run of
     marks to its first `reach` and its last. It has the same windows with a mark and a symbol."""
     text: Bytes = view(codes.view(np.uint8))
@@ -196,8 +196,8 @@ def near_marks(codes: Array, reach: Int) -> Array:
 class Seen(NamedTuple):
     """For each word, a bit for each symbol that followed it, and how often anything did."""
 
-    masks: Array
-    totals: Array
+    masks: Octets
+    totals: Tallies
 
 
 @cython.cfunc
@@ -216,7 +216,7 @@ def summarise_rows(counts: UInt32s, n: Int, masks: MutBytes, totals: MutUInt32s)
         totals[word] = total
 
 
-def summarise(level: Array, n: Int, seen: Seen) -> None:
+def summarise(level: Tallies, n: Int, seen: Seen) -> None:
     """Fill `seen` for the rows of a level."""
     counts: UInt32s = view(level)
     masks: MutBytes = view(seen.masks)
@@ -228,7 +228,7 @@ def summarise(level: Array, n: Int, seen: Seen) -> None:
             summarise_rows(counts, n, masks, totals)
 
 
-def grow_level(level: TableLevel, parents: Array) -> TableNodes:
+def grow_level(level: TableLevel, parents: Integers) -> TableNodes:
     """The nodes that put an older symbol before the words `parents`, in the order of a trie."""
     n: Int = level.n
     counts: UInt32s = view(level.counts)

@@ -35,7 +35,7 @@ from skelchain.runtime import progress
 from skelchain.runtime.limits import limit, require
 from skelchain.runtime.parallel import reduce_balanced, thread_map, threads
 from skelchain.trees.alphabet import Symbol
-from skelchain.trees.arrays import Array
+from skelchain.trees.arrays import Codes, Indices, Integers, Mask, Tallies, Weights
 
 SHIFT = -GAP
 GAPPED = GAP + SHIFT
@@ -48,8 +48,8 @@ CELLS_PER_KEY = 2
 class KeyCounts(NamedTuple):
     """Distinct keys in rising order, and the positive weight of each."""
 
-    keys: Array
-    counts: Array
+    keys: Integers
+    counts: Weights
 
     def merged(self, other: "KeyCounts") -> "KeyCounts":
         if not len(other.keys):
@@ -73,7 +73,7 @@ def key_bits(n: int, order: int) -> int:
     return bits if bits * (order + 1) <= KEY_BITS else 0
 
 
-def codes_in(keys: Array, bits: int, order: int, back: Array | int) -> Array:
+def codes_in(keys: Integers, bits: int, order: int, back: Integers | int) -> Codes:
     """The shifted code that lies `back` steps before the next symbol of each key."""
     slot = (order + 1 - back) % (order + 1)
     codes = np.right_shift(keys, bits * slot, dtype=np.int64).astype(np.int32)
@@ -81,7 +81,7 @@ def codes_in(keys: Array, bits: int, order: int, back: Array | int) -> Array:
     return np.asarray(codes)
 
 
-def add_up(keys: Array, weights: Array | None) -> KeyCounts:
+def add_up(keys: Integers, weights: Weights | None) -> KeyCounts:
     """The total weight of each key other than 0, where None means 1. This uses up `keys`.
 
     The weights of one key are added in the order given, whichever method is taken.
@@ -101,7 +101,7 @@ def add_up(keys: Array, weights: Array | None) -> KeyCounts:
     return KeyCounts(*tally_loops.sum_runs(keys[ranking], weights[ranking]))
 
 
-def _stable_ranking(keys: Array, greatest: int) -> Array:
+def _stable_ranking(keys: Integers, greatest: int) -> Integers:
     """A stable argsort. NumPy sorts values several times faster, so the index rides along in the
     low bits if there is room."""
     index_bits = len(keys).bit_length()
@@ -145,14 +145,14 @@ def cell_ranges(num_cells: int, num_ranges: int) -> list[range]:
     return [range(low, high) for low, high in pairwise(cuts)]
 
 
-def count_range(codes: Array, n: int, order: int, cells: range) -> Array:
+def count_range(codes: Indices, n: int, order: int, cells: range) -> Tallies:
     """A range of the table of the int8 `codes`."""
     counts = np.zeros(len(cells), np.uint32)
     table_loops.count_cells(codes, n, order, cells.start, counts)
     return counts
 
 
-def count_table(codes: Array, n: int, order: int) -> Array:
+def count_table(codes: Indices, n: int, order: int) -> Tallies:
     """The table of the int8 `codes`, counted on every core."""
     num_cells = n ** (order + 1)
     if num_cells <= OWN_TABLE_CELLS:
@@ -168,7 +168,7 @@ def count_table(codes: Array, n: int, order: int) -> Array:
     return table
 
 
-def add_tables(first: Array, second: Array) -> Array:
+def add_tables(first: Tallies, second: Tallies) -> Tallies:
     """Their sum, in 64 bits if 32 might not hold it."""
     fits = int(first.max(initial=0)) + int(second.max(initial=0)) <= GREATEST_COUNT
     return np.asarray(np.add(first, second, dtype=np.uint32 if fits else np.uint64))
@@ -182,13 +182,13 @@ def marked_keys(block: Block, order: int) -> KeyCounts:
     return add_up(keys[~is_unmarked(keys, bits, order)], None)
 
 
-def is_unmarked(keys: Array, bits: int, order: int) -> Array:
+def is_unmarked(keys: Integers, bits: int, order: int) -> Mask:
     """Whether each key is order + 1 symbols."""
     oldest = codes_in(keys, bits, order, order)
     return np.asarray((oldest >= SHIFT) & (codes_in(keys, bits, order, 0) >= SHIFT))
 
 
-def word_indices(keys: Array, n: int, order: int, steps_back: range) -> Array:
+def word_indices(keys: Integers, n: int, order: int, steps_back: range) -> Integers:
     """The index of the word whose symbols lie so many steps before each key's next symbol."""
     index = np.zeros(len(keys), np.int64)
     for back in steps_back:
@@ -197,7 +197,7 @@ def word_indices(keys: Array, n: int, order: int, steps_back: range) -> Array:
     return index
 
 
-def as_keys(table: Array, n: int, order: int) -> KeyCounts:
+def as_keys(table: Tallies, n: int, order: int) -> KeyCounts:
     """The windows of a table as keys."""
     bits = key_bits(n, order)
     index = np.flatnonzero(table)
@@ -209,7 +209,7 @@ def as_keys(table: Array, n: int, order: int) -> KeyCounts:
     return add_up(keys, counts)
 
 
-def recoded_table(table: Array, order: int, codes: Array, n: int) -> Array:
+def recoded_table(table: Tallies, order: int, codes: Indices, n: int) -> Tallies:
     """The same counts over n symbols, where symbol i has become codes[i]."""
     result = np.zeros((n,) * (order + 1), table.dtype)
     result[np.ix_(*[codes] * (order + 1))] = table.reshape((len(codes),) * (order + 1))
@@ -225,11 +225,11 @@ _SHORT_SOURCE = 2**16
 class CodedText:
     """Shifted codes, and a weight for each, where None means 1."""
 
-    codes: Array
-    weights: Array | None = None
+    codes: Codes
+    weights: Weights | None = None
 
     @classmethod
-    def shifted(cls, codes: Array, weights: Array | None = None) -> "CodedText":
+    def shifted(cls, codes: Indices, weights: Weights | None = None) -> "CodedText":
         return cls(np.add(codes, SHIFT, dtype=np.int32), weights)
 
     @classmethod
@@ -246,10 +246,10 @@ class CodedText:
     def __add__(self, other: "CodedText") -> "CodedText":
         return CodedText.concatenated([self, other])
 
-    def every_weight(self) -> Array:
+    def every_weight(self) -> Weights:
         return np.ones(len(self.codes)) if self.weights is None else self.weights
 
-    def recoded(self, new_code: Array) -> "CodedText":
+    def recoded(self, new_code: Codes) -> "CodedText":
         return CodedText(new_code[self.codes], self.weights)
 
 
@@ -266,7 +266,7 @@ class Tally:
     symbols: tuple[Symbol, ...]
     head: CodedText
     tail: CodedText
-    table: Array | None = None
+    table: Tallies | None = None
     keyed: KeyCounts = NO_KEYS
     texts: tuple[CodedText, ...] = ()
     source: tuple[Block, ...] | None = None
@@ -309,7 +309,7 @@ class Tally:
         weights = None if text.weights is None else text.weights[order:]
         return replace(empty, keyed=add_up(keys, weights))
 
-    def over(self, symbols: Sequence[Symbol], codes: Array) -> "Tally":
+    def over(self, symbols: Sequence[Symbol], codes: Indices) -> "Tally":
         """The same tally over `symbols`, in which its symbol i has the code codes[i]."""
         bits = key_bits(len(symbols), self.order)
         new_code = np.concatenate([np.arange(SHIFT), codes + SHIFT]).astype(np.int32)
@@ -340,7 +340,7 @@ class Tally:
         keyed = as_keys(self.table, len(self.symbols), self.order)
         return replace(self, table=None, keyed=keyed.merged(self.keyed))
 
-    def _recoded_keys(self, new_code: Array, bits: int) -> KeyCounts:
+    def _recoded_keys(self, new_code: Codes, bits: int) -> KeyCounts:
         old_keys, counts = self.keyed
         keys = np.zeros(len(old_keys), np.int64)
         for slot in range(self.order + 1):
@@ -385,7 +385,7 @@ def concatenate(left: Tally, right: Tally) -> Tally:
     )
 
 
-def _sum_of_tables(left: Array | None, right: Array | None) -> Array | None:
+def _sum_of_tables(left: Tallies | None, right: Tallies | None) -> Tallies | None:
     if left is None or right is None:
         return right if left is None else left
     return add_tables(left, right)

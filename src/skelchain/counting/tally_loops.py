@@ -23,7 +23,7 @@ from cython.cimports.skelchain.runtime.native import (
 
 if TYPE_CHECKING:
     from skelchain.counting.tally import KeyCounts
-    from skelchain.trees.arrays import Array
+    from skelchain.trees.arrays import BitSets, Codes, Integers, Weights
 
 # The shifted codes below this are marks: a gap or a stop.
 FIRST_SYMBOL = cython.declare(Int, 2)
@@ -32,7 +32,7 @@ BASE = cython.declare(Bits, 0x9E3779B97F4A7C15)
 WORD = cython.declare(Bits, 0xFFFFFFFFFFFFFFFF)
 
 
-def window_keys(text: Array, order: Int, bits: Int) -> Array:
+def window_keys(text: Codes, order: Int, bits: Int) -> Integers:
     """The key of the window that ends at each position from `order` on, or 0 where an empty
     sequence would end.
 
@@ -55,7 +55,7 @@ def window_keys(text: Array, order: Int, bits: Int) -> Array:
     return result
 
 
-def sum_runs(sorted_keys: Array, key_weights: Array) -> tuple[Array, Array]:
+def sum_runs(sorted_keys: Integers, key_weights: Weights) -> tuple[Integers, Weights]:
     """The distinct keys other than 0 and their total weights, which are 1 each if none are given.
 
     The keys are overwritten. There is no branch on whether a key is new, which is hard to predict.
@@ -84,7 +84,7 @@ def sum_runs(sorted_keys: Array, key_weights: Array) -> tuple[Array, Array]:
     return sorted_keys[:size], totals[:size]
 
 
-def merge_sorted(left: KeyCounts, right: KeyCounts) -> tuple[Array, Array]:
+def merge_sorted(left: KeyCounts, right: KeyCounts) -> tuple[Integers, Weights]:
     """The keys of both in order, with the counts of a shared key added."""
     left_keys: Int64s = view(left.keys)
     left_counts: Floats = view(left.counts)
@@ -115,7 +115,7 @@ def merge_sorted(left: KeyCounts, right: KeyCounts) -> tuple[Array, Array]:
     return merged_keys[:end], merged_counts[:end]
 
 
-def low_hashes(text: Array, length: Int, zero_bits: Int) -> Array:
+def low_hashes(text: Codes, length: Int, zero_bits: Int) -> BitSets:
     """The rolling hashes of the words of `length` codes, where their top `zero_bits` are 0. The
     list is cut short if it is four times as long as chance would make it."""
     codes: Int32s = view(text)

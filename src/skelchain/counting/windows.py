@@ -10,7 +10,18 @@ from skelchain.counting import tally_loops
 from skelchain.counting.tally import GAPPED, SHIFT, STOPPED, CodedText, Tally, code_bits, codes_in
 from skelchain.kernels.model import Starts
 from skelchain.runtime.objects import cached_property
-from skelchain.trees.arrays import Array, Words, owners, pointers
+from skelchain.trees.arrays import (
+    AnyArray,
+    Codes,
+    Indices,
+    Integers,
+    Mask,
+    Pointers,
+    Weights,
+    Words,
+    owners,
+    pointers,
+)
 
 # Long arrays are scanned in slices of this length, so that temporary arrays stay in the cache.
 _SLICE = 2**16
@@ -27,10 +38,10 @@ class Sortable(NamedTuple):
     `following` is the next code of each item. `weights` is by place, and empty if all are 1.
     """
 
-    items: Array
-    following: Array
-    weights: Array
-    text: Array
+    items: Integers
+    following: Codes
+    weights: Weights
+    text: Codes
     bits: int
     span: int
     low_bits: int
@@ -43,7 +54,7 @@ class Windows(ABC):
 
     @property
     @abstractmethod
-    def weights(self) -> Array:
+    def weights(self) -> Weights:
         """The weight of each window."""
 
     @property
@@ -52,28 +63,28 @@ class Windows(ABC):
 
     @property
     @abstractmethod
-    def places(self) -> Array | slice:
+    def places(self) -> Integers | slice:
         """The place of each window, as an index."""
 
     @abstractmethod
-    def at(self, places: Array) -> "Windows":
+    def at(self, places: Integers) -> "Windows":
         """The windows at `places`, in that order."""
 
     @abstractmethod
-    def take(self, chosen: Array | slice) -> "Windows":
+    def take(self, chosen: AnyArray | slice) -> "Windows":
         """The windows with these indices, or where this mask is true."""
 
     @abstractmethod
-    def codes(self, back: Array | int) -> Array:
+    def codes(self, back: Integers | int) -> Indices:
         """The code `back` steps before the next symbol of each window."""
 
     @abstractmethod
-    def reach(self) -> Array:
+    def reach(self) -> Integers:
         """How many symbols precede each window without a gap or stop, up to the order."""
 
     @property
     @abstractmethod
-    def short_places(self) -> Array:
+    def short_places(self) -> Integers:
         """The places of the windows whose reach is below the order."""
 
     @abstractmethod
@@ -83,11 +94,11 @@ class Windows(ABC):
     def about_distinct(self) -> int:
         """How many different windows there are, to a few percent if they are many."""
 
-    def is_opening(self) -> Array:
+    def is_opening(self) -> Mask:
         """Whether each window sees the stop before its sequence."""
         return np.asarray(self.codes(np.minimum(self.reach() + 1, self.order)) == STOPPED)
 
-    def last_codes(self, lengths: Array, skip: int) -> Words:
+    def last_codes(self, lengths: Integers, skip: int) -> Words:
         """The last lengths[i] codes of window i, unshifted, after dropping its newest `skip`."""
         ptr = pointers(lengths)
         window = owners(ptr)
@@ -116,7 +127,7 @@ class Windows(ABC):
                 return True
         return False
 
-    def symbols_before_gaps(self) -> Array:
+    def symbols_before_gaps(self) -> Codes:
         """The symbols that a missing value follows."""
         return np.unique(self.take(self.codes(0) == GAPPED).codes(1) - SHIFT)
 
@@ -125,11 +136,11 @@ class Windows(ABC):
 class KeyedWindows(Windows):
     order: int
     bits: int
-    keys: Array
-    counts: Array
+    keys: Integers
+    counts: Weights
 
     @property
-    def weights(self) -> Array:
+    def weights(self) -> Weights:
         return self.counts
 
     @property
@@ -140,16 +151,16 @@ class KeyedWindows(Windows):
     def places(self) -> slice:
         return slice(None)
 
-    def at(self, places: Array) -> "KeyedWindows":
+    def at(self, places: Integers) -> "KeyedWindows":
         return self.take(places)
 
-    def take(self, chosen: Array | slice) -> "KeyedWindows":
+    def take(self, chosen: AnyArray | slice) -> "KeyedWindows":
         return replace(self, keys=self.keys[chosen], counts=self.counts[chosen])
 
-    def codes(self, back: Array | int) -> Array:
+    def codes(self, back: Integers | int) -> Codes:
         return codes_in(self.keys, self.bits, self.order, back)
 
-    def reach(self) -> Array:
+    def reach(self) -> Integers:
         reach = np.zeros(len(self.keys), np.int64)
         for back in range(1, self.order + 1):
             reach += self.codes(back) >= SHIFT
@@ -158,7 +169,7 @@ class KeyedWindows(Windows):
     def about_distinct(self) -> int:
         return len(self.keys)
 
-    def _codes_by_slice(self, back: int) -> Array:
+    def _codes_by_slice(self, back: int) -> Codes:
         codes = np.empty(len(self.keys), np.int32)
         for low in range(0, len(codes), _SLICE):
             part = slice(low, low + _SLICE)
@@ -166,7 +177,7 @@ class KeyedWindows(Windows):
         return codes
 
     @cached_property
-    def short_places(self) -> Array:
+    def short_places(self) -> Integers:
         return np.flatnonzero(self._codes_by_slice(self.order) < SHIFT)
 
     def sortable(self) -> Sortable:
@@ -189,8 +200,8 @@ class TextWindows(Windows):
     order: int
     n: int
     text: CodedText
-    marks: Array
-    positions: Array
+    marks: Integers
+    positions: Pointers
 
     @classmethod
     def of(cls, tally: Tally) -> "TextWindows":
@@ -203,7 +214,7 @@ class TextWindows(Windows):
         return cls(tally.order, len(tally.symbols), text, marks, np.flatnonzero(is_counted))
 
     @property
-    def weights(self) -> Array:
+    def weights(self) -> Weights:
         if self.text.weights is None:
             return np.broadcast_to(1.0, len(self.positions))
         return np.asarray(self.text.weights[self.positions])
@@ -213,24 +224,24 @@ class TextWindows(Windows):
         return len(self.text.codes)
 
     @property
-    def places(self) -> Array:
+    def places(self) -> Integers:
         return self.positions
 
-    def at(self, places: Array) -> "TextWindows":
+    def at(self, places: Integers) -> "TextWindows":
         return replace(self, positions=places)
 
-    def take(self, chosen: Array | slice) -> "TextWindows":
+    def take(self, chosen: AnyArray | slice) -> "TextWindows":
         return self.at(self.positions[chosen])
 
-    def codes(self, back: Array | int) -> Array:
+    def codes(self, back: Integers | int) -> Codes:
         return np.asarray(self.text.codes[np.subtract(self.positions, back)])
 
-    def reach(self) -> Array:
+    def reach(self) -> Integers:
         last_mark = self.marks[np.searchsorted(self.marks, self.positions) - 1]
         return np.asarray(np.minimum(self.positions - 1 - last_mark, self.order))
 
     @cached_property
-    def short_places(self) -> Array:
+    def short_places(self) -> Integers:
         """Those from just after each mark, for `order` steps or up to the next mark."""
         last = np.minimum(self.marks + self.order, np.append(self.marks[1:], self.num_places))
         low = np.searchsorted(self.positions, self.marks, side="right")

@@ -44,7 +44,7 @@ from skelchain.kernels.fitted import (
 from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.limits import require
 from skelchain.trees.alphabet import START
-from skelchain.trees.arrays import Array, Words
+from skelchain.trees.arrays import Integers, Mask, Words
 from skelchain.trees.law_tree import LawTree
 from skelchain.trees.trie import Trie
 
@@ -58,7 +58,7 @@ class Prior(NamedTuple):
     depth: int
     log_leaf: float
     log_split: float
-    children: Array
+    children: Integers
     start: int | None
 
     @property
@@ -185,7 +185,7 @@ def _scores(scored: Marked, prior: Prior) -> tuple[Scores, Scores]:
     return for_sum, for_best
 
 
-def _seen_part(scored: Marked, keep: Array) -> LawTree:
+def _seen_part(scored: Marked, keep: Mask) -> LawTree:
     """The nodes in `keep` that have counts, and the fixed ones, whose weight does not matter."""
     keep[nodes_of_symbols(scored.tree, scored.fixed)] = True
     tree = scored.tree.subtree(keep)

@@ -25,14 +25,14 @@ from skelchain.runtime.objects import Displayed, Face, Frozen, LazySequence, cac
 from skelchain.structure.classes import best_supported_word
 from skelchain.structure.classification import classification_of
 from skelchain.trees.alphabet import Symbol, Word, WordLike
-from skelchain.trees.arrays import Array, Words, pointers
+from skelchain.trees.arrays import Codes, Indices, Integers, Pointers, Weights, Words, pointers
 from skelchain.trees.law_tree import LawTree
 
 
 class CodedZero(NamedTuple):
     """`word` is a context and the symbol that never followed it."""
 
-    word: Array
+    word: Indices
     seen: float
     expected: float
     p_value: float
@@ -48,7 +48,7 @@ class Zeros(Protocol):
     def strongest(self, rank: int) -> CodedZero:
         """By p-value. Those whose adjusted p-value is 1 come by their context, commonest first."""
 
-    def after(self, history: Array, code: int) -> CodedZero | None:
+    def after(self, history: Codes, code: int) -> CodedZero | None:
         """The zero that forbids `code` after `history`."""
 
     def without_thin(self, min_count: float) -> LawTree:
@@ -73,7 +73,7 @@ class KeptZeros:
         return int(np.count_nonzero(self.tested.seen < seen_below))
 
     @cached_property
-    def _rarest_first(self) -> Array:
+    def _rarest_first(self) -> Integers:
         return np.argsort(-self.tested.seen, kind="stable")[::-1]
 
     def weakest(self, rank: int) -> CodedZero:
@@ -93,11 +93,11 @@ class KeptZeros:
         words = self.tested.words
         return {words[rank].astype(np.int32).tobytes(): rank for rank in range(len(words))}
 
-    def find(self, word: Array) -> CodedZero | None:
+    def find(self, word: Integers) -> CodedZero | None:
         rank = self._rank_of.get(word.astype(np.int32).tobytes())
         return None if rank is None else self.strongest(rank)
 
-    def after(self, history: Array, code: int) -> CodedZero | None:
+    def after(self, history: Codes, code: int) -> CodedZero | None:
         word = np.append(history[-self.model.order :], code)
         suffixes = (word[-length:] for length in range(2, len(word) + 1))
         return next(filter(None, map(self.find, suffixes)), None)
@@ -109,11 +109,11 @@ class KeptZeros:
 class _Ranking(NamedTuple):
     """The zeros of nodes[i] have the ranks ptr[i] to ptr[i + 1]."""
 
-    nodes: Array
-    ptr: Array
+    nodes: Integers
+    ptr: Pointers
 
     @classmethod
-    def of(cls, num_zeros: Array, key: Array) -> "_Ranking":
+    def of(cls, num_zeros: Integers, key: Weights) -> "_Ranking":
         nodes = np.flatnonzero(num_zeros)
         nodes = nodes[np.argsort(key[nodes], kind="stable")]
         return cls(nodes, pointers(num_zeros[nodes]))
@@ -142,7 +142,7 @@ class ObservedZeros:
         return zero_tree_of(self.model)
 
     @cached_property
-    def _root_counts(self) -> Array:
+    def _root_counts(self) -> Weights:
         return self.model.observed.row(np.zeros(0, np.int32)).weights
 
     @property
@@ -156,7 +156,7 @@ class ObservedZeros:
         is_counted = self._nodes.tree.totals < seen_below
         return at_root + int(self._nodes.num_zeros().sum(where=is_counted))
 
-    def _zeros_by_node(self) -> Array:
+    def _zeros_by_node(self) -> Integers:
         num_zeros = self._nodes.num_zeros()
         num_zeros[0] = self._num_lost_at_root
         return num_zeros
@@ -170,7 +170,7 @@ class ObservedZeros:
         return self._among(node, self._lost(node), within)
 
     @cached_property
-    def _supported_nodes(self) -> Array:
+    def _supported_nodes(self) -> Codes:
         contexts = self._supported.tested.words.split_last()[0]
         return self._nodes.nodes_of(contexts)
 
@@ -194,16 +194,16 @@ class ObservedZeros:
         counts = tree.weights_at(np.full(len(lost), tree.trie.parent[node]), lost)
         return self._among(node, lost[np.argsort(-counts, kind="stable")], within)
 
-    def _candidates(self, node: int) -> Array:
+    def _candidates(self, node: int) -> Codes:
         """The symbols that a node could have kept: those of its parent."""
         tree = self._nodes.tree
         return tree.row_at(tree.trie.parent[node]).symbols if node else self.model.outcomes
 
-    def _lost(self, node: int) -> Array:
+    def _lost(self, node: int) -> Codes:
         present = self._nodes.tree.row_at(node).symbols
         return np.setdiff1d(self._candidates(node), present, assume_unique=True)
 
-    def _among(self, node: int, lost: Array, rank: int) -> CodedZero:
+    def _among(self, node: int, lost: Codes, rank: int) -> CodedZero:
         """One of the zeros that `lost` make with each context of a node."""
         which_context, which_symbol = divmod(rank, len(lost))
         context = self._nodes.tree.trie.word(node)
@@ -211,7 +211,7 @@ class ObservedZeros:
             context[0] = self._nodes.oldest_symbols(node)[which_context]
         return self._zero_at(node, context, int(lost[which_symbol]))
 
-    def after(self, history: Array, code: int) -> CodedZero | None:
+    def after(self, history: Codes, code: int) -> CodedZero | None:
         tree = self._nodes.tree
         node = self._nodes.node_of(history)
         if node in self._nodes.fixed_nodes or code in tree.row_at(node).symbols:
@@ -222,7 +222,7 @@ class ObservedZeros:
             node = int(tree.trie.parent[node])
         return self._zero_at(node, history[len(history) - tree.trie.depth[node] :], code)
 
-    def _zero_at(self, node: int, context: Array, code: int) -> CodedZero:
+    def _zero_at(self, node: int, context: Codes, code: int) -> CodedZero:
         word = np.append(context, code)
         tree = self._nodes.tree
         seen = float(tree.totals[node])
@@ -452,7 +452,7 @@ def forbidding_only(model: FittedModel, words: Words) -> Model[Laws]:
 
 
 @best_supported_word.register
-def _(model: FittedModel) -> Array | None:
+def _(model: FittedModel) -> Codes | None:
     words = supported_zeros(model).words
     short_enough = np.flatnonzero(words.lengths <= model.order)
     return words[short_enough[0]] if len(short_enough) else None

@@ -14,7 +14,7 @@ from skelchain.estimators.estimator import Estimator, Settings
 from skelchain.kernels.context_tree import TreeLaws
 from skelchain.kernels.fitted import Ends, FittedModel, TreeCounts
 from skelchain.trees.alphabet import END, START, Alphabet
-from skelchain.trees.arrays import Array, Entries, Words, owners, pointers
+from skelchain.trees.arrays import Codes, Entries, Indices, Mask, Words, owners, pointers
 from skelchain.trees.law_tree import LawTree
 from skelchain.trees.trie import Trie
 
@@ -27,18 +27,18 @@ class Marked(NamedTuple):
 
     alphabet: Alphabet
     tree: LawTree
-    fixed: Array
+    fixed: Indices
 
 
 class _Nodes(NamedTuple):
     """The nodes of a suffix tree in any order, with the root first."""
 
-    parent: Array
-    older: Array
-    depth: Array
+    parent: Indices
+    older: Indices
+    depth: Indices
 
 
-def final_symbols(tree: LawTree, inner: Array) -> Array:
+def final_symbols(tree: LawTree, inner: Codes) -> Codes:
     """The symbols that end a sequence and never occur in the middle of one."""
     nodes = np.arange(1, tree.trie.first[1])
     has_one_successor = tree.ptr[nodes + 1] - tree.ptr[nodes] == 1
@@ -46,7 +46,7 @@ def final_symbols(tree: LawTree, inner: Array) -> Array:
     return np.setdiff1d(tree.trie.symbol[nodes[only_stops]], inner)
 
 
-def with_markers(tree: LawTree, alphabet: Alphabet, ends: Ends, final: Array) -> Marked:
+def with_markers(tree: LawTree, alphabet: Alphabet, ends: Ends, final: Codes) -> Marked:
     """Turn the stops of a counted tree into markers. A symbol of `final` repeats for ever."""
     entries = _with_repeats(tree, final)
     is_stop = entries.symbol == STOP
@@ -74,7 +74,7 @@ def with_markers(tree: LawTree, alphabet: Alphabet, ends: Ends, final: Array) ->
     return Marked(alphabet, _sorted_tree(len(alphabet), nodes, entries), np.append(final, end))
 
 
-def _with_repeats(tree: LawTree, final: Array) -> Entries:
+def _with_repeats(tree: LawTree, final: Codes) -> Entries:
     """The entries of `tree`, where each final symbol is followed by itself and not by a stop."""
     entries = Entries(owners(tree.ptr), tree.symbol.copy(), tree.weight.copy())
     if not len(final):
@@ -140,7 +140,7 @@ def of_order(counts: CountTree, order: int) -> FittedModel:
 
 
 def frequency_model(
-    counts: CountTree, keep: Array | None, *, order: int | None = None, is_proper: bool = False
+    counts: CountTree, keep: Mask | None, *, order: int | None = None, is_proper: bool = False
 ) -> FittedModel:
     """The model whose laws are the frequencies at the nodes in `keep`, or at all nodes.
 
@@ -150,7 +150,7 @@ def frequency_model(
     return model_of_tree(counts, marked(counts, counts.tree, keep), order, is_proper)
 
 
-def marked(counts: CountTree, tree: LawTree, keep: Array | None = None) -> Marked:
+def marked(counts: CountTree, tree: LawTree, keep: Mask | None = None) -> Marked:
     """The nodes in `keep` of `tree`, which has the entries of `counts.tree`, with markers."""
     fixed = np.zeros(0, np.int32)
     if counts.ends == "absorb":

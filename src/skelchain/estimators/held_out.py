@@ -15,7 +15,7 @@ from skelchain.kernels.model import Kernel, model_of
 from skelchain.runtime import progress
 from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.numbers import checked_integer
-from skelchain.trees.arrays import Array
+from skelchain.trees.arrays import Codes, Weights
 
 
 def held_out_loss(
@@ -62,7 +62,7 @@ def held_out_loss(
     if np.count_nonzero(text >= 0) < num_folds:
         raise SkelchainError(f"the data has fewer symbols than the {num_folds} folds")
 
-    def with_weights(part: Array) -> Corpus:
+    def with_weights(part: Weights) -> Corpus:
         block = _block(Block(alphabet.symbols, text), part)
         return replace(corpus, parts=[partial(list, [block])], size=None)
 
@@ -79,7 +79,7 @@ def held_out_loss(
     return total / math.log(2) / num_symbols if num_symbols else math.nan
 
 
-def _fold_weights(text: Array, weight: Array, num_folds: int) -> Iterator[Array]:
+def _fold_weights(text: Codes, weight: Weights, num_folds: int) -> Iterator[Weights]:
     """For each fold, the weight that it has of each position."""
     is_stop = text == STOP
     sequence = np.cumsum(is_stop) - is_stop
@@ -100,7 +100,7 @@ def _fold_weights(text: Array, weight: Array, num_folds: int) -> Iterator[Array]
         yield taken * (weight / copies)
 
 
-def _block(data: Block, part: Array) -> Block:
+def _block(data: Block, part: Weights) -> Block:
     """The positions that have weight in `part`. A gap stands for each stretch that is left out."""
     is_kept = part > 0
     is_stop = data.codes == STOP

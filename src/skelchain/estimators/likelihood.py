@@ -16,7 +16,7 @@ from skelchain.runtime.limits import require
 from skelchain.runtime.numbers import checked_integer
 from skelchain.runtime.objects import Frozen
 from skelchain.trees.alphabet import END, START, Alphabet, Symbol, Word
-from skelchain.trees.arrays import Array
+from skelchain.trees.arrays import Codes, Integers, Pointers
 
 # Steps are scored in batches of about this many symbols of history, counting at most 64 a step.
 _BATCH_CELLS = 2**22
@@ -87,9 +87,9 @@ class LogLikelihood(Frozen, float):
 class _Steps(NamedTuple):
     """Step i is text[positions[i]] after text[starts[i]:positions[i]]."""
 
-    text: Array
-    starts: Array
-    positions: Array
+    text: Codes
+    starts: Pointers
+    positions: Pointers
 
 
 def log_likelihood(
@@ -172,7 +172,7 @@ def _with_unknown_words(corpus: Corpus, alphabet: Alphabet) -> Corpus:
     return replace(corpus, parts=[partial(list, blocks)])
 
 
-def _report_nothing_scored(text: Array, condition_on: int) -> None:
+def _report_nothing_scored(text: Codes, condition_on: int) -> None:
     is_symbol = text >= 0
     if np.count_nonzero(is_symbol) > 1 and not (is_symbol[1:] & is_symbol[:-1]).any():
         raise SkelchainError(
@@ -181,7 +181,7 @@ def _report_nothing_scored(text: Array, condition_on: int) -> None:
     warn(f"nothing was scored: no sequence is longer than condition_on, which is {condition_on}")
 
 
-def _scored_steps(kernel: Kernel, text: Array, adds_markers: bool, condition_on: int) -> _Steps:
+def _scored_steps(kernel: Kernel, text: Codes, adds_markers: bool, condition_on: int) -> _Steps:
     breaks = np.flatnonzero(text < 0)
     positions = np.flatnonzero(text >= 0)
     if adds_markers:
@@ -193,7 +193,7 @@ def _scored_steps(kernel: Kernel, text: Array, adds_markers: bool, condition_on:
     return _Steps(text, starts[is_scored], positions[is_scored])
 
 
-def _scored_stops(kernel: Kernel, text: Array) -> Array:
+def _scored_stops(kernel: Kernel, text: Codes) -> Integers:
     """The stops that are a step to `</s>`: those after a symbol whose successor is not fixed."""
     alphabet = model_of(kernel).alphabet
     fitted = fitted_model_of(kernel)
@@ -219,7 +219,7 @@ def _with_markers(steps: _Steps, alphabet: Alphabet, order: int) -> _Steps:
 
 
 def _forbidden_step(
-    alphabet: Alphabet, text: Array, position: int, history: Array
+    alphabet: Alphabet, text: Codes, position: int, history: Codes
 ) -> ForbiddenStep:
     stops = np.flatnonzero(text[:position] == STOP)  # the text opens with one
     return ForbiddenStep(

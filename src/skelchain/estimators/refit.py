@@ -19,7 +19,7 @@ from skelchain.kernels.fitted import (
 from skelchain.kernels.model import Kernel, model_of
 from skelchain.runtime.errors import SkelchainError, warn
 from skelchain.runtime.objects import face_over
-from skelchain.trees.arrays import Array, Words
+from skelchain.trees.arrays import Codes, Mask, Words
 from skelchain.trees.law_tree import LawTree
 
 
@@ -91,7 +91,7 @@ def forbidding(model: FittedModel, zeros: SignificantZeros) -> FittedModel:
     return with_estimated_laws(replace(model, smoothing=smoothing, significant=zeros))
 
 
-def with_absorbing_symbols(model: FittedModel, codes: Array) -> FittedModel:
+def with_absorbing_symbols(model: FittedModel, codes: Codes) -> FittedModel:
     """`model` with `codes` fixed to repeat. The counts and zeros of all other contexts stay."""
     counts = model.counts
     rows = [counts.row(symbol) for symbol in codes[:, None]]
@@ -116,7 +116,7 @@ def with_absorbing_symbols(model: FittedModel, codes: Array) -> FittedModel:
     return with_estimated_laws(changed)
 
 
-def _root_without(counts: LawTree, codes: Array) -> LawTree:
+def _root_without(counts: LawTree, codes: Codes) -> LawTree:
     """Take what followed `codes` from the root, so that its remainder stays what it was."""
     weight = counts.weight.copy()
     root_symbols = counts.own_rows.row(0).symbols
@@ -128,10 +128,10 @@ def _root_without(counts: LawTree, codes: Array) -> LawTree:
     )
 
 
-def _ends_in(words: Words, codes: Array) -> Array:
+def _ends_in(words: Words, codes: Codes) -> Mask:
     return np.isin(words.codes[words.ptr[1:] - 1], codes)
 
 
 @absorbed_model.register
-def _(model: FittedModel, codes: Array) -> Kernel:
+def _(model: FittedModel, codes: Codes) -> Kernel:
     return face_over(FittedTree, with_absorbing_symbols(model, codes))

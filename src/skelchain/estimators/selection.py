@@ -26,7 +26,7 @@ from skelchain.estimators.selection_loops import BestTree, Scores
 from skelchain.estimators.smoothing import with_remainders
 from skelchain.kernels.fitted import FittedModel, left_over
 from skelchain.runtime.errors import SkelchainError, warn
-from skelchain.trees.arrays import TINY, Array, owners, part_sums
+from skelchain.trees.arrays import TINY, Weights, owners, part_sums
 from skelchain.trees.law_tree import LawTree
 
 
@@ -83,7 +83,7 @@ def _bic_growth(sample: Sample, settings: Settings) -> TreeExtent:
     return TreeExtent(settings.min_count or 0.0, split_above=split_cost / greatest_gain)
 
 
-def _scores(tree: LawTree, scored: Array, cost: float) -> Scores:
+def _scores(tree: LawTree, scored: Weights, cost: float) -> Scores:
     """`scored` has a count for each entry. A split pays for all |A| children, seen or not."""
     totals = part_sums(tree.ptr, scored)
     log_likelihoods = part_sums(tree.ptr, _x_log_x(scored)) - _x_log_x(totals)
@@ -93,7 +93,7 @@ def _scores(tree: LawTree, scored: Array, cost: float) -> Scores:
     return Scores(np.where(is_seen, log_likelihoods - cost, 0.0), for_split)
 
 
-def _x_log_x(values: Array) -> Array:
+def _x_log_x(values: Weights) -> Weights:
     return np.asarray(values * np.log(np.maximum(values, TINY)))
 
 
@@ -148,7 +148,7 @@ _MIN_COUNT = 2.0
 _LEVEL = 0.05
 
 
-def gains(tree: LawTree) -> Array:
+def gains(tree: LawTree) -> Weights:
     """For each node, the log-likelihood that its own law gains on its counts over its parent's."""
     node = owners(tree.ptr)
     parent = tree.trie.parent[node]

@@ -24,7 +24,7 @@ from cython.cimports.skelchain.runtime.native import (
 )
 
 if TYPE_CHECKING:
-    from skelchain.trees.arrays import Array
+    from skelchain.trees.arrays import Mask, Pointers, Weights
     from skelchain.trees.law_tree import LawTree
     from skelchain.trees.trie import Trie
 
@@ -40,17 +40,17 @@ class Scores(NamedTuple):
     """The score of a tree is the sum of `as_leaf` over its leaves and of `for_split` over its
     inner nodes, all of whose children it has. Minus infinity says that a node cannot be split."""
 
-    as_leaf: Array
-    for_split: Array
+    as_leaf: Weights
+    for_split: Weights
 
 
 class BestTree(NamedTuple):
     """The nodes of the best tree and its score. For every node, `is_split` says whether it is
     better split than a leaf, and `as_split` is the best score of its subtree if it is."""
 
-    keep: Array
-    is_split: Array
-    as_split: Array
+    keep: Mask
+    is_split: Mask
+    as_split: Weights
     score: float
 
 
@@ -115,11 +115,11 @@ def log_rising(base: Float, length: Float, table: Floats) -> Float:
     return lgamma(base + length) - lgamma(base)
 
 
-def _rising_table(base: Float) -> Array:
+def _rising_table(base: Float) -> Weights:
     return np.append(0.0, np.cumsum(np.log(base + np.arange(TABULATED - 1))))
 
 
-def log_marginals(row_ptr: Array, row_counts: Array, num_outcomes: Int) -> Array:
+def log_marginals(row_ptr: Pointers, row_counts: Weights, num_outcomes: Int) -> Weights:
     """For each row of counts, the log-probability of a sequence that has them, when its law is
     drawn from Dirichlet(1/2, ..., 1/2) (Krichevsky and Trofimov, 1981)."""
     ptr: Int64s = view(row_ptr)
@@ -158,7 +158,7 @@ def log_excess(base: Float, length: Float) -> Float:
     return lgamma(base + length) - lgamma(base) - length * log(base)
 
 
-def log_bayes_factors(tree: LawTree, concentrations: Array) -> Array:
+def log_bayes_factors(tree: LawTree, concentrations: Weights) -> Weights:
     """For each node, how much likelier its counts are under a law of its own than under the
     frequencies q of its parent. That law is drawn from Dirichlet(c q), where c is any one of
     `concentrations` with equal chance. The root's factor is 1."""

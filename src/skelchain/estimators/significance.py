@@ -39,7 +39,16 @@ from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.limits import require
 from skelchain.runtime.numbers import checked_float
 from skelchain.runtime.objects import cached_property
-from skelchain.trees.arrays import Array, Entries, Words, owners, pointers
+from skelchain.trees.arrays import (
+    Codes,
+    Entries,
+    Indices,
+    Integers,
+    Weights,
+    Words,
+    owners,
+    pointers,
+)
 from skelchain.trees.law_tree import LawTree
 from skelchain.trees.trie import Trie
 
@@ -50,28 +59,28 @@ class ZeroTree:
 
     tree: LawTree
     n: int
-    fixed: Array
+    fixed: Indices
 
     @cached_property
-    def fixed_nodes(self) -> Array:
+    def fixed_nodes(self) -> Integers:
         """The nodes whose row does not come from the data."""
         return nodes_of_symbols(self.tree, self.fixed)
 
-    def num_contexts(self, nodes: Array) -> Array:
+    def num_contexts(self, nodes: Integers) -> Codes:
         """How many contexts each of `nodes` stands for."""
         trie = self.tree.trie
         parents = trie.parent[nodes]
         num_siblings = trie.first[parents + 1] - trie.first[parents] - 1
         return np.where(trie.symbol[nodes] == self.n, self.n - num_siblings, 1)
 
-    def num_zeros(self) -> Array:
+    def num_zeros(self) -> Integers:
         """For each node below the root, how many zeros it has."""
         lost = symbols_lost(self.tree, self.fixed).astype(np.int64)
         rests = np.flatnonzero(self.tree.trie.symbol == self.n)
         lost[rests] *= self.num_contexts(rests)
         return lost
 
-    def oldest_symbols(self, node: int) -> Array:
+    def oldest_symbols(self, node: int) -> Codes:
         """The first symbol of each context that a node below the root stands for."""
         trie = self.tree.trie
         if trie.symbol[node] < self.n:
@@ -79,7 +88,7 @@ class ZeroTree:
         siblings = trie.symbol[trie.first[trie.parent[node]] : node]
         return np.delete(np.arange(self.n, dtype=np.int32), siblings)
 
-    def contexts(self, nodes: Array) -> tuple[Words, Array]:
+    def contexts(self, nodes: Integers) -> tuple[Words, Integers]:
         """The contexts that `nodes` stand for, and for each the position of its node."""
         sizes = self.num_contexts(nodes)
         require("items", int(sizes.sum()), "listing the significant zeros")
@@ -90,7 +99,7 @@ class ZeroTree:
             words.codes[words.ptr[ptr[i] : ptr[i + 1]]] = self.oldest_symbols(nodes[i])
         return words, position
 
-    def nodes_of(self, histories: Words) -> Array:
+    def nodes_of(self, histories: Words) -> Codes:
         """For each history, the node whose row has the symbols that may follow it."""
         trie = self.tree.trie
         nodes = trie.longest_suffix(histories.codes, histories.ptr[:-1], histories.ptr[1:])
@@ -98,7 +107,7 @@ class ZeroTree:
         has_rest = (last_child >= trie.first[nodes]) & (trie.symbol[last_child] == self.n)
         return np.where(has_rest & (histories.lengths > trie.depth[nodes]), last_child, nodes)
 
-    def node_of(self, history: Array) -> int:
+    def node_of(self, history: Codes) -> int:
         return int(self.nodes_of(Words.of([history]))[0])
 
 
@@ -129,7 +138,7 @@ class _Tests(NamedTuple):
     stand for, and for each word the position of its number."""
 
     scan: Callable[[ZeroScan], Findings]
-    spell: Callable[[Array], tuple[Words, Array]]
+    spell: Callable[[Indices], tuple[Words, Integers]]
 
 
 def checked_level(alpha: object) -> float:
@@ -172,7 +181,7 @@ def _none_at(level: float) -> SignificantZeros:
     return SignificantZeros(level, Words.of([]), np.zeros(0), np.zeros(0), np.zeros(0))
 
 
-def _best_first(words: Words, surprise: Array, n: int) -> Array:
+def _best_first(words: Words, surprise: Weights, n: int) -> Integers:
     """Ties go to the shorter word and then the earlier, however the counts are held."""
     in_order = Trie.build(words, n)[1]
     return np.lexsort((in_order, -surprise))
@@ -211,7 +220,7 @@ def _tests_of(counts: Counts, model: FittedModel) -> _Tests:
 
 @_tests_of.register
 def _(counts: CountTable, model: FittedModel) -> _Tests:
-    def spell(numbers: Array) -> tuple[Words, Array]:
+    def spell(numbers: Integers) -> tuple[Words, Integers]:
         first_numbers = pointers([len(level) for level in counts.levels])
         lengths = np.searchsorted(first_numbers, numbers, side="right") - 1
         ptr = pointers(lengths)

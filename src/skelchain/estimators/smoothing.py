@@ -30,7 +30,17 @@ from skelchain.runtime.limits import require
 from skelchain.runtime.numbers import checked_float
 from skelchain.runtime.objects import cached_property
 from skelchain.structure.supports import Supports, supports_of
-from skelchain.trees.arrays import Array, Entries, Row, Words, owners, part_sums, pointers
+from skelchain.trees.arrays import (
+    Codes,
+    Entries,
+    Pointers,
+    Row,
+    Weights,
+    Words,
+    owners,
+    part_sums,
+    pointers,
+)
 from skelchain.trees.law_tree import LawTree, is_nearly_complete
 
 BACK_OFF = Smoothing("back-off")
@@ -104,7 +114,7 @@ def _kneser_ney(model: FittedModel) -> Mixture:
     return Mixture(own, part_sums(counts.ptr, taken), interpolates=True)
 
 
-def _discounts(counts: Array) -> Array:
+def _discounts(counts: Weights) -> Weights:
     """Chen and Goodman's estimates, from how many of `counts` are 1, 2, 3 and 4."""
     sizes = np.arange(1, 4)
     how_many = np.bincount(np.rint(np.minimum(counts, 5)).astype(np.int64), minlength=5)[1:5]
@@ -164,7 +174,7 @@ def allowing_tree(model: FittedModel, forbidden: Words) -> LawTree:
     return LawTree.build(len(model.alphabet), words, entries, backoff)[0]
 
 
-def _fixed_successors(model: FittedModel) -> Array:
+def _fixed_successors(model: FittedModel) -> Codes:
     rows = (model.observed.row(symbol) for symbol in model.fixed[:, None])
     return np.array([row.symbols[0] for row in rows], np.int32)
 
@@ -202,10 +212,10 @@ class SmoothedLaws:
         mixed = zero_loops.mix(mixture)
         return TreeLaws(replace(mixture.own, weight=mixed.weight, backoff=mixed.backoff))
 
-    def row(self, history: Array) -> Row:
+    def row(self, history: Codes) -> Row:
         return self.on_tree.row(history)
 
-    def probabilities(self, text: Array, starts: Array, positions: Array) -> Array:
+    def probabilities(self, text: Codes, starts: Pointers, positions: Pointers) -> Weights:
         return self.on_tree.probabilities(text, starts, positions)
 
     def automaton(self) -> Automaton:
@@ -222,7 +232,7 @@ class SmoothedLaws:
         return TreeLaws(without_zeros(plain)).automaton()
 
 
-def _nodes_of(tree: LawTree, contexts: Words) -> Array:
+def _nodes_of(tree: LawTree, contexts: Words) -> Codes:
     return tree.trie.longest_suffix(contexts.codes, contexts.ptr[:-1], contexts.ptr[1:])
 
 

@@ -29,7 +29,7 @@ from skelchain.runtime.objects import Frozen, face_over
 from skelchain.structure.classification import classify
 from skelchain.structure.skeleton import skeleton
 from skelchain.trees.alphabet import Symbol
-from skelchain.trees.arrays import Array, owners
+from skelchain.trees.arrays import Weights, owners
 from skelchain.trees.law_tree import LawTree
 
 
@@ -212,7 +212,7 @@ def _checked_orders(orders: Iterable[int]) -> list[int]:
     return wanted
 
 
-def _bic_by_depth(counts: CountTree) -> Array:
+def _bic_by_depth(counts: CountTree) -> Weights:
     """The BIC of the tree when it is cut at each of its depths."""
     tree = counts.tree
     depth = tree.trie.depth

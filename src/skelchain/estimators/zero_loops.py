@@ -33,7 +33,7 @@ from skelchain.trees.arrays import TINY
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
-    from skelchain.trees.arrays import Array
+    from skelchain.trees.arrays import Codes, Integers, Tallies, Weights
     from skelchain.trees.law_tree import LawTree
 
 # log k! is looked up below this, and taken from Stirling's series above it.
@@ -58,7 +58,7 @@ class ZeroScan(NamedTuple):
     Each observation was counted `copies` times."""
 
     level: float
-    surprises: Array
+    surprises: Weights
     copies: int
 
 
@@ -66,12 +66,12 @@ class Findings(NamedTuple):
     """Zero i is `symbol[i]` after the context numbered `context[i]`. `num_tests[j]` tests reach
     `ZeroScan.surprises[j]` and not the next of them."""
 
-    context: Array
-    symbol: Array
-    seen: Array
-    expected: Array
-    surprise: Array
-    num_tests: Array
+    context: Integers
+    symbol: Codes
+    seen: Weights
+    expected: Weights
+    surprise: Weights
+    num_tests: Integers
 
 
 @cython.cfunc
@@ -236,7 +236,7 @@ def row_total(ptr: Int64s, weight: Floats, node: Int) -> Float:
     return total
 
 
-def scan_tree(tree: LawTree, fixed_nodes: Array, plan: ZeroScan) -> Findings:
+def scan_tree(tree: LawTree, fixed_nodes: Integers, plan: ZeroScan) -> Findings:
     """Test each node but the sorted `fixed_nodes` for each symbol of its parent. Contexts are node
     numbers. Nothing is allocated for each node, since the tree may fill the memory.
 
@@ -307,7 +307,7 @@ def cell_total(cells: UInt32s, low: Int, length: Int) -> Float:
     return total
 
 
-def scan_levels(levels: Sequence[Array], min_count: Float, plan: ZeroScan) -> Findings:
+def scan_levels(levels: Sequence[Tallies], min_count: Float, plan: ZeroScan) -> Findings:
     """As `scan_tree`, for the levels of a `CountTable`. Words are numbered by length, and then in
     lexicographic order."""
     n: Int = levels[0].shape[1]
@@ -357,15 +357,15 @@ class Mixture(NamedTuple):
     entry forbids its symbol. The root lists every outcome, and borrows from the uniform law."""
 
     own: LawTree
-    borrowed: Array
+    borrowed: Weights
     interpolates: bool
 
 
 class Mixed(NamedTuple):
     """The probability of each entry and the back-off weight of each node."""
 
-    weight: Array
-    backoff: Array
+    weight: Weights
+    backoff: Weights
 
 
 @cython.final

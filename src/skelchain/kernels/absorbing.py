@@ -11,7 +11,7 @@ from skelchain.kernels.model import Kernel, Laws, Model, model_of
 from skelchain.kernels.table import ListedLaws, SparseLaws, TableLaws, table_kernel
 from skelchain.runtime.errors import SkelchainError
 from skelchain.trees.alphabet import Alphabet, Symbol
-from skelchain.trees.arrays import Array, Entries, SparseRows, Words, pointers
+from skelchain.trees.arrays import Codes, Entries, Indices, SparseRows, Weights, Words, pointers
 from skelchain.trees.law_tree import LawTree
 
 
@@ -24,7 +24,7 @@ def absorbing_symbols(symbols: Symbol | Iterable[Symbol] | None) -> tuple[Symbol
     return tuple(symbols)
 
 
-def absorbing_codes(alphabet: Alphabet, symbols: Symbol | Iterable[Symbol]) -> Array:
+def absorbing_codes(alphabet: Alphabet, symbols: Symbol | Iterable[Symbol]) -> Codes:
     """The sorted codes of one symbol, or of several, as a user gives them in `absorbing=`."""
     try:
         return np.unique(alphabet.codes(absorbing_symbols(symbols)))
@@ -40,19 +40,19 @@ def with_absorbing(kernel: Kernel, symbols: Symbol | Iterable[Symbol]) -> Kernel
 
 
 @singledispatch
-def absorbed_model(model: Model[Laws], codes: Array) -> Kernel:
+def absorbed_model(model: Model[Laws], codes: Codes) -> Kernel:
     """`model` with `codes` absorbing. A kind of model that holds more than laws registers here."""
     return absorbed(model.laws, model, codes)
 
 
 @singledispatch
-def absorbed(laws: Laws, model: Model[Laws], codes: Array) -> Kernel:
+def absorbed(laws: Laws, model: Model[Laws], codes: Codes) -> Kernel:
     """`model` with `codes` absorbing. By default that is done on the tree of its `laws`."""
     tree = absorbing_tree(as_tree_laws(laws).tree, codes, np.ones(len(codes)))
     return tree_kernel(model.alphabet, tree, model.order, model.starts)
 
 
-def absorbing_tree(tree: LawTree, codes: Array, weights: Array) -> LawTree:
+def absorbing_tree(tree: LawTree, codes: Codes, weights: Weights) -> LawTree:
     """Each of `codes` becomes a leaf below the root, which gives itself its weight in `weights`."""
     trie = tree.trie
     newest_symbol = trie.symbol[trie.nearest(trie.depth == 1)]
@@ -65,17 +65,17 @@ def absorbing_tree(tree: LawTree, codes: Array, weights: Array) -> LawTree:
 
 
 @absorbed.register(TableLaws)
-def _(laws: TableLaws, model: Model[Laws], codes: Array) -> Kernel:
+def _(laws: TableLaws, model: Model[Laws], codes: Codes) -> Kernel:
     newest_symbol = np.arange(laws.num_rows) % laws.n
     rows = _with_loops(laws.rows(), newest_symbol, codes)
     return table_kernel(model.alphabet, SparseLaws(laws.n, laws.depth, rows))
 
 
 @absorbed.register(ListedLaws)
-def _(laws: ListedLaws, model: Model[Laws], codes: Array) -> Kernel:
+def _(laws: ListedLaws, model: Model[Laws], codes: Codes) -> Kernel:
     """Other histories are reached. Those that were not before all end in an absorbing symbol."""
 
-    def ask(histories: Array) -> Entries:
+    def ask(histories: Codes) -> Entries:
         rows = laws.stored.take(np.maximum(laws.locate(histories), 0))
         return _with_loops(rows, histories[:, -1], codes).entries()
 
@@ -83,7 +83,7 @@ def _(laws: ListedLaws, model: Model[Laws], codes: Array) -> Kernel:
     return explore(ask, model.alphabet, model.starts)
 
 
-def _with_loops(rows: SparseRows, newest_symbol: Array, codes: Array) -> SparseRows:
+def _with_loops(rows: SparseRows, newest_symbol: Indices, codes: Codes) -> SparseRows:
     is_absorbed = np.isin(newest_symbol, codes)
     old = rows.entries()
     absorbed_rows = np.flatnonzero(is_absorbed)

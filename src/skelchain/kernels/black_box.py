@@ -19,7 +19,7 @@ from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.limits import require
 from skelchain.runtime.numbers import checked_integer, counted
 from skelchain.trees.alphabet import Alphabet, Symbol, Word, WordLike
-from skelchain.trees.arrays import TINY, Array, Entries, SparseRows, pointers, row_keys
+from skelchain.trees.arrays import TINY, AnyArray, Codes, Entries, SparseRows, pointers, row_keys
 
 BATCH = 256
 _CODE_BYTES = 4
@@ -32,7 +32,7 @@ class Explored(Kernel):
 
     _record: Model[ListedLaws]
 
-    def __init__(self, alphabet: Alphabet, histories: Array, laws: Entries, starts: Starts) -> None:
+    def __init__(self, alphabet: Alphabet, histories: Codes, laws: Entries, starts: Starts) -> None:
         listed = _with_targets(len(alphabet), histories, laws)
         if (listed.listed.graph.target < 0).any() or (listed.locate(starts.histories) < 0).any():
             raise SkelchainError("the explored histories lead to a history that has no law")
@@ -47,7 +47,7 @@ def listed_laws_of(kernel: Explored) -> ListedLaws:
     return kernel._record.laws  # noqa: SLF001  (the class is in this module)
 
 
-def _with_targets(n: int, histories: Array, laws: Entries) -> ListedLaws:
+def _with_targets(n: int, histories: Codes, laws: Entries) -> ListedLaws:
     """Sort the histories, and find where each transition leads; -1 if to none of them."""
     count, order = histories.shape
     by_word = np.argsort(row_keys(histories))
@@ -67,7 +67,7 @@ def _with_targets(n: int, histories: Array, laws: Entries) -> ListedLaws:
 
 
 def explore(
-    ask: Callable[[Array], Entries], alphabet: Alphabet, starts: Starts, batch: int = BATCH
+    ask: Callable[[AnyArray], Entries], alphabet: Alphabet, starts: Starts, batch: int = BATCH
 ) -> Explored:
     """Search breadth first. `ask` gives the laws of the histories in the rows of an array.
 
@@ -80,7 +80,7 @@ def explore(
     done = 0
     num_edges = 0
 
-    def as_rows(histories: list[bytes]) -> Array:
+    def as_rows(histories: list[bytes]) -> Codes:
         return np.frombuffer(b"".join(histories), np.int32).reshape(-1, order)
 
     with progress.task("Exploring histories") as advance:

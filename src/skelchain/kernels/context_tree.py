@@ -29,7 +29,18 @@ from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.numbers import counted
 from skelchain.runtime.objects import Face, cached_property, face_over
 from skelchain.trees.alphabet import Alphabet, Symbol, Word
-from skelchain.trees.arrays import TINY, Array, Entries, Row, Words, part_sums
+from skelchain.trees.arrays import (
+    TINY,
+    AnyArray,
+    Codes,
+    Entries,
+    Integers,
+    Pointers,
+    Row,
+    Weights,
+    Words,
+    part_sums,
+)
 from skelchain.trees.law_tree import LawTree, is_nearly_complete, spread
 
 
@@ -56,13 +67,13 @@ class TreeLaws:
         """The tree whose rows are the laws."""
         return self.weights if self.is_normalized else self.weights.normalized()
 
-    def row(self, history: Array) -> Row:
+    def row(self, history: Codes) -> Row:
         row = self.weights.row(history)
         if self.is_normalized:
             return row
         return Row(row.symbols, np.maximum(row.weights / row.weights.sum(), TINY))
 
-    def probabilities(self, text: Array, starts: Array, positions: Array) -> Array:
+    def probabilities(self, text: Codes, starts: Pointers, positions: Pointers) -> Weights:
         return self.tree.probabilities(text, starts, positions)
 
     def automaton(self) -> Automaton:
@@ -93,7 +104,7 @@ class _Contexts(Face[Kernel], Mapping[Word, dict[Symbol, float]]):
         return as_tree_laws(model_of(self._record).laws).weights
 
     @abstractmethod
-    def _words(self) -> Iterator[Array | Sequence[int]]: ...
+    def _words(self) -> Iterator[AnyArray | Sequence[int]]: ...
 
     @abstractmethod
     def _is_context(self, length: int, node: int) -> bool:
@@ -119,13 +130,13 @@ class ListedContexts(_Contexts):
     """The contexts that have a row of their own, which some history takes."""
 
     @cached_property
-    def _nodes(self) -> Array:
+    def _nodes(self) -> Integers:
         return self._tree.deciding()
 
     def __len__(self) -> int:
         return len(self._nodes)
 
-    def _words(self) -> Iterator[Array]:
+    def _words(self) -> Iterator[AnyArray]:
         return map(self._tree.trie.word, self._nodes.tolist())
 
     def _is_context(self, length: int, node: int) -> bool:
@@ -215,7 +226,7 @@ def checked_tree(
     alphabet: Alphabet,
     contexts: Words,
     entries: Entries,
-    backoff: Array | float = 0.0,
+    backoff: Weights | float = 0.0,
     *,
     normalize: Normalize | None,
 ) -> LawTree:

@@ -18,7 +18,18 @@ from skelchain.runtime.numbers import counted
 from skelchain.runtime.objects import cached_property, face_over
 from skelchain.trees import law_tree_loops
 from skelchain.trees.alphabet import START, Alphabet, Symbol, Word, WordLike
-from skelchain.trees.arrays import Array, Row, Words, owners, part_sums, pointers_after_dropping
+from skelchain.trees.arrays import (
+    Codes,
+    Indices,
+    Integers,
+    Mask,
+    Row,
+    Weights,
+    Words,
+    owners,
+    part_sums,
+    pointers_after_dropping,
+)
 from skelchain.trees.law_tree import LawTree
 from skelchain.trees.trie import Trie
 
@@ -37,14 +48,14 @@ class Counts(Protocol):
     def tree(self) -> LawTree:
         """Every context, with a plain row of counts."""
 
-    def row(self, history: Array) -> Row:
+    def row(self, history: Codes) -> Row:
         """The counts of the longest context that is a suffix of `history`."""
 
-    def frequent(self, min_count: float, fixed: Array) -> LawTree:
+    def frequent(self, min_count: float, fixed: Indices) -> LawTree:
         """The part of `tree` whose contexts were followed at least `min_count` times, with the
         root and the one-symbol contexts in `fixed`."""
 
-    def num_zeros(self, seen_below: float, fixed: Array) -> int:
+    def num_zeros(self, seen_below: float, fixed: Indices) -> int:
         """The sum of `symbols_lost` over the contexts followed less often than `seen_below`."""
 
 
@@ -52,10 +63,10 @@ class Counts(Protocol):
 class TreeCounts:
     tree: LawTree
 
-    def row(self, history: Array) -> Row:
+    def row(self, history: Codes) -> Row:
         return self.tree.row(history) if len(history) else self.tree.own_rows.row(0)
 
-    def frequent(self, min_count: float, fixed: Array) -> LawTree:
+    def frequent(self, min_count: float, fixed: Indices) -> LawTree:
         keep = law_tree_loops.mark_heavy(self.tree, min_count)
         keep[nodes_of_symbols(self.tree, fixed)] = True
         nodes = np.flatnonzero(keep)  # few, so nothing else is done for every node
@@ -63,18 +74,18 @@ class TreeCounts:
         trie = Trie(parent, self.tree.trie.symbol[nodes])
         return LawTree(self.tree.n, trie, *self.tree.own_rows.take(nodes), self.tree.backoff[nodes])
 
-    def num_zeros(self, seen_below: float, fixed: Array) -> int:
+    def num_zeros(self, seen_below: float, fixed: Indices) -> int:
         return law_tree_loops.count_lost(self.tree, seen_below, nodes_of_symbols(self.tree, fixed))
 
 
-def nodes_of_symbols(tree: LawTree, symbols: Array) -> Array:
+def nodes_of_symbols(tree: LawTree, symbols: Indices) -> Integers:
     """The nodes whose context is one of `symbols` alone."""
     trie = tree.trie
     nodes = 1 + np.flatnonzero(trie.parent[1 : tree.n + 1] == 0)
     return nodes[np.isin(trie.symbol[nodes], symbols)]
 
 
-def symbols_lost(tree: LawTree, fixed: Array) -> Array:
+def symbols_lost(tree: LawTree, fixed: Indices) -> Codes:
     """For each node, how many of the symbols that followed its parent never followed it. It is 0
     for the root, and for the symbols in `fixed`, whose successors do not come from the data."""
     sizes = np.diff(tree.ptr).astype(np.int32)
@@ -83,7 +94,7 @@ def symbols_lost(tree: LawTree, fixed: Array) -> Array:
     return np.asarray(lost)
 
 
-def sums_over_children(tree: LawTree, values: Array, fixed: Array) -> Array:
+def sums_over_children(tree: LawTree, values: Weights, fixed: Indices) -> Weights:
     """For each entry, the sum of `values` over the entries for its symbol at its node's children.
     The children in `fixed` are left out. Every other row must lie within its parent's."""
     node = owners(tree.ptr).astype(np.int64)
@@ -93,14 +104,14 @@ def sums_over_children(tree: LawTree, values: Array, fixed: Array) -> Array:
     return np.bincount(above, values[is_child], minlength=len(node)).astype(np.float64)
 
 
-def left_over(tree: LawTree, fixed: Array) -> Array:
+def left_over(tree: LawTree, fixed: Indices) -> Weights:
     """For each entry, the part of its count that no child of its node has."""
     rest = tree.weight - sums_over_children(tree, tree.weight, fixed)
     is_whole = (rest == np.rint(rest)) & (rest > 0)
     return np.where(is_whole | (rest > _ROUNDING * tree.weight), rest, 0.0)
 
 
-def remainders(tree: LawTree, fixed: Array, min_count: float = 0.0) -> LawTree:
+def remainders(tree: LawTree, fixed: Indices, min_count: float = 0.0) -> LawTree:
     """The counts of the histories that each node of a pruned tree decides: its own less its
     children's. It keeps its own if none are left, or fewer than `min_count`, or if it has all its
     children and so decides only histories that are too short to have one."""
@@ -123,7 +134,7 @@ def without_zeros(tree: LawTree) -> LawTree:
     )
 
 
-def is_nested(tree: LawTree, fixed: Array) -> bool:
+def is_nested(tree: LawTree, fixed: Indices) -> bool:
     """Whether every symbol that followed a context is counted at the shorter contexts too."""
     node = owners(tree.ptr)
     is_counted = tree.weights_at(tree.trie.parent[node], tree.symbol) > 0
@@ -147,15 +158,15 @@ class SignificantZeros:
 
     level: float
     words: Words
-    seen: Array
-    expected: Array
-    p_value: Array
+    seen: Weights
+    expected: Weights
+    p_value: Weights
 
-    def take(self, chosen: Array) -> "SignificantZeros":
+    def take(self, chosen: Mask) -> "SignificantZeros":
         """Those where the mask `chosen` is true."""
         return self.at(np.flatnonzero(chosen))
 
-    def at(self, indices: Array) -> "SignificantZeros":
+    def at(self, indices: Integers) -> "SignificantZeros":
         return SignificantZeros(
             self.level,
             self.words.take(indices),
@@ -239,7 +250,7 @@ class FittedModel(Model[Laws]):
 
     observed: Counts
     ends: Ends
-    fixed: Array
+    fixed: Indices
     is_proper: bool
     uses_remainders: bool = field(default=False, kw_only=True)
     smoothing: Smoothing | None = field(default=None, kw_only=True)
@@ -262,7 +273,7 @@ class FittedModel(Model[Laws]):
         return self.observed
 
     @property
-    def outcomes(self) -> Array:
+    def outcomes(self) -> Codes:
         """The symbols that the data could show after a context: all but a start marker."""
         codes = np.arange(len(self.alphabet), dtype=np.int32)
         return codes if self.ends == "open" else np.delete(codes, self.alphabet.code(START))
@@ -382,7 +393,7 @@ def frequency_kernel(
     counts: LawTree,
     order: int | None,
     ends: Ends,
-    fixed: Array,
+    fixed: Codes,
     starts: Starts | None,
     dead_ends: Words | None,
     is_proper: bool,

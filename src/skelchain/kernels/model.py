@@ -18,7 +18,7 @@ from skelchain.runtime.limits import require
 from skelchain.runtime.numbers import checked_integer, counted
 from skelchain.runtime.objects import Displayed, Face, cached_property, record_of, same_content
 from skelchain.trees.alphabet import START, Alphabet, Symbol, Word, WordLike
-from skelchain.trees.arrays import Array, Row, Words, row_keys
+from skelchain.trees.arrays import Codes, Pointers, Row, Weights, Words, row_keys
 
 
 class Laws(Protocol):
@@ -36,10 +36,10 @@ class Laws(Protocol):
     def depth(self) -> int:
         """How many of the last symbols a law can depend on."""
 
-    def row(self, history: Array) -> Row:
+    def row(self, history: Codes) -> Row:
         """The symbols allowed after `history` and their probabilities; empty if it has no law."""
 
-    def probabilities(self, text: Array, starts: Array, positions: Array) -> Array:
+    def probabilities(self, text: Codes, starts: Pointers, positions: Pointers) -> Weights:
         """The chance of each text[position] after text[start:position]; NaN if that has no law."""
 
     def automaton(self) -> Automaton:
@@ -58,11 +58,11 @@ _ANY_ORDER = 100_000
 class Starts:
     """The histories that sequences begin with, one a row, and how often each does."""
 
-    histories: Array
-    weights: Array
+    histories: Codes
+    weights: Weights
 
     @classmethod
-    def tallied(cls, histories: Array, weights: Array) -> "Starts":
+    def tallied(cls, histories: Codes, weights: Weights) -> "Starts":
         _, first, which = np.unique(row_keys(histories), return_index=True, return_inverse=True)
         return cls(histories[first], np.bincount(which, weights).astype(np.float64))
 
@@ -82,14 +82,14 @@ class Model(Generic[SomeLaws]):
     dead_ends: Words | None = field(default=None, kw_only=True)
     is_partial: bool = field(default=False, kw_only=True)
 
-    def row(self, history: Array) -> Row:
+    def row(self, history: Codes) -> Row:
         """The law after `history`, or an error that says why it has none."""
         row = self.laws.row(history)
         if not len(row.symbols):
             raise self.no_law(history)
         return row
 
-    def no_law(self, history: Array) -> SkelchainError:
+    def no_law(self, history: Codes) -> SkelchainError:
         if len(history) < self.order:
             return short_history(self.alphabet, self.order, history)
         return unexplored(self.alphabet, history)
@@ -121,7 +121,7 @@ def resolve_order(order: object, needed: int, because: str) -> int:
     return chosen
 
 
-def full_history(alphabet: Alphabet, order: int, history: WordLike) -> Array:
+def full_history(alphabet: Alphabet, order: int, history: WordLike) -> Codes:
     """The last `order` symbols. With a start marker, a shorter history opens a sequence."""
     codes = alphabet.encode(history)[-order:]
     if len(codes) == order:
@@ -131,14 +131,14 @@ def full_history(alphabet: Alphabet, order: int, history: WordLike) -> Array:
     return np.pad(codes, (order - len(codes), 0), constant_values=alphabet.code(START))
 
 
-def short_history(alphabet: Alphabet, order: int, history: Array) -> SkelchainError:
+def short_history(alphabet: Alphabet, order: int, history: Codes) -> SkelchainError:
     return SkelchainError(
         f"the history {alphabet.show(history)} has {counted(len(history), 'symbol')}, "
         f"but the kernel has order {order:,}; give at least that many"
     )
 
 
-def unexplored(alphabet: Alphabet, history: Array) -> SkelchainError:
+def unexplored(alphabet: Alphabet, history: Codes) -> SkelchainError:
     return SkelchainError(
         f"the history {alphabet.show(history)} was not reached from the starting histories; "
         "add it to start="

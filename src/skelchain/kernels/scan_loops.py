@@ -19,7 +19,7 @@ from cython.cimports.skelchain.runtime.native import (
 )
 
 if TYPE_CHECKING:
-    from skelchain.trees.arrays import Array
+    from skelchain.trees.arrays import Octets, Weights
 
 # The scan is bound by memory, so it asks for cells this far ahead.
 AHEAD = cython.declare(Int, 256)
@@ -50,7 +50,7 @@ def scan_rows(
     return all_bits >> 63 == 0
 
 
-def pack_if_valid(block: Array, low: Float, high: Float) -> Array | None:
+def pack_if_valid(block: Weights, low: Float, high: Float) -> Octets | None:
     """The support of each row of a float64 block as a byte, in a column.
 
     It is None if a sum is outside `low` to `high` or any cell has a minus sign, even a zero.

@@ -34,10 +34,14 @@ from skelchain.trees.alphabet import Alphabet, Symbol
 from skelchain.trees.arrays import (
     NO_ROW,
     TINY,
-    Array,
+    Codes,
     Entries,
+    Indices,
+    Integers,
+    Pointers,
     Row,
     SparseRows,
+    Weights,
     Words,
     from_digits,
     part_sums,
@@ -65,7 +69,7 @@ class TableLaws(ABC):
     def row_at(self, index: int) -> Row: ...
 
     @abstractmethod
-    def weights_at(self, indices: Array, symbols: Array) -> Array:
+    def weights_at(self, indices: Integers, symbols: Indices) -> Weights:
         """The probability of symbols[i] in row indices[i]."""
 
     @property
@@ -77,21 +81,21 @@ class TableLaws(ABC):
         """Whether a row can be read without starting work on a cluster."""
         return True
 
-    def locate(self, histories: Array) -> Array:
+    def locate(self, histories: Codes) -> Integers:
         """The row of each history of `depth` symbols, or -1 if it has none."""
         return from_digits(histories, self.n)
 
-    def contexts(self, indices: Array) -> Words:
+    def contexts(self, indices: Integers) -> Words:
         """The inverse of `locate`."""
         return Words.of_rows(to_digits(indices, self.n, self.depth))
 
-    def row(self, history: Array) -> Row:
+    def row(self, history: Codes) -> Row:
         if len(history) < self.depth:
             return NO_ROW
         index = int(self.locate(history[None, -self.depth :])[0])
         return self.row_at(index) if index >= 0 else NO_ROW
 
-    def probabilities(self, text: Array, starts: Array, positions: Array) -> Array:
+    def probabilities(self, text: Codes, starts: Pointers, positions: Pointers) -> Weights:
         indices = np.full(len(positions), -1)
         is_long_enough = positions - starts >= self.depth
         windows = positions[is_long_enough, None] + np.arange(-self.depth, 0)
@@ -114,7 +118,7 @@ def _(laws: TableLaws) -> TreeLaws:
     return TreeLaws(laws.tree())
 
 
-def newest_first(n: int, depth: int) -> Array:
+def newest_first(n: int, depth: int) -> Integers:
     """The index in A^depth of each node of that depth in a complete suffix tree."""
     if n == 1:
         return np.zeros(1, np.int64)
@@ -148,13 +152,13 @@ class DenseLaws(TableLaws):
     def is_local(self) -> bool:
         return isinstance(self.table, np.ndarray)
 
-    def _scaled(self, block: Any) -> Array:
+    def _scaled(self, block: Any) -> Weights:
         rows = np.asarray(block, np.float64)
         if self.normalize:
             return np.where(rows > 0, np.maximum(rows / rows.sum(-1, keepdims=True), TINY), 0)
         return rows
 
-    def array(self) -> Array:
+    def array(self) -> Weights:
         require("cells", self.n ** (self.depth + 1), "loading the table's probabilities")
         return self._scaled(self.table)
 
@@ -168,7 +172,7 @@ class DenseLaws(TableLaws):
         row = self._scaled(self.table[index])
         return Row(np.flatnonzero(row).astype(np.int32), row[row > 0])
 
-    def weights_at(self, indices: Array, symbols: Array) -> Array:
+    def weights_at(self, indices: Integers, symbols: Codes) -> Weights:
         distinct, which = np.unique(indices, return_inverse=True)
         return self._scaled(self.table[distinct])[which, symbols]
 
@@ -186,7 +190,7 @@ class SparseLaws(TableLaws):
     def row_at(self, index: int) -> Row:
         return self.stored.row(index)
 
-    def weights_at(self, indices: Array, symbols: Array) -> Array:
+    def weights_at(self, indices: Integers, symbols: Codes) -> Weights:
         return law_tree_loops.weights_in_rows(self.stored, indices, symbols)
 
 
@@ -200,10 +204,10 @@ class ListedLaws(SparseLaws):
     def num_rows(self) -> int:
         return self.listed.num_states
 
-    def locate(self, histories: Array) -> Array:
+    def locate(self, histories: Codes) -> Integers:
         return self.listed.locate(histories)
 
-    def contexts(self, indices: Array) -> Words:
+    def contexts(self, indices: Integers) -> Words:
         return self.listed.words(indices)
 
     def automaton(self) -> Automaton:
@@ -306,7 +310,7 @@ class _Checker:
         n = len(self.alphabet)
         return DenseLaws(n, self.order, table, Masks.shortest(scan.pattern, n), needs_scaling)
 
-    def reject(self, values: Array, row: int) -> NoReturn:
+    def reject(self, values: Weights, row: int) -> NoReturn:
         where = self.describe(row)
         codes = np.arange(len(values))
         entries = Entries(np.zeros_like(codes), codes, values)

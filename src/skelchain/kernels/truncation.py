@@ -13,7 +13,7 @@ from skelchain.kernels.table import ListedLaws, SparseLaws, TableLaws, table_ker
 from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.limits import limit, require
 from skelchain.runtime.numbers import checked_float, checked_integer
-from skelchain.trees.arrays import Array, SparseRows, owners, part_sums, shares
+from skelchain.trees.arrays import Codes, Integers, SparseRows, Weights, owners, part_sums, shares
 from skelchain.trees.law_tree import LawTree
 
 # Rounding must not decide whether 0.7 + 0.1 reaches 0.8, or whether 0.1 + 0.2 ties with 0.3.
@@ -39,10 +39,10 @@ class RankedRows(NamedTuple):
 
     n: int
     rows: SparseRows
-    ranking: Array
-    backoff: Array
-    below: Array
-    totals: Array
+    ranking: Integers
+    backoff: Weights
+    below: Codes
+    totals: Weights
 
 
 def truncate(
@@ -140,7 +140,7 @@ def _cut_table(laws: TableLaws, rule: Rule) -> SparseRows:
     return _cut(RankedRows(laws.n, rows, _ranking(rows), no_backoff, below, totals), rule)
 
 
-def _ranking(rows: SparseRows) -> Array:
+def _ranking(rows: SparseRows) -> Integers:
     """The entries of each row by falling weight, and those that tie by rising symbol."""
     row = owners(rows.ptr)
     ranking = np.lexsort((-rows.weight, row))

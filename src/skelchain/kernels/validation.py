@@ -25,19 +25,19 @@ from skelchain.runtime.errors import SkelchainError, warn
 from skelchain.runtime.numbers import counted
 from skelchain.runtime.parallel import import_dask, reduce_balanced, thread_map
 from skelchain.trees.alphabet import Alphabet, Symbol, printable
-from skelchain.trees.arrays import Array, Entries, owners, pointers
+from skelchain.trees.arrays import AnyArray, Entries, Octets, Weights, owners, pointers
 from skelchain.trees.law_tree import pack, without_idle_symbols
 
 Normalize = bool | Literal["rounded"]
 Describe = Callable[[int], str]
-LawLike = Mapping[Any, Any] | Sequence[Any] | Array
+LawLike = Mapping[Any, Any] | Sequence[Any] | AnyArray
 
 # The slack lets a sum that is off by exactly the tolerance in decimals pass in binary.
 EXACT = 1e-6 + 1e-12
 ROUNDED = 0.05 + 1e-12
 
 
-def as_floats(values: Sequence[Any] | Array, describe: Describe) -> Array:
+def as_floats(values: Sequence[Any] | AnyArray, describe: Describe) -> Weights:
     """Numbers as float64. A number that is not zero never becomes zero."""
     if isinstance(values, np.ndarray) and np.can_cast(values.dtype, np.float64):
         return values.astype(np.float64)
@@ -74,7 +74,7 @@ def plain_law(law: Any) -> Any:
 
 
 def flatten_laws(
-    laws: Sequence[LawLike] | Array, alphabet: Alphabet, describe: Describe
+    laws: Sequence[LawLike] | Weights, alphabet: Alphabet, describe: Describe
 ) -> Entries:
     """The entries of laws given by symbol, or as one number per symbol."""
     n = len(alphabet)
@@ -140,7 +140,7 @@ def check_normalize(normalize: object) -> None:
         raise SkelchainError(f"normalize must be True, False or 'rounded', not {normalize!r}")
 
 
-def check_sums(sums: Array, describe: Describe, normalize: Normalize) -> bool:
+def check_sums(sums: AnyArray, describe: Describe, normalize: Normalize) -> bool:
     """Whether the rows have to be scaled. It is an error if they may not be."""
     check_normalize(normalize)
     error = np.abs(sums - 1)
@@ -180,7 +180,7 @@ def is_frame(value: object) -> bool:
     return hasattr(value, "columns") and hasattr(value, "loc")
 
 
-def frame_values(frame: Any, alphabet: Iterable[Symbol] | None) -> tuple[Array, Iterable[Symbol]]:
+def frame_values(frame: Any, alphabet: Iterable[Symbol] | None) -> tuple[Weights, Iterable[Symbol]]:
     """Values stay with their labels, whatever order the rows and columns come in.
 
     A state that labels a row and no column, as in a cross-tabulation, is one that nothing leads to.
@@ -212,7 +212,7 @@ def _labels(index: Any) -> list[Any]:
     ]
 
 
-def _squared(values: Array, rows: Alphabet, columns: Alphabet) -> tuple[Array, Alphabet]:
+def _squared(values: Weights, rows: Alphabet, columns: Alphabet) -> tuple[Weights, Alphabet]:
     """The matrix over all the states that label a row, and those states."""
     without_row = [symbol for symbol in columns.symbols if symbol not in rows]
     if len(without_row) == len(columns) and len(rows) != len(columns):
@@ -283,10 +283,10 @@ class Scan:
     """The masks of `rows` consecutive rows, which are `pattern` repeated; or the first bad row."""
 
     rows: int
-    pattern: Array
+    pattern: Octets
     bad: int | None = None
 
-    def bits(self) -> Array:
+    def bits(self) -> Octets:
         return np.tile(self.pattern, (self.rows // len(self.pattern), 1))
 
     def followed_by(self, other: "Scan") -> "Scan":

@@ -29,7 +29,7 @@ from skelchain.runtime import progress
 from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.objects import cached_property
 from skelchain.runtime.parallel import thread_map
-from skelchain.trees.arrays import Array
+from skelchain.trees.arrays import AnyArray, Indices, Integers, Weights
 
 
 class TransientSolver:
@@ -121,8 +121,8 @@ _ROUNDING = 2e-16
 
 
 def values_at_first_visits(
-    rates: Rates, start: Array, values: Array, sets: Sequence[Array]
-) -> Array:
+    rates: Rates, start: Weights, values: Weights, sets: Sequence[Indices]
+) -> Weights:
     """The mean of `values` at the first visit to each set, as 0 if there is none.
 
     `values` must not rise on average in a step, as expected totals do not. The answer is NaN for a
@@ -138,17 +138,17 @@ def values_at_first_visits(
     return np.concatenate(counts)
 
 
-def _count(inward: Any, start: Array, values: Array, sets: Sequence[Array]) -> Array:
+def _count(inward: Any, start: Weights, values: Weights, sets: Sequence[Indices]) -> Weights:
     states = [np.unique(members) for members in sets]
     rows = np.concatenate(states)
     columns = np.repeat(np.arange(len(sets)), [len(members) for members in states])
 
-    def take(mass: Array) -> Array:
+    def take(mass: Weights) -> Weights:
         count = np.bincount(columns, mass[rows, columns] * values[rows], len(sets))
         mass[rows, columns] = 0
         return count
 
-    def value_of(mass: Array) -> Array:
+    def value_of(mass: Weights) -> Weights:
         return np.asarray(np.einsum("i,ij->j", values, mass))
 
     mass = np.repeat(start[:, None], len(sets), axis=1)
@@ -208,7 +208,7 @@ class TransientSystem:
     """
 
     def __init__(
-        self, size: int, source: Array, target: Array, probability: Array, exit: Array
+        self, size: int, source: Indices, target: Indices, probability: AnyArray, exit: AnyArray
     ) -> None:
         self.size = size
         self._rates = Rates.of(size, source, target, _extended(probability), _extended(exit))
@@ -220,7 +220,7 @@ class TransientSystem:
     def _solver(self) -> TransientSolver:
         return TransientSolver(self._rates)
 
-    def expected(self, reward: Array) -> Array:
+    def expected(self, reward: AnyArray) -> Weights:
         """(I - Q)^-1 reward: from each state, the mean total of the rewards of the states visited.
 
         `reward` is not negative, and is a vector or a matrix of columns. A total past the range of
@@ -233,7 +233,7 @@ class TransientSystem:
             totals[:, column] = self.expected(reward[:, column])
         return totals
 
-    def visits(self, start: Array) -> Array:
+    def visits(self, start: Weights) -> Weights:
         """start (I - Q)^-1: the mean number of visits to each state, the start included."""
         return self.extended_visits(_extended(start)).floats()
 
@@ -247,7 +247,7 @@ class TransientSystem:
         with costs.within_memory(self.size):
             return self._solver.visits(start)
 
-    def expected_after(self, start: Array, reward: Array, sets: Sequence[Array]) -> Array:
+    def expected_after(self, start: Weights, reward: Weights, sets: Sequence[Indices]) -> Weights:
         """For each set of states, the mean reward from the first visit to the set onwards.
 
         That is what start (I - Q)^-1 reward loses if the set is made fatal. It is found as a sum
@@ -269,7 +269,7 @@ class TransientSystem:
                 losses[index] = self._after(first, totals, sets[index])
         return losses
 
-    def _after(self, start: ExtendedFloats, totals: ExtendedFloats, states: Array) -> float:
+    def _after(self, start: ExtendedFloats, totals: ExtendedFloats, states: Integers) -> float:
         """One entry of `expected_after`, by a solve of the system without `states`."""
         rates = self._rates
         is_fatal = np.zeros(self.size, bool)
@@ -282,7 +282,7 @@ class TransientSystem:
         return float((arrivals * totals)[is_fatal].sum().floats()[0])
 
 
-def _extended(values: Array) -> ExtendedFloats:
+def _extended(values: AnyArray) -> ExtendedFloats:
     values = np.asarray(values, float)
     is_valid = np.isfinite(values) & (values >= 0)
     if not is_valid.all():

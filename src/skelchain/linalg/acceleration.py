@@ -16,7 +16,7 @@ from skelchain.linalg.iteration import Iteration, SparseOperator
 from skelchain.linalg.rates import Rates, Solve
 from skelchain.runtime import progress
 from skelchain.runtime.parallel import interruptible
-from skelchain.trees.arrays import Array
+from skelchain.trees.arrays import Integers, Mask, Weights
 
 # A state lingers if the chain follows its likeliest edges for 2**_DOUBLINGS steps with this chance.
 _DOUBLINGS = 3
@@ -26,7 +26,7 @@ _TINY = 1e-300
 _SOLVE_PASSES = 4
 
 
-def lingering_states(rates: Rates) -> Array:
+def lingering_states(rates: Rates) -> Mask:
     """Whether each state of a closed, irreducible chain begins a nearly forced path."""
     jumps = rates.jumps().floats()
     chance = np.maximum.reduceat(jumps, rates.ptr[:-1])
@@ -47,7 +47,7 @@ class BlockSolve:
     """
 
     def __init__(
-        self, iteration: Iteration, operator: SparseOperator, is_inside: Array, visits: Solve
+        self, iteration: Iteration, operator: SparseOperator, is_inside: Mask, visits: Solve
     ) -> None:
         rates = operator.rates
         self.iteration = iteration
@@ -66,7 +66,7 @@ class BlockSolve:
             self._correct(law)
         return 2 * _SOLVE_PASSES * costs.EDGE_PASS * (len(self.states) + len(self.source))
 
-    def _correct(self, law: Array) -> None:
+    def _correct(self, law: Weights) -> None:
         scale = self.operator.scale
         mass = ExtendedFloats.of(np.maximum(law[self.source], _TINY)) * scale[self.source]
         inflow = (mass * self.jumps).sums(self.target, len(self.states))
@@ -85,7 +85,7 @@ _LEAST_GAP = 1e-7
 _KRYLOV_ROUND = 30
 
 
-def slow_parts(laws: Array, earlier: Array, most: int) -> Array:
+def slow_parts(laws: Weights, earlier: Integers, most: int) -> Integers:
     """Number the states by parts that the chain is slow to move between.
 
     Once the chain has mixed inside each such part, two laws differ there by one factor. So the
@@ -111,7 +111,7 @@ class Aggregation:
     is solved by elimination, so the weakest link between them keeps its digits.
     """
 
-    def __init__(self, iteration: Iteration, operator: SparseOperator, part: Array) -> None:
+    def __init__(self, iteration: Iteration, operator: SparseOperator, part: Integers) -> None:
         rates = operator.rates
         self.iteration = iteration
         self.operator = operator
@@ -130,7 +130,7 @@ class Aggregation:
             law[:] = self._corrected(law)
         return 2 * self.plan.cost + costs.EDGE_PASS * (len(self.part) + len(self.source))
 
-    def _corrected(self, law: Array) -> Array:
+    def _corrected(self, law: Weights) -> Weights:
         scale = self.operator.scale
         mass = ExtendedFloats.of(np.maximum(law, _TINY)) * scale
         shape = mass / mass.sums(self.part, self.count)[self.part]
@@ -154,7 +154,7 @@ def take_krylov_steps(iteration: Iteration, operator: SparseOperator, budget: fl
     balance = (eye_array(operator.size, format="csr") - operator.inward).tocsr()
     with progress.task("Taking Krylov steps") as advance:
 
-        def count_round(_: Array) -> None:
+        def count_round(_: Weights) -> None:
             iteration.spent += round_cost
             advance(1)
 

@@ -13,7 +13,16 @@ from skelchain.linalg import costs, iteration_loops, perron, stationary
 from skelchain.linalg.elimination import front_cost
 from skelchain.linalg.iteration import Iteration, ShiftMatrix, in_parts, rounds_needed
 from skelchain.runtime import progress
-from skelchain.trees.arrays import Array, pointers, shares
+from skelchain.trees.arrays import (
+    AnyArray,
+    Integers,
+    Mask,
+    Octets,
+    Pointers,
+    Weights,
+    pointers,
+    shares,
+)
 
 # The law is in plain floats, which a state that is left more rarely than this could overflow.
 _STICKIEST = 1e-90
@@ -34,7 +43,7 @@ _LEAST_ROUNDS = 6
 class TableLaw(NamedTuple):
     """The probability of each row of a table, and the sum over rows of |law P - law|."""
 
-    law: Array
+    law: Weights
     residual: float
 
 
@@ -42,7 +51,7 @@ class ShiftMasks(NamedTuple):
     """Bit a of row i of `bits` is set if node i has an edge to (n i + a) mod len(bits)."""
 
     n: int
-    bits: Array
+    bits: Octets
 
 
 def is_small(size: int) -> bool:
@@ -50,7 +59,7 @@ def is_small(size: int) -> bool:
     return size == 1 or front_cost(size, size) <= costs.NEGLIGIBLE
 
 
-def law_of_table(table: Array, support: Array | None = None) -> TableLaw | None:
+def law_of_table(table: Weights, support: Mask | None = None) -> TableLaw | None:
     """The stationary law, to the standard of `stationary.solve`.
 
     `table` is as for `ShiftMatrix`, and `support` marks the closed class to solve if that is not
@@ -91,13 +100,13 @@ def _budget(step_cost: float, part: float) -> float:
 class _Edges(NamedTuple):
     """Edges among some nodes, numbered by their place among them, and the column of each."""
 
-    ptr: Array
-    source: Array
-    target: Array
-    column: Array
+    ptr: Pointers
+    source: Integers
+    target: Integers
+    column: Integers
 
 
-def _edges_among(nodes: Array, is_edge: Array, size: int) -> _Edges:
+def _edges_among(nodes: Integers, is_edge: AnyArray, size: int) -> _Edges:
     """`is_edge` has the rows of the sorted `nodes`, out of `size` in all."""
     source, column = np.nonzero(is_edge)
     successor = (nodes[source] * is_edge.shape[1] + column) % size
@@ -107,7 +116,7 @@ def _edges_among(nodes: Array, is_edge: Array, size: int) -> _Edges:
     return _Edges(ptr, source[inside], target[inside], column[inside])
 
 
-def _law_of_small_class(table: Array, states: Array) -> TableLaw | None:
+def _law_of_small_class(table: Weights, states: Integers) -> TableLaw | None:
     rows = table[states]
     edges = _edges_among(states, rows > 0, len(table))
     chance = shares(edges.ptr, rows[edges.source, edges.column])
@@ -117,7 +126,7 @@ def _law_of_small_class(table: Array, states: Array) -> TableLaw | None:
     return TableLaw(law, found.residual) if law[states].min() >= _SMALLEST else None
 
 
-def growth_of_masks(masks: ShiftMasks, support: Array) -> float | None:
+def growth_of_masks(masks: ShiftMasks, support: Mask) -> float | None:
     """The largest eigenvalue of the strongly connected part `support`, as `perron` certifies it."""
     size = len(support)
     if np.count_nonzero(support) <= SMALL_SHARE * size:

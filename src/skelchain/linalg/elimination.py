@@ -34,7 +34,7 @@ from skelchain.linalg.extended_floats import ExtendedFloats
 from skelchain.linalg.rates import Rates
 from skelchain.runtime import progress
 from skelchain.runtime.parallel import interruptible
-from skelchain.trees.arrays import Array
+from skelchain.trees.arrays import AnyArray, Codes, Indices, Integers, Octets, Weights
 
 # A part of this many states is eliminated as one dense front.
 LEAF = 64
@@ -48,8 +48,8 @@ _COST_PER_CELL = 5
 class Ordering(NamedTuple):
     """The states in the order of their elimination, and whether each is the first of a front."""
 
-    order: Array
-    starts_front: Array
+    order: Codes
+    starts_front: Octets
 
 
 class Front(NamedTuple):
@@ -57,14 +57,14 @@ class Front(NamedTuple):
 
     low: int
     high: int
-    boundary: Array
+    boundary: Integers
     children: list[int]
 
 
 class Plan(NamedTuple):
     """The order of elimination, and its fronts. A front's children come before it."""
 
-    order: Array
+    order: Indices
     fronts: list[Front]
     cost: float
     num_floats: int
@@ -148,15 +148,15 @@ SAFE = 1e-280
 _PANEL = 48
 _NO_EXPONENTS = np.zeros(0, np.int64)
 
-Matrix = Array | ExtendedFloats
+Matrix = AnyArray | ExtendedFloats
 
 
 class Triangle(NamedTuple):
     """Row k links pivot k of a front to the later `states`. `exponents` is empty for floats."""
 
-    states: Array
-    values: Array
-    exponents: Array
+    states: Integers
+    values: Weights
+    exponents: Integers
     has_diagonal: bool
 
 
@@ -167,7 +167,7 @@ class Triangles(NamedTuple):
     outward: Triangle
 
 
-def add_remainder(front: Matrix, child: Matrix, places: Array) -> None:
+def add_remainder(front: Matrix, child: Matrix, places: Integers) -> None:
     """Add what is left of an eliminated `child` to the rows and columns `places` of a front.
 
     The last place is the column of exits. A front in floats takes only children in floats.
@@ -192,7 +192,7 @@ def in_floats_if_safe(front: Matrix, count: int) -> Matrix:
     return floats if floats[remainder.mantissa > 0].min(initial=1) >= SAFE else remainder
 
 
-def eliminate_in_floats(front: Array, count: int) -> bool:
+def eliminate_in_floats(front: Weights, count: int) -> bool:
     """Eliminate the first `count` states. False if floats did not do, and the front is spoilt.
 
     Crout's order: a panel's rows and columns take the effect of all earlier pivots at once.
@@ -211,7 +211,7 @@ def eliminate_in_floats(front: Array, count: int) -> bool:
         return least_product >= SAFE or not _has_underflow(front, count)
 
 
-def _has_underflow(front: Array, count: int) -> bool:
+def _has_underflow(front: Weights, count: int) -> bool:
     """Whether a cell that some product was added to has ended up too small to be trusted."""
     pivots = front.diagonal()[:count]
     if pivots.min() < SAFE:
@@ -228,7 +228,7 @@ def _has_underflow(front: Array, count: int) -> bool:
     return bool((inward.astype(np.float32) @ outward.astype(np.float32))[is_small].any())
 
 
-def triangles_of(front: Matrix, states: Array, count: int) -> Triangles:
+def triangles_of(front: Matrix, states: Integers, count: int) -> Triangles:
     """Copy the factors out of a front whose first `count` states have been eliminated."""
     if isinstance(front, ExtendedFloats):
         into, out_of = _split(front.mantissa, count)
@@ -240,7 +240,7 @@ def triangles_of(front: Matrix, states: Array, count: int) -> Triangles:
     return Triangles(inward, Triangle(states, out_of, out_of_exponents, has_diagonal=False))
 
 
-def _split(front: Array, count: int) -> tuple[Array, Array]:
+def _split(front: AnyArray, count: int) -> tuple[AnyArray, AnyArray]:
     return front[:, :count].T.copy(), front[:count, :-1].copy()
 
 
@@ -341,15 +341,15 @@ class _Elimination:
                 yield triangles_of(matrix, order[columns[:-1]], count)
                 advance(count)
 
-    def _places(self, child: int, outside: Array) -> Array:
+    def _places(self, child: int, outside: Integers) -> Integers:
         return np.asarray(self.position[np.append(self.plan.fronts[child].boundary, outside)])
 
-    def _cells(self, edges: slice) -> tuple[Array, Array]:
+    def _cells(self, edges: slice) -> tuple[Integers, Integers]:
         return self.position[self.source[edges]], self.position[self.target[edges]]
 
     def _in_floats(
-        self, index: int, front: Front, children: list[tuple[Matrix, Array]]
-    ) -> Array | None:
+        self, index: int, front: Front, children: list[tuple[Matrix, Integers]]
+    ) -> Weights | None:
         """The eliminated front, unless floats cannot hold it."""
         edges = slice(self.ptr[index], self.ptr[index + 1])
         if self.floats[edges].min(initial=1) < SAFE:
@@ -367,7 +367,7 @@ class _Elimination:
         return matrix if eliminate_in_floats(matrix, count) else None
 
     def _in_extended_floats(
-        self, index: int, front: Front, children: list[tuple[Matrix, Array]]
+        self, index: int, front: Front, children: list[tuple[Matrix, Integers]]
     ) -> ExtendedFloats:
         count = front.high - front.low
         size = count + len(front.boundary)

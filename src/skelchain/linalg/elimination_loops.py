@@ -26,7 +26,7 @@ from cython.cimports.skelchain.runtime.native import (
 if TYPE_CHECKING:
     from skelchain.linalg.elimination import Ordering, Triangle
     from skelchain.linalg.extended_floats import ExtendedFloats
-    from skelchain.trees.arrays import Array
+    from skelchain.trees.arrays import AnyArray, Codes, Integers, Weights
 
 # A term this many binary places below a sum does not change it.
 NEGLIGIBLE = cython.declare(Int, 127)
@@ -87,7 +87,7 @@ def add_multiple(cells: MutFloats, to: Int, of: Int, count: Int, factor: Float) 
         cells[to + offset] += factor * cells[of + offset]
 
 
-def add_remainder(front: Array, child: Array, places: Array) -> None:
+def add_remainder(front: Weights, child: Weights, places: Integers) -> None:
     """Add what is left of an eliminated `child` to the rows and columns `places` of a front."""
     cells: MutFloats = view(front.reshape(-1))
     child_cells: Floats = view(child.reshape(-1))
@@ -105,7 +105,7 @@ def add_remainder(front: Array, child: Array, places: Array) -> None:
                 cells[to + place[column]] += child_cells[of + column]
 
 
-def eliminate_panel(front: Array, low: Int, high: Int) -> Float:
+def eliminate_panel(front: Weights, low: Int, high: Int) -> Float:
     """Eliminate states `low` to `high`, changing only their own rows and columns.
 
     Returns the least product of two positive entries that an elimination forms anywhere in the
@@ -248,7 +248,7 @@ class Dissector:
     num_pending: Int
     leaf: Int
 
-    def __init__(self, ptr: Array, neighbour: Array, ordering: Ordering, leaf: Int) -> None:
+    def __init__(self, ptr: AnyArray, neighbour: AnyArray, ordering: Ordering, leaf: Int) -> None:
         size = len(ordering.order)
         self.ptr = view(ptr)
         self.neighbour = view(neighbour)
@@ -382,7 +382,7 @@ class Dissector:
         return width <= widest
 
 
-def follow(successors: Array, ends: Array, distances: Array) -> Array:
+def follow(successors: Codes, ends: Codes, distances: Codes) -> Codes:
     """Give each node whose end is -1 the end of its successor, and a distance of one more.
 
     Returns those nodes, each after its successor. A walk is stacked at the back of the result
@@ -417,7 +417,7 @@ def follow(successors: Array, ends: Array, distances: Array) -> Array:
     return result
 
 
-def pass_on(successors: Array, nodes: Array, flows: ExtendedFloats) -> None:
+def pass_on(successors: Codes, nodes: Codes, flows: ExtendedFloats) -> None:
     """Add the flow of each of `nodes`, from the last to the first, to that of its successor."""
     successor: Int32s = view(successors)
     order: Int32s = view(nodes)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from skelchain.trees.arrays import Array
+from skelchain.trees.arrays import Indices, Integers, Weights
 
 # The exponent of 0. It is below every other, and a few of it can be added without overflow.
 ZERO_EXPONENT = -(2**40)
@@ -30,11 +30,11 @@ class ExtendedFloats:
     array([0.5])
     """
 
-    mantissa: Array
-    exponent: Array
+    mantissa: Weights
+    exponent: Integers
 
     @classmethod
-    def of(cls, values: Array, exponent: Array | int = 0) -> "ExtendedFloats":
+    def of(cls, values: Weights, exponent: Integers | int = 0) -> "ExtendedFloats":
         """The numbers values * 2**exponent."""
         mantissa, shift = np.frexp(values)
         total = shift.astype(np.int64) + exponent
@@ -73,7 +73,7 @@ class ExtendedFloats:
         mantissa = np.append(self.mantissa, other.mantissa)
         return ExtendedFloats(mantissa, np.append(self.exponent, other.exponent))
 
-    def sums(self, group: Array, count: int) -> "ExtendedFloats":
+    def sums(self, group: Indices, count: int) -> "ExtendedFloats":
         """The total of each of `count` groups, where number i belongs to group[i]."""
         largest = np.full(count, ZERO_EXPONENT)
         np.maximum.at(largest, group, self.exponent)
@@ -96,7 +96,7 @@ class ExtendedFloats:
             factors = ExtendedFloats.of(mantissa, np.add.reduceat(factors.exponent, starts))
         return factors
 
-    def floats(self, unit: Array | int = 0) -> Array:
+    def floats(self, unit: Integers | int = 0) -> Weights:
         """The nearest floats, in units of 2**unit. They may be 0 or infinite."""
         exponent = np.maximum(np.minimum(self.exponent - unit, _PAST_FLOATS), -_PAST_FLOATS)
         with np.errstate(over="ignore", under="ignore"):

@@ -23,7 +23,7 @@ from skelchain.linalg.iteration_loops import Spread
 from skelchain.linalg.rates import Rates
 from skelchain.runtime import progress
 from skelchain.runtime.parallel import threads
-from skelchain.trees.arrays import Array
+from skelchain.trees.arrays import Mask, Weights
 
 T = TypeVar("T")
 
@@ -39,10 +39,10 @@ class Operator(Protocol):
     size: int
     cost: float
 
-    def step(self, before: Array, after: Array) -> None:
+    def step(self, before: Weights, after: Weights) -> None:
         """Write into `after` where the laws `before` are one step later; both are (size, 2)."""
 
-    def rescale(self, unit: Array) -> bool:
+    def rescale(self, unit: Weights) -> bool:
         """Count each state in a `unit` of its present one from here on, if that is possible."""
 
 
@@ -73,13 +73,13 @@ class SparseOperator:
         self.scale = ExtendedFloats.ones(rates.size)
         self.inward = rates.matrix(rates.jumps().floats()).T.tocsr()
 
-    def step(self, before: Array, after: Array) -> None:
+    def step(self, before: Weights, after: Weights) -> None:
         def fill(states: range) -> None:
             iteration_loops.sparse_step(self.inward, before, after, states)
 
         in_parts(fill, self.size, self.cost)
 
-    def rescale(self, unit: Array) -> bool:
+    def rescale(self, unit: Weights) -> bool:
         rates = self.rates
         self.scale *= ExtendedFloats.of(unit)
         entries = rates.jumps() * self.scale[rates.source] / self.scale[rates.target]
@@ -95,18 +95,18 @@ class ShiftMatrix:
     block b, which start at n b, are reached only from the n states that equal b modulo n**(m - 1).
     """
 
-    def __init__(self, table: Array) -> None:
+    def __init__(self, table: Weights) -> None:
         self.table = table
         self.size = len(table)
         self.cost: float = costs.CALL + _CELL_STEP * table.size
 
-    def step(self, before: Array, after: Array) -> None:
+    def step(self, before: Weights, after: Weights) -> None:
         def fill(blocks: range) -> None:
             iteration_loops.shift_step(self.table, before, after, blocks)
 
         in_parts(fill, self.size // self.table.shape[1], self.cost)
 
-    def rescale(self, unit: Array) -> bool:
+    def rescale(self, unit: Weights) -> bool:
         return False
 
 
@@ -126,7 +126,7 @@ class Iteration:
     `support` marks the closed class to work on, if that is not all the states.
     """
 
-    def __init__(self, operator: Operator, support: Array | None = None) -> None:
+    def __init__(self, operator: Operator, support: Mask | None = None) -> None:
         self.operator = operator
         self.laws = np.ones((operator.size, 2))
         self.num_states = operator.size

@@ -22,7 +22,7 @@ from cython.cimports.skelchain.runtime.native import (
 
 if TYPE_CHECKING:
     from skelchain.linalg.de_bruijn import ShiftMasks
-    from skelchain.trees.arrays import Array
+    from skelchain.trees.arrays import Weights
 
 # A step asks for what it will read this many edges ahead.
 AHEAD = cython.declare(Int, 24)
@@ -41,7 +41,7 @@ class Spread(NamedTuple):
     moved: float
 
 
-def spread(before: Array, after: Array, smallest: Float) -> Spread:
+def spread(before: Weights, after: Weights, smallest: Float) -> Spread:
     """Compare the pairs `after` with each other, and with those `before`."""
     old: Floats = view(before.reshape(-1))
     new: Floats = view(after.reshape(-1))
@@ -67,7 +67,7 @@ def spread(before: Array, after: Array, smallest: Float) -> Spread:
     return Spread(least_ratio, greatest_ratio, least_change, greatest_change, count, moved)
 
 
-def sparse_step(inward: Any, before: Array, after: Array, states: range) -> None:
+def sparse_step(inward: Any, before: Weights, after: Weights, states: range) -> None:
     """One step into `states`. Row j of the CSR array `inward` has the edges into state j."""
     ptr: Int32s = view(inward.indptr)
     source: Int32s = view(inward.indices)
@@ -155,7 +155,7 @@ def shift_plain_blocks(
             new[2 * n * block + column] = sums[column]
 
 
-def shift_step(table: Array, before: Array, after: Array, blocks: range) -> None:
+def shift_step(table: Weights, before: Weights, after: Weights, blocks: range) -> None:
     """One step of the jump chain of a `ShiftMatrix`, into the given blocks of n states."""
     cells: Floats = view(table.reshape(-1))
     old: Floats = view(before.reshape(-1))
@@ -190,7 +190,7 @@ class Ratios(NamedTuple):
     least_entry: float
 
 
-def mask_step(masks: ShiftMasks, before: Array, after: Array, blocks: range) -> Ratios:
+def mask_step(masks: ShiftMasks, before: Weights, after: Weights, blocks: range) -> Ratios:
     """Write A r / n for the rows that lead into `blocks`, where r is `before`.
 
     A row whose r is 0 is outside the graph, and stays 0.

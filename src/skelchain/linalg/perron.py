@@ -23,7 +23,7 @@ from skelchain.linalg.rates import Paths, Rates, follow_paths
 from skelchain.runtime import progress
 from skelchain.runtime.errors import LimitError
 from skelchain.runtime.progress import Advance
-from skelchain.trees.arrays import Array, owners, part_sums
+from skelchain.trees.arrays import Indices, Mask, Pointers, Weights, owners, part_sums
 
 _ROUND = 24
 _LEAST_ROUNDS = 4
@@ -47,10 +47,10 @@ class Adjacency(Protocol):
     """A graph whose node i has an edge to each of target[ptr[i]:ptr[i + 1]]."""
 
     @property
-    def ptr(self) -> Array: ...
+    def ptr(self) -> Pointers: ...
 
     @property
-    def target(self) -> Array: ...
+    def target(self) -> Indices: ...
 
 
 class Bounds(NamedTuple):
@@ -58,8 +58,8 @@ class Bounds(NamedTuple):
 
     vector: ExtendedFloats
     scaled: ExtendedFloats
-    values: Array
-    sums: Array
+    values: Weights
+    sums: Weights
     low: float
     high: float
 
@@ -128,7 +128,7 @@ class Search:
             low = max(low, self._low_of_part(values, sums >= high * (1 - _SETTLED), high))
         return Bounds(vector, scaled, values, sums, low, high)
 
-    def _low_of_part(self, values: Array, is_kept: Array, high: float) -> float:
+    def _low_of_part(self, values: Weights, is_kept: Mask, high: float) -> float:
         """The least row sum of a principal submatrix, which also bounds the eigenvalue from below.
 
         Where one dense part decides the eigenvalue, its rows settle long before r does elsewhere.
@@ -153,7 +153,7 @@ class Search:
         arrays = bounds.values / bounds.high, self.graph.target, self.graph.ptr
         return csr_array(arrays, shape=(self.size, self.size))
 
-    def _power_steps(self, matrix: Any, vector: Array) -> Array:
+    def _power_steps(self, matrix: Any, vector: Weights) -> Weights:
         """A round of steps. Each keeps a little back, to damp any period."""
         for step in range(_ROUND):
             vector = matrix @ vector + (0.05 if step % 2 else 0.5) * vector
@@ -207,7 +207,7 @@ class Perron(NamedTuple):
     """The eigenvalue, and A_ij r_j / r_i on each edge for its eigenvector r."""
 
     eigenvalue: float
-    edge_weights: Array
+    edge_weights: Weights
 
 
 def perron(graph: Adjacency, needs_vector: bool = True) -> Perron:
@@ -273,7 +273,7 @@ def _by_paths(paths: Paths, num_edges: int, search: Search) -> Perron:
         search.spent += costs.CALL
 
 
-def _powers_of_two(bits: Array) -> ExtendedFloats:
+def _powers_of_two(bits: Weights) -> ExtendedFloats:
     exponent, fraction = np.divmod(bits, 1)
     return ExtendedFloats.of(np.exp2(fraction), exponent.astype(np.int64))
 

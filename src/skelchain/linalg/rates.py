@@ -25,7 +25,16 @@ import numpy as np
 from skelchain.linalg import elimination_loops
 from skelchain.linalg.extended_floats import ExtendedFloats
 from skelchain.runtime.objects import cached_property
-from skelchain.trees.arrays import Array, gather, owners, pointers
+from skelchain.trees.arrays import (
+    AnyArray,
+    Indices,
+    Integers,
+    Mask,
+    Pointers,
+    gather,
+    owners,
+    pointers,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,8 +45,8 @@ class Rates:
     """
 
     size: int
-    source: Array
-    target: Array
+    source: Indices
+    target: Indices
     rate: ExtendedFloats
     exit: ExtendedFloats
 
@@ -45,8 +54,8 @@ class Rates:
     def of(
         cls,
         size: int,
-        source: Array,
-        target: Array,
+        source: Indices,
+        target: Indices,
         rate: ExtendedFloats,
         exit: ExtendedFloats | None = None,
     ) -> "Rates":
@@ -72,7 +81,7 @@ class Rates:
         return len(self.source)
 
     @cached_property
-    def ptr(self) -> Array:
+    def ptr(self) -> Pointers:
         """The edges out of state i are ptr[i] to ptr[i + 1]."""
         return pointers(np.bincount(self.source, minlength=self.size))
 
@@ -85,14 +94,14 @@ class Rates:
         """The chance of each edge, given that its source is left."""
         return self.rate / self.leaving[self.source]
 
-    def matrix(self, values: Array) -> Any:
+    def matrix(self, values: AnyArray) -> Any:
         """A SciPy CSR array with `values` on the edges."""
         from scipy.sparse import csr_array
 
         arrays = values, self.target.astype(np.int32), self.ptr.astype(np.int32)
         return csr_array(arrays, shape=(self.size, self.size))
 
-    def reached_from(self, states: Array, *, backwards: bool = False) -> Array:
+    def reached_from(self, states: Integers, *, backwards: bool = False) -> Mask:
         """Whether each state can be reached from one of `states`, or else leads to one."""
         from scipy.sparse import csr_array
         from scipy.sparse.csgraph import breadth_first_order
@@ -108,7 +117,7 @@ class Rates:
         is_reached[breadth_first_order(links, self.size, return_predecessors=False)] = True
         return is_reached[:-1]
 
-    def among(self, is_kept: Array) -> "Rates":
+    def among(self, is_kept: Mask) -> "Rates":
         """The system on some of the states, in which an edge to any other is an exit."""
         if is_kept.all():
             return self
@@ -129,16 +138,16 @@ class Paths(NamedTuple):
     that it leads to.
     """
 
-    branching: Array
-    ptr: Array
-    edges: Array
-    source: Array
-    target: Array
-    length: Array
-    forced: Array
+    branching: Integers
+    ptr: Pointers
+    edges: Integers
+    source: Indices
+    target: Indices
+    length: Indices
+    forced: Indices
 
 
-def follow_paths(ptr: Array, target: Array) -> Paths:
+def follow_paths(ptr: Pointers, target: Indices) -> Paths:
     """Contract the graph whose node i has an edge to each of target[ptr[i]:ptr[i + 1]]."""
     branching = np.flatnonzero(np.diff(ptr) > 1)
     if not len(branching):  # one cycle
@@ -182,8 +191,8 @@ class Shares(NamedTuple):
     """The edges between removed and kept states, each as a share of the rate of leaving its
     removed end. Both kinds of state are numbered among their own kind."""
 
-    removed: Array
-    kept: Array
+    removed: Integers
+    kept: Integers
     share: ExtendedFloats
 
 
@@ -195,7 +204,7 @@ class Removal:
     out of them. For a start, which is the transposed problem, the two change places.
     """
 
-    is_removed: Array
+    is_removed: Mask
     leaving: ExtendedFloats
     inward: Shares
     outward: Shares
@@ -219,14 +228,14 @@ class Removal:
         return restored
 
 
-def fill_of(rates: Rates) -> Array:
+def fill_of(rates: Rates) -> Integers:
     """How many edges the removal of each state may add, less those that go with it."""
     num_out = np.diff(rates.ptr)
     num_in = np.bincount(rates.target, minlength=rates.size)
     return np.asarray(num_out * num_in - num_out - num_in)
 
 
-def independent_set(rates: Rates, fill: Array, most: float) -> Array:
+def independent_set(rates: Rates, fill: Integers, most: float) -> Mask:
     """States of fill at most `most`, no two adjacent; a cheaper state wins over its neighbours."""
     is_chosen = fill <= most
     if is_chosen.any():
@@ -239,7 +248,7 @@ def independent_set(rates: Rates, fill: Array, most: float) -> Array:
     return np.asarray(is_chosen)
 
 
-def remove(rates: Rates, is_removed: Array) -> tuple[Rates, Removal]:
+def remove(rates: Rates, is_removed: Mask) -> tuple[Rates, Removal]:
     """The chain without the given states, no two of which may be adjacent."""
     source = rates.source
     target = rates.target
@@ -247,7 +256,7 @@ def remove(rates: Rates, is_removed: Array) -> tuple[Rates, Removal]:
     number = np.where(is_removed, np.cumsum(is_removed), np.cumsum(is_kept)) - 1
     size = int(is_kept.sum())
 
-    def shares(edges: Array, removed_end: Array, kept_end: Array) -> Shares:
+    def shares(edges: Integers, removed_end: Indices, kept_end: Indices) -> Shares:
         share = rates.rate[edges] / rates.leaving[removed_end[edges]]
         return Shares(number[removed_end[edges]], number[kept_end[edges]], share)
 

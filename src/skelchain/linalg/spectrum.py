@@ -31,7 +31,7 @@ from skelchain.linalg.extended_floats import ExtendedFloats
 from skelchain.runtime import progress
 from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.limits import limit
-from skelchain.trees.arrays import Array, owners
+from skelchain.trees.arrays import AnyArray, Indices, Integers, Weights, owners
 
 DISTURBANCE = 1e-14
 # ARPACK works on this power of the operator, which pulls close moduli apart for little cost.
@@ -39,17 +39,17 @@ POWER = 7
 _BASIS = 40
 
 # Takes a matrix of columns and the size of a disturbance, and applies the disturbed operator.
-Apply = Callable[[Array, float], Array]
+Apply = Callable[[AnyArray, float], AnyArray]
 
 
 class Pairs(NamedTuple):
     """Eigenvalues by falling modulus: as computed, and as computed after a disturbance."""
 
-    first: Array
-    second: Array
+    first: AnyArray
+    second: AnyArray
 
 
-def disturbance(columns: Array, num_rows: int) -> Array:
+def disturbance(columns: Weights, num_rows: int) -> Weights:
     """The product with a fixed matrix of random signs, which has one entry in each row."""
     rng = np.random.default_rng(num_rows)
     sign = rng.choice([-1.0, 1.0], (num_rows, 1))
@@ -67,7 +67,7 @@ def leading_eigenvalues(apply: Apply, size: int, count: int, power: int, most: i
     """Up to `count` eigenvalues by ARPACK; none if `most` products do not find them."""
     with progress.task("Finding the time scales") as advance:
 
-        def counted(columns: Array, noise: float) -> Array:
+        def counted(columns: Weights, noise: float) -> Weights:
             advance(1)
             return apply(columns, noise)
 
@@ -82,11 +82,11 @@ def leading_eigenvalues(apply: Apply, size: int, count: int, power: int, most: i
 
 
 def _arnoldi(
-    apply: Callable[[Array], Array], size: int, count: int, power: int, most: int, seed: int
-) -> Array:
+    apply: Callable[[Weights], Weights], size: int, count: int, power: int, most: int, seed: int
+) -> AnyArray:
     from scipy.sparse.linalg import ArpackError, ArpackNoConvergence, LinearOperator, eigs
 
-    def apply_power(vector: Array) -> Any:
+    def apply_power(vector: Weights) -> Any:
         columns = vector.reshape(size, 1)
         for _ in range(power):
             columns = apply(columns)
@@ -115,7 +115,7 @@ def _arnoldi(
     return _by_modulus((vectors.conj() * images).sum(axis=0))
 
 
-def _is_outgrown(apply: Callable[[Array], Array], values: Array, vectors: Array) -> bool:
+def _is_outgrown(apply: Callable[[Weights], Weights], values: AnyArray, vectors: AnyArray) -> bool:
     """Whether the rest of the spectrum grows about as fast as the least of `values`.
 
     When only some eigenvalues have converged, they need not be the largest.
@@ -130,7 +130,7 @@ def _is_outgrown(apply: Callable[[Array], Array], values: Array, vectors: Array)
     return bool(np.linalg.norm(vector) > 0.7 * np.abs(values).min())
 
 
-def _by_modulus(values: Array) -> Array:
+def _by_modulus(values: AnyArray) -> AnyArray:
     return np.asarray(values[np.argsort(-np.abs(values), kind="stable")], complex)
 
 
@@ -156,7 +156,7 @@ def merge_equal_rows(matrix: Any) -> Any:
             return matrix
 
 
-def _first_equal_rows(matrix: Any) -> Array:
+def _first_equal_rows(matrix: Any) -> Integers:
     """For each row, the first that equals it. A fingerprint proposes, and a comparison decides."""
     size = matrix.shape[0]
     fingerprint = matrix @ np.random.default_rng(0).random(size)
@@ -182,12 +182,12 @@ _MOST_SOLVES = 200
 class Spectrum(NamedTuple):
     """The largest moduli below the peripheral eigenvalues, and 1 less each to its own digits."""
 
-    moduli: Array
-    gaps: Array
+    moduli: Weights
+    gaps: Weights
 
 
 def spectrum(
-    size: int, source: Array, target: Array, probability: Array, period: int, count: int = 3
+    size: int, source: Indices, target: Indices, probability: Weights, period: int, count: int = 3
 ) -> Spectrum:
     """The `count` largest moduli of eigenvalues inside the unit circle, or fewer.
 
@@ -246,7 +246,7 @@ class _Chain(NamedTuple):
         return _Chain(matrix, self.root.then(self.root) * ExtendedFloats.of(np.sqrt([0.5])))
 
 
-def _gaps(chain: _Chain, period: int, count: int) -> Array:
+def _gaps(chain: _Chain, period: int, count: int) -> Weights:
     """The leading gaps that can be trusted, in rising order."""
     balanced = chain.balanced()
     cycle = _Cycle(balanced, chain.root, period)
@@ -271,7 +271,7 @@ def _gaps(chain: _Chain, period: int, count: int) -> Array:
     return np.append(small, _agreed(gaps[num_small:], cycle.gaps(found.second[num_small:])))
 
 
-def _agreed(first: Array, second: Array) -> Array:
+def _agreed(first: Weights, second: Weights) -> Weights:
     """The gaps up to the first on which two computations differ."""
     agrees = (first > 0) & (np.abs(first - second) <= TOLERANCE * first)
     return first if agrees.all() else first[: agrees.argmin()]
@@ -306,7 +306,7 @@ class _Cycle:
                 self.gains[index] = np.linalg.norm(columns)
                 columns /= self.gains[index]
 
-    def _step(self, index: int, columns: Array, noise: float) -> Array:
+    def _step(self, index: int, columns: Weights, noise: float) -> Weights:
         block, unit = self.steps[index]
         images = block @ columns
         images -= unit @ (unit.T @ images)
@@ -314,7 +314,7 @@ class _Cycle:
             images += noise * disturbance(columns, len(images))
         return np.asarray(images)
 
-    def apply(self, columns: Array, noise: float) -> Array:
+    def apply(self, columns: Weights, noise: float) -> Weights:
         for index in range(self.period):
             columns = self._step(index, columns, noise) / self.gains[index]
         return columns
@@ -331,18 +331,18 @@ class _Cycle:
         found = all_eigenvalues(self.apply, self.size)
         return Pairs(found.first[:-1], found.second[:-1])  # the last 0 stands for the eigenvalue 1
 
-    def gaps(self, values: Array) -> Array:
+    def gaps(self, values: AnyArray) -> Weights:
         """1 less the modulus, for each step, of eigenvalues of this operator."""
         with np.errstate(divide="ignore"):
             logs = np.log(np.abs(values)) + np.log(self.gains).sum()
         return np.asarray(-np.expm1(logs / self.period))
 
-    def is_near_one(self, values: Array) -> bool:
+    def is_near_one(self, values: AnyArray) -> bool:
         """Whether eigenvalues that are near the unit circle are all near 1."""
         return bool((np.abs(np.angle(values)) < 100 * _SMALL_GAP * self.period).all())
 
 
-def _gaps_near_one(chain: _Chain, count: int) -> Array:
+def _gaps_near_one(chain: _Chain, count: int) -> Weights:
     """The gaps of the eigenvalues nearest to 1, from the group inverse of I - S.
 
     That inverse is K N K, where N is the inverse with one state made fatal and K projects the
@@ -359,11 +359,11 @@ def _gaps_near_one(chain: _Chain, count: int) -> Array:
     # Dividing by the longest wait keeps the eigenvalues within the range of floats.
     power = int(system.extended_expected(ExtendedFloats.ones(size - 1)).exponent.max())
 
-    def solve(vector: Array) -> Array:
+    def solve(vector: Weights) -> Weights:
         reward = ExtendedFloats.of(np.maximum(vector, 0)) / root
         return (system.extended_expected(reward) * root).floats(power)
 
-    def apply(columns: Array, noise: float) -> Array:
+    def apply(columns: Weights, noise: float) -> Weights:
         columns = columns - unit @ (unit.T @ columns)
         images = np.zeros(columns.shape)
         for index, column in enumerate(columns[others].T):
@@ -376,7 +376,7 @@ def _gaps_near_one(chain: _Chain, count: int) -> Array:
     else:
         found = leading_eigenvalues(apply, size, count, 1, _MOST_SOLVES)
 
-    def gaps(values: Array) -> Array:
+    def gaps(values: AnyArray) -> Weights:
         with np.errstate(all="ignore"):
             distance = 2.0**-power / values[:count]
             return np.asarray((2 * distance.real - abs(distance) ** 2) / (1 + abs(1 - distance)))

@@ -47,7 +47,7 @@ from skelchain.linalg.rates import (
 )
 from skelchain.runtime.errors import LimitError, SkelchainError
 from skelchain.runtime.objects import cached_property
-from skelchain.trees.arrays import Array
+from skelchain.trees.arrays import Indices, Weights
 
 # Finding a plan and following it costs at least as much as this many steps of iteration.
 _PLANNING_STEPS = 400
@@ -185,7 +185,7 @@ class Stationary(NamedTuple):
     residual: float
 
 
-def solve(size: int, source: Array, target: Array, probability: Array) -> Stationary:
+def solve(size: int, source: Indices, target: Indices, probability: Weights) -> Stationary:
     """The stationary law of the irreducible chain with the given edges, or a refusal.
 
     Every state has relative accuracy, however rare it is. Loops and parallel edges are allowed.

@@ -35,7 +35,7 @@ from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.limits import limit, require
 from skelchain.runtime.objects import cached_property
 from skelchain.structure.class_index import ComponentIndex
-from skelchain.trees.arrays import Array, Row, part_sums
+from skelchain.trees.arrays import AnyArray, Codes, Indices, Integers, Mask, Row, Weights, part_sums
 
 Seed = int | np.random.Generator | None
 
@@ -56,7 +56,7 @@ def afford_paths(paths: int, length: int) -> None:
     require("cells", paths * max(length, 1), "holding the simulated paths", "simulate in pieces")
 
 
-def choose(weights: Array, count: int, rng: np.random.Generator) -> Array:
+def choose(weights: Weights, count: int, rng: np.random.Generator) -> Integers:
     """`count` positions, each drawn in proportion to `weights`."""
     bounds = np.cumsum(weights)
     return np.searchsorted(bounds / bounds[-1], rng.random(count), side="right")
@@ -68,8 +68,8 @@ class Stretch(NamedTuple):
 
     offset: int
     path_length: int
-    draws: Array
-    labels: Array
+    draws: Weights
+    labels: Integers
 
 
 class GraphWalker:
@@ -84,7 +84,9 @@ class GraphWalker:
         targets = graph.target if is_narrow else graph.target[:0]
         self.onward = graph.ptr[targets].astype(np.uint32)
 
-    def walk(self, states: Array, length: int, rng: np.random.Generator, names: Array) -> Array:
+    def walk(
+        self, states: Integers, length: int, rng: np.random.Generator, names: AnyArray
+    ) -> AnyArray:
         """`length` symbols from each of `states`, as the items of `names` at their codes."""
         graph = self.graph
         at_nodes = states.astype(np.int32)
@@ -119,7 +121,7 @@ class Powers:
         self.size = matrix.shape[0]
         self._transposed = matrix.T
         self._num_blocks = num_blocks
-        self._known_squares: list[Array] = []
+        self._known_squares: list[AnyArray] = []
 
     def cost(self, steps: int) -> int:
         """The work of taking `steps` steps at once."""
@@ -135,13 +137,13 @@ class Powers:
         squaring = missing * self.size**3 // _DENSE_SPEED
         return int(squaring + steps.bit_length() * (self.size**2 + CALL_COST))
 
-    def forward(self, mass: Array, steps: int) -> Array:
+    def forward(self, mass: Weights, steps: int) -> Weights:
         """mass P^steps."""
         for factor in self._factors(steps):
             mass = self._transposed @ mass if factor is self.matrix else mass @ factor
         return mass
 
-    def backward(self, values: Array, steps: int) -> Array:
+    def backward(self, values: Weights, steps: int) -> Weights:
         """P^steps values."""
         for factor in self._factors(steps):
             values = factor @ values
@@ -170,7 +172,7 @@ class Powers:
         require("work", self.cost(steps), "following the chain for so many steps")
         return self._stepping_cost(steps) <= self._squaring_cost(steps)
 
-    def _rescaled(self, square: Array) -> Array:
+    def _rescaled(self, square: Weights) -> Weights:
         width = self.size // self._num_blocks
         for low in range(0, self.size, width):
             block = square[low : low + width, low : low + width]
@@ -179,7 +181,7 @@ class Powers:
         return square
 
 
-def reached(graph: Graph, sources: Array, is_open: Array, *, backwards: bool = False) -> Array:
+def reached(graph: Graph, sources: Indices, is_open: Mask, *, backwards: bool = False) -> Mask:
     """Whether each node is reached from `sources`, or else leads to them, by edges out of nodes
     that are open."""
     from scipy.sparse import csr_array
@@ -202,7 +204,7 @@ def reached(graph: Graph, sources: Array, is_open: Array, *, backwards: bool = F
 class StoppedChain:
     """Every vector here has an entry for each node of the graph, inside the set or not."""
 
-    def __init__(self, graph: Graph, is_inside: Array) -> None:
+    def __init__(self, graph: Graph, is_inside: Mask) -> None:
         self.graph = graph
         self.is_inside = is_inside
         self._leaving = np.flatnonzero(is_inside[graph.source] & ~is_inside[graph.target])
@@ -266,9 +268,9 @@ class Equilibrium(NamedTuple):
 class Visits(NamedTuple):
     """The chance of entering each target, and the mean `counts` of visits to `states` before."""
 
-    probabilities: Array
-    states: Array
-    counts: Array
+    probabilities: Weights
+    states: Integers
+    counts: Weights
     residual: float
 
 
@@ -290,15 +292,15 @@ class SymbolChain:
     def num_edges(self) -> int:
         return self._graph.num_edges
 
-    def transitions(self, states: Array | None = None) -> Transitions:
+    def transitions(self, states: Indices | None = None) -> Transitions:
         """Every allowed step out of `states`, by default all, written out."""
         return self._graph.transitions(states)
 
     @cached_property
-    def _num_allowed(self) -> Array:
+    def _num_allowed(self) -> Weights:
         return part_sums(self._graph.ptr, self._graph.uniform_weights())
 
-    def num_transitions(self, states: Array) -> int:
+    def num_transitions(self, states: Indices) -> int:
         """How many steps `transitions` would write out."""
         return int(self._num_allowed[states].sum())
 
@@ -306,12 +308,12 @@ class SymbolChain:
     def _powers(self) -> Powers:
         return Powers(self._graph.matrix(self._graph.probability))
 
-    def _on_nodes(self, values: Array) -> Array:
+    def _on_nodes(self, values: Weights) -> Weights:
         padded = np.zeros(self._graph.num_nodes)
         padded[: self.num_states] = values
         return padded
 
-    def step(self, mass: Array, steps: int = 1) -> Array:
+    def step(self, mass: Weights, steps: int = 1) -> Weights:
         """Where the `mass` on each state is after so many symbols."""
         moved = self._powers.forward(self._on_nodes(mass), self._graph.in_edges(steps))
         return moved[: self.num_states]
@@ -324,7 +326,7 @@ class SymbolChain:
         """The transition matrix on the states, as a SciPy LinearOperator. It is not written out."""
         from scipy.sparse.linalg import LinearOperator
 
-        def mean_after(values: Array) -> Array:
+        def mean_after(values: Weights) -> Weights:
             means = self._powers.backward(self._on_nodes(values.ravel()), self._graph.in_edges(1))
             return means[: self.num_states]
 
@@ -341,16 +343,16 @@ class SymbolChain:
         entries = graph.probability[writes], (graph.label[writes], graph.source[writes])
         return csr_array(entries, shape=(graph.n, graph.num_nodes))
 
-    def next_symbols(self, mass: Array) -> Array:
+    def next_symbols(self, mass: Weights) -> Weights:
         """How much of the `mass` on each state writes each symbol next."""
         before_last_edge = self._powers.forward(self._on_nodes(mass), self._graph.in_edges(1) - 1)
         return np.asarray(self._writing @ before_last_edge)
 
-    def product(self, pattern: Pattern, states: Array, nodes: Array) -> Product:
+    def product(self, pattern: Pattern, states: Indices, nodes: Indices) -> Product:
         """This chain beside `pattern`, from every state and from the given pairs."""
         return product(self._graph, pattern, states, nodes)
 
-    def repeating_symbols(self) -> Array:
+    def repeating_symbols(self) -> Integers:
         """The sorted symbols that some step writes, and that only they themselves can follow."""
         graph = self._graph
         # The one symbol that each state allows, found by following its only edge; or -1.
@@ -370,7 +372,7 @@ class SymbolChain:
         is_written = np.bincount(written, has_law, graph.n) > 0
         return np.flatnonzero(is_written & (num_exceptions == 0))
 
-    def best_log_chances(self, count: int) -> Array:
+    def best_log_chances(self, count: int) -> Weights:
         """Row t holds the logarithm of the chance of each state's likeliest word of t symbols."""
         graph = self._graph
         what = "finding the likeliest words"
@@ -387,7 +389,7 @@ class SymbolChain:
             table[length] = best[: self.num_states]
         return table
 
-    def spectral_gaps(self, count: int) -> Array:
+    def spectral_gaps(self, count: int) -> Weights:
         """1 less the largest moduli of eigenvalues inside the unit circle, for a step of one
         symbol. The chain must be irreducible."""
         graph = self._graph
@@ -397,7 +399,7 @@ class SymbolChain:
         with np.errstate(divide="ignore"):
             return np.asarray(-np.expm1(graph.in_edges(1) * np.log1p(-gaps)))
 
-    def read(self, states: Array, mass: ExtendedFloats, word: Array) -> ExtendedFloats:
+    def read(self, states: Integers, mass: ExtendedFloats, word: Codes) -> ExtendedFloats:
         """How much of the `mass` on the distinct `states` goes on to write `word`."""
         return chain_loops.read_labels(self._graph, states, mass, self._graph.spell(word)).sum()
 
@@ -405,7 +407,9 @@ class SymbolChain:
     def _walker(self) -> GraphWalker:
         return GraphWalker(self._graph)
 
-    def walk(self, states: Array, length: int, rng: np.random.Generator, names: Array) -> Array:
+    def walk(
+        self, states: Integers, length: int, rng: np.random.Generator, names: AnyArray
+    ) -> AnyArray:
         """`length` symbols from each of `states`, as the items of `names` at their codes."""
         return self._walker.walk(states, length, rng, names)
 
@@ -423,7 +427,7 @@ class SymbolChain:
             mass[: graph.num_states], Row(symbols, frequencies), entropy_rate, residual
         )
 
-    def _surprise(self) -> Array:
+    def _surprise(self) -> Weights:
         """Minus the logarithm of each edge's probability."""
         chance = self._graph.probability
         source = self._graph.source
@@ -433,7 +437,7 @@ class SymbolChain:
         surprise[is_likely] = -np.log1p(-rest_of_row)
         return np.asarray(surprise)
 
-    def visits_before(self, target_of: Array, starts: Array, weights: Array) -> Visits:
+    def visits_before(self, target_of: Codes, starts: Indices, weights: Weights) -> Visits:
         """Run from `starts` until a node is entered whose number in `target_of` is not -1."""
         graph = self._graph
         is_target = target_of >= 0
@@ -477,7 +481,7 @@ def cyclic_part(laws: Laws, model: Model[Laws]) -> Model[Laws]:
     return model
 
 
-def part_with(model: Model[Laws], histories: Array) -> Model[Laws]:
+def part_with(model: Model[Laws], histories: Codes) -> Model[Laws]:
     """The cyclic part if it has all of `histories`, and else the model."""
     part = cyclic_part(model.laws, model)
     if part is model or (chain_of(part).automaton.locate(histories) < 0).any():

@@ -28,13 +28,15 @@ from skelchain.linalg.extended_floats import ExtendedFloats
 if TYPE_CHECKING:
     from skelchain.automata.graph import Graph
     from skelchain.long_run.chain import GraphWalker, Stretch
-    from skelchain.trees.arrays import Array
+    from skelchain.trees.arrays import Codes, Pointers, Weights
 
 # Scaling a float by 2 to this power gives 0, and the power still fits a C int.
 VANISHING = cython.declare(Int, -2000)
 
 
-def read_labels(graph: Graph, starts: Array, mass: ExtendedFloats, word: Array) -> ExtendedFloats:
+def read_labels(
+    graph: Graph, starts: Pointers, mass: ExtendedFloats, word: Codes
+) -> ExtendedFloats:
     """Move mass[i] from the node starts[i] along the labels `word`, adding masses that meet.
 
     Invariant: the first `count` places hold distinct nodes. A step writes over places that it has
@@ -88,7 +90,7 @@ def read_labels(graph: Graph, starts: Array, mass: ExtendedFloats, word: Array) 
     return moved[:count]
 
 
-def running_sums(graph: Graph) -> Array:
+def running_sums(graph: Graph) -> Weights:
     """For each edge, the probability of it and of the node's edges before it.
 
     The last of each node is put above any draw, and three more follow the last node, so that a
@@ -127,7 +129,7 @@ def pick(bounds: Floats, low: Int, high: Int, draw: Float) -> Int:
     return chosen
 
 
-def walk(walker: GraphWalker, at_nodes: Array, stretch: Stretch) -> None:
+def walk(walker: GraphWalker, at_nodes: Codes, stretch: Stretch) -> None:
     """Fill a stretch of the paths with labels, moving each path's place in `at_nodes` along."""
     ptr: Int64s = view(walker.graph.ptr)
     label: Int32s = view(walker.graph.label)

@@ -18,7 +18,7 @@ from skelchain.long_run.start import Placement, StartLike, origin_of, repeating_
 from skelchain.runtime.limits import require
 from skelchain.runtime.numbers import checked_integer
 from skelchain.trees.alphabet import START, Word
-from skelchain.trees.arrays import Array, owners, pointers
+from skelchain.trees.arrays import Codes, Integers, Pointers, Weights, owners, pointers
 
 # Logarithms that differ by less than this share are tied, so rounding cannot widen the search.
 _TIED = 1e-13
@@ -104,7 +104,7 @@ class _Prefix(NamedTuple):
     length: int
     placement: Placement
 
-    def codes(self) -> Array:
+    def codes(self) -> Codes:
         codes = []
         prefix = self
         while prefix.parent is not None:
@@ -117,10 +117,10 @@ class _Branching(NamedTuple):
     """The ways to extend `parent`. That by symbols[i] has the places ptr[i] to ptr[i + 1]."""
 
     parent: _Prefix
-    symbols: Array
-    ptr: Array
+    symbols: Integers
+    ptr: Pointers
     placement: Placement
-    bounds: Array
+    bounds: Weights
 
     def child(self, index: int) -> _Prefix:
         places = slice(self.ptr[index], self.ptr[index + 1])
@@ -134,7 +134,7 @@ class _Candidate(NamedTuple):
     minus_bound: float
     minus_turn: int
     branching: _Branching
-    ranking: Array
+    ranking: Integers
     rank: int
 
 
@@ -163,7 +163,7 @@ class _Search:
                 self._branch(prefix, -minus_bound)
         return found
 
-    def _offer(self, branching: _Branching, ranking: Array, rank: int, ceiling: float) -> None:
+    def _offer(self, branching: _Branching, ranking: Integers, rank: int, ceiling: float) -> None:
         if rank < len(ranking):
             bound = float(branching.bounds[ranking[rank]])
             if ceiling - bound <= _TIED * (1 + abs(bound)):
@@ -188,5 +188,5 @@ class _Search:
         self._offer(branching, np.argsort(-bounds, kind="stable"), 0, ceiling)
 
 
-def _logarithms(values: ExtendedFloats) -> Array:
+def _logarithms(values: ExtendedFloats) -> Weights:
     return np.asarray(np.log(2 * values.mantissa) + (values.exponent - 1) * np.log(2))

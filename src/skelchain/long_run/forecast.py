@@ -23,12 +23,12 @@ from skelchain.runtime.limits import limit, require
 from skelchain.runtime.numbers import checked_integer, counted
 from skelchain.runtime.objects import Face, cached_property
 from skelchain.trees.alphabet import Symbol
-from skelchain.trees.arrays import Array
+from skelchain.trees.arrays import Integers, Weights
 
 _STEPS_BETWEEN_CHECKS = 32
 
 
-def mass_after(presentation: ModelChain, mass: Array, steps: int) -> Array:
+def mass_after(presentation: ModelChain, mass: Weights, steps: int) -> Weights:
     """The law of the state `steps` symbols after the law `mass`."""
     chain = presentation.chain
     if chain.step_cost(steps) > limit("work") and presentation.recurrent.periods() == {1}:
@@ -43,7 +43,7 @@ def mass_after(presentation: ModelChain, mass: Array, steps: int) -> Array:
     return chain.step(mass, steps)  # which refuses what passes the limit
 
 
-def _final_mass(presentation: ModelChain, mass: Array) -> Array:
+def _final_mass(presentation: ModelChain, mass: Weights) -> Weights:
     """The stationary laws of the classes, each weighted by the chance of ending in it."""
     classes = presentation.recurrent
     starts = np.flatnonzero(mass)
@@ -115,11 +115,11 @@ class ForecastRequest(NamedTuple):
     """The weights of `starts` sum to 1, and `steps` rise strictly from 1, the next symbol."""
 
     starts: Starts
-    steps: Array
+    steps: Integers
 
 
 @singledispatch
-def forecast_symbols(laws: Laws, model: Model[Laws], request: ForecastRequest) -> Array:
+def forecast_symbols(laws: Laws, model: Model[Laws], request: ForecastRequest) -> Weights:
     """The chance of each symbol, a row for each step. By default it is found on the automaton."""
     presentation = chain_of(model)
     chain = presentation.chain
@@ -144,11 +144,11 @@ class Outlook:
     steps: Sequence[int]
 
     @cached_property
-    def table(self) -> Array:
+    def table(self) -> Weights:
         """The chance of each symbol, a row for each step."""
         return self.rows(self.steps)
 
-    def rows(self, steps: Sequence[int]) -> Array:
+    def rows(self, steps: Sequence[int]) -> Weights:
         model = self.origin.model
         what = "listing every step", "ask for single steps, as in [1000000] or --at 1000000"
         require("items", len(steps), *what)
@@ -163,12 +163,12 @@ class Outlook:
             table = forecast_symbols(model.laws, model, request)[which]
         return table
 
-    def row(self, index: int) -> Array:
+    def row(self, index: int) -> Weights:
         if len(self.steps) <= _AT_ONCE or "table" in vars(self):
             return np.asarray(self.table[index])
         return np.asarray(self.rows([self.steps[index]])[0])
 
-    def labelled(self, row: Array) -> dict[Symbol, float]:
+    def labelled(self, row: Weights) -> dict[Symbol, float]:
         codes = np.flatnonzero(row)
         symbols = self.origin.model.alphabet.decode(codes)
         return dict(zip(symbols, row[codes].tolist(), strict=True))

@@ -17,7 +17,7 @@ from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.numbers import checked_float, checked_integer
 from skelchain.runtime.objects import Face, cached_dict, cached_property
 from skelchain.trees.alphabet import START, Symbol, Word, WordLike
-from skelchain.trees.arrays import Array, Words
+from skelchain.trees.arrays import Integers, Weights, Words
 
 
 class Attribution(NamedTuple):
@@ -62,7 +62,7 @@ def attributed(
     return rows
 
 
-def channels(question: Question) -> Array:
+def channels(question: Question) -> Integers:
     """The symbols that are not a word of the question, nor where a journey begins or ends."""
     model = question.model
     words = question.wanted + question.avoided
@@ -289,7 +289,7 @@ class Reach(Face[Wait]):
         effects = np.minimum(solution.horizon.removal(start), 1)
         return self._labelled(effects, channels(solution.question))
 
-    def _labelled(self, values: Array, codes: Array) -> dict[Symbol, float]:
+    def _labelled(self, values: Weights, codes: Integers) -> dict[Symbol, float]:
         symbols = self._record.origin.model.alphabet.decode(codes)
         return dict(zip(symbols, values[codes].tolist(), strict=True))
 
@@ -323,7 +323,7 @@ class Reach(Face[Wait]):
         origin = origin_of(solution.question.model, start)
         return Reach(Wait.of(solution.question, origin, solution))
 
-    def distribution(self, n: int) -> Array:
+    def distribution(self, n: int) -> Weights:
         """The law of the wait, at the cost of one pass over the chain for each step.
 
         Parameters

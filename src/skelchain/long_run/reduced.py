@@ -9,7 +9,7 @@ from skelchain.kernels.model import Kernel, model_of
 from skelchain.long_run.chain import chain_of
 from skelchain.runtime.objects import LazySequence
 from skelchain.trees.alphabet import Alphabet, Word
-from skelchain.trees.arrays import Array, owners
+from skelchain.trees.arrays import Integers, owners
 
 
 class ReducedChain(NamedTuple):
@@ -70,5 +70,5 @@ def reduced_chain(kernel: Kernel) -> ReducedChain:
     return ReducedChain(matrix, LazySequence(len(states), label))
 
 
-def _label(alphabet: Alphabet, automaton: Automaton, states: Array, index: int) -> Word:
+def _label(alphabet: Alphabet, automaton: Automaton, states: Integers, index: int) -> Word:
     return alphabet.decode(automaton.words(states[index : index + 1]).codes)

@@ -15,7 +15,7 @@ import numpy as np
 
 from skelchain.linalg.absorbing import TransientSystem
 from skelchain.runtime import progress
-from skelchain.trees.arrays import TINY, Array, Ragged, owners
+from skelchain.trees.arrays import TINY, Codes, Integers, Ragged, Weights, owners
 
 TOLERANCE = 1e-10
 MOST_STEPS = 2000
@@ -27,10 +27,10 @@ _ROUNDING = 1e-15
 class Flows(NamedTuple):
     """The edges of a chain that is sure to end at a node with none. `symbol` may be -1."""
 
-    source: Array
-    target: Array
-    probability: Array
-    symbol: Array
+    source: Codes
+    target: Codes
+    probability: Weights
+    symbol: Codes
 
 
 class _Marked(NamedTuple):
@@ -40,11 +40,11 @@ class _Marked(NamedTuple):
     """
 
     step: Any
-    mass: Array
+    mass: Weights
     nodes: Ragged
 
 
-def chances_of_writing(flows: Flows, start: Array, n: int) -> Array:
+def chances_of_writing(flows: Flows, start: Weights, n: int) -> Weights:
     """The chance for each of `n` symbols, where `start` is a law on the nodes."""
     chain = _marked(flows, start, n)
     chances = np.zeros(n)
@@ -67,7 +67,7 @@ def chances_of_writing(flows: Flows, start: Array, n: int) -> Array:
     return np.minimum(chances, 1)
 
 
-def _marked(flows: Flows, start: Array, n: int) -> _Marked:
+def _marked(flows: Flows, start: Weights, n: int) -> _Marked:
     """A node that several symbols enter gets a gate before it for each of them."""
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import dijkstra
@@ -94,7 +94,7 @@ def _marked(flows: Flows, start: Array, n: int) -> _Marked:
     return _Marked(step, mass[kept], Ragged.of_groups(symbol_at[kept], n))
 
 
-def _summed(chain: _Marked, symbols: Array) -> Array:
+def _summed(chain: _Marked, symbols: Integers) -> Weights:
     """The chance for each of `symbols`, or NaN where it does not settle.
 
     Column j of `mass` holds the paths that have not written symbols[j].
@@ -103,7 +103,7 @@ def _summed(chain: _Marked, symbols: Array) -> Array:
     column = owners(marked.ptr)
     places = marked.items.astype(np.int64) * len(symbols) + column
 
-    def take_writers(mass: Array) -> Array:
+    def take_writers(mass: Weights) -> Weights:
         written = np.bincount(column, mass.take(places), len(symbols))
         mass.put(places, 0)
         return written
@@ -125,7 +125,7 @@ def _summed(chain: _Marked, symbols: Array) -> Array:
     return chances
 
 
-def _geometric_tail(before: Array, after: Array, written: Array) -> tuple[Array, Array]:
+def _geometric_tail(before: Weights, after: Weights, written: Weights) -> tuple[Weights, Weights]:
     """What is written from this step on if each step shrinks the mass as this one did, and a bound
     on the error of that.
 
@@ -139,5 +139,5 @@ def _geometric_tail(before: Array, after: Array, written: Array) -> tuple[Array,
     return written * num_steps, np.where(ratio < 1 - _ROUNDING, misfit * num_steps, np.inf)
 
 
-def _column_sums(matrix: Array) -> Array:
+def _column_sums(matrix: Weights) -> Weights:
     return np.asarray(np.einsum("ij->j", matrix))  # several times quicker than sum(axis=0)

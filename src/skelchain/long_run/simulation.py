@@ -18,14 +18,14 @@ from skelchain.long_run.start import StartLike, end_symbols, origin_of
 from skelchain.runtime.errors import SkelchainError, warn
 from skelchain.runtime.numbers import checked_integer, counted
 from skelchain.trees.alphabet import END
-from skelchain.trees.arrays import Array
+from skelchain.trees.arrays import AnyArray, Codes, Integers
 
 
 class Request(NamedTuple):
     """Path i is `length` symbols after the history histories[chosen[i]]."""
 
-    histories: Array
-    chosen: Array
+    histories: Codes
+    chosen: Integers
     length: int
     rng: np.random.Generator
 
@@ -39,7 +39,7 @@ def simulate(
     paths: int | None = None,
     seed: Seed = None,
     until_end: Literal[False] = False,
-) -> Array: ...
+) -> AnyArray: ...
 @overload
 def simulate(
     kernel: Kernel,
@@ -49,7 +49,7 @@ def simulate(
     paths: int | None = None,
     seed: Seed = None,
     until_end: bool,
-) -> Array | list[Array]: ...
+) -> AnyArray | list[AnyArray]: ...
 def simulate(
     kernel: Kernel,
     length: int,
@@ -58,7 +58,7 @@ def simulate(
     paths: int | None = None,
     seed: Seed = None,
     until_end: bool = False,
-) -> Array | list[Array]:
+) -> AnyArray | list[AnyArray]:
     """Draw the symbols that follow a start. A step costs the same at any order.
 
     Parameters
@@ -109,7 +109,7 @@ def simulate(
     return np.asarray(rows[0]) if paths is None else rows
 
 
-def _ended(model: Model[Laws], drawn: Array) -> list[Array]:
+def _ended(model: Model[Laws], drawn: AnyArray) -> list[AnyArray]:
     """Each path up to its end, without the end marker."""
     ends = model.alphabet.labels[end_symbols(model)]
     if not len(ends):
@@ -137,7 +137,7 @@ def _ended(model: Model[Laws], drawn: Array) -> list[Array]:
 
 
 @singledispatch
-def continue_histories(laws: Laws, model: Model[Laws], request: Request) -> Array:
+def continue_histories(laws: Laws, model: Model[Laws], request: Request) -> AnyArray:
     """The paths as rows of symbols. By default they are walks on the automaton of the laws."""
     presentation = chain_of(part_with(model, request.histories))
     states = presentation.automaton.locate(request.histories)[request.chosen]

@@ -18,7 +18,7 @@ from skelchain.runtime.errors import LimitError, SkelchainError
 from skelchain.runtime.numbers import checked_float, counted
 from skelchain.runtime.objects import record_of
 from skelchain.trees.alphabet import END, START, WordLike
-from skelchain.trees.arrays import TINY, Array, Words
+from skelchain.trees.arrays import TINY, Indices, Integers, Weights, Words
 
 StartLike = WordLike | Mapping[Any, float] | StationaryLaw | None
 
@@ -28,10 +28,10 @@ _remembered_laws = once_per_model(stationary_laws)
 class Placement(NamedTuple):
     """The chain is at states[i] of its automaton with the chance mass[i]. States may repeat."""
 
-    states: Array
+    states: Indices
     mass: ExtendedFloats
 
-    def dense(self, num_states: int) -> Array:
+    def dense(self, num_states: int) -> Weights:
         return np.bincount(self.states, self.mass.floats(), num_states)
 
 
@@ -137,13 +137,13 @@ def _default_origin(model: Model[Laws], or_data: bool) -> Origin:
 
 
 @singledispatch
-def repeating_symbols(laws: Laws, model: Model[Laws]) -> Array:
+def repeating_symbols(laws: Laws, model: Model[Laws]) -> Integers:
     """The sorted symbols that can be written, and are then always followed by themselves."""
     return chain_of(model).chain.repeating_symbols()
 
 
 @once_per_model
-def end_symbols(model: Model[Laws]) -> Array:
+def end_symbols(model: Model[Laws]) -> Integers:
     """The sorted symbols after which nothing more happens in a sequence."""
     repeating = repeating_symbols(model.laws, model)
     if END in model.alphabet:

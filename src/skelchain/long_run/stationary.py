@@ -40,7 +40,17 @@ from skelchain.runtime.objects import Displayed, Face, LazySequence, cached_dict
 from skelchain.structure.classes import RecurrentClass
 from skelchain.structure.classification import classification_of
 from skelchain.trees.alphabet import Symbol, WordLike
-from skelchain.trees.arrays import Array, Row, owners
+from skelchain.trees.arrays import (
+    AnyArray,
+    Codes,
+    Indices,
+    Integers,
+    Mask,
+    Pointers,
+    Row,
+    Weights,
+    owners,
+)
 
 # Two probabilities are equal if they differ by less than this share of themselves.
 TOLERANCE = 1e-9
@@ -53,18 +63,18 @@ class _Level(NamedTuple):
     `suffix` is the word without its `first` symbol, in the level before. `mirror` is in this one.
     """
 
-    keys: Array
-    first: Array
-    suffix: Array
-    mirror: Array
-    is_unsettled: Array
+    keys: Integers
+    first: Pointers
+    suffix: Integers
+    mirror: Integers
+    is_unsettled: Mask
 
 
 class _Places(NamedTuple):
     """The chance of writing word[i] and being at state[i] then."""
 
-    word: Array
-    state: Array
+    word: Integers
+    state: Indices
     mass: ExtendedFloats
 
 
@@ -101,7 +111,7 @@ def is_reversible(chain: SymbolChain, mass: ExtendedFloats) -> bool:
     return True
 
 
-def _extended(chain: SymbolChain, places: _Places) -> tuple[Array, _Places]:
+def _extended(chain: SymbolChain, places: _Places) -> tuple[Integers, _Places]:
     """The keys of the words that are one symbol longer, and their places."""
     rows, target = chain.transitions(places.state)
     origin = owners(rows.ptr)
@@ -153,14 +163,14 @@ class ClassLaw:
         return self.chain.num_edges
 
     @cached_property
-    def spectral_gaps(self) -> Array:
+    def spectral_gaps(self) -> Weights:
         return self.chain.spectral_gaps(_NUM_TIME_SCALES)
 
     @cached_property
     def is_reversible(self) -> bool:
         return is_reversible(self.chain, self.equilibrium.mass)
 
-    def chance(self, word: Array) -> ExtendedFloats:
+    def chance(self, word: Codes) -> ExtendedFloats:
         """The probability of a word that is not empty, as an array of one."""
         presentation = self.presentation
         automaton = presentation.automaton
@@ -173,7 +183,7 @@ class ClassLaw:
             states = np.arange(self.chain.num_states)
         return self.chain.read(states, self.equilibrium.mass[states], word)
 
-    def draw(self, count: int, length: int, rng: np.random.Generator) -> Array:
+    def draw(self, count: int, length: int, rng: np.random.Generator) -> AnyArray:
         """`count` stretches of `length` symbols from the stationary process, one a row."""
         states = choose(self.equilibrium.mass.floats(), count, rng)
         return self.chain.walk(states, length, rng, self.model.alphabet.labels)
@@ -376,7 +386,7 @@ class StationaryLaw(Face[ClassLaw], Displayed):
             )
         return time
 
-    def sample(self, count: int | None = None, *, seed: Seed = None) -> Array:
+    def sample(self, count: int | None = None, *, seed: Seed = None) -> AnyArray:
         """Draw histories from the law.
 
         Parameters

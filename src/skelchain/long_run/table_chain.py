@@ -22,7 +22,7 @@ from skelchain.runtime.objects import cached_property
 from skelchain.runtime.parallel import thread_map
 from skelchain.structure.class_index import ComponentIndex
 from skelchain.structure.classes import decomposition_of
-from skelchain.trees.arrays import Array, Row, from_digits
+from skelchain.trees.arrays import Codes, Mask, Row, Weights, from_digits
 
 # Each class costs a pass over the rows. With more than this, one list of edges for all is cheaper.
 MOST_CLASSES = 64
@@ -50,14 +50,14 @@ def _(automaton: MaskAutomaton, classes: ComponentIndex, position: int) -> float
     return growth_of_masks(ShiftMasks(masks.n, masks.bits), classes.owner == position)
 
 
-def _class_law(laws: DenseLaws, model: Model[Laws], table: Array, position: int) -> ClassLaw:
+def _class_law(laws: DenseLaws, model: Model[Laws], table: Weights, position: int) -> ClassLaw:
     solved = law_of_table(table, _rows_in_class(laws, decomposition_of(model).closed, position))
     if solved is None:
         return ClassLaw(model, position)
     return TableClassLaw(model, position, table, solved)
 
 
-def _rows_in_class(laws: DenseLaws, classes: ComponentIndex, position: int) -> Array | None:
+def _rows_in_class(laws: DenseLaws, classes: ComponentIndex, position: int) -> Mask | None:
     """Whether each row's history is in a recurrent class; None if all are.
 
     The classes are known on words as long as the masks are deep. A longer word is in a class if it
@@ -77,7 +77,7 @@ def _rows_in_class(laws: DenseLaws, classes: ComponentIndex, position: int) -> A
 class TableClassLaw(ClassLaw):
     """The law of a class, as the probability of each row of the table."""
 
-    def __init__(self, model: Model[Laws], position: int, table: Array, solved: TableLaw) -> None:
+    def __init__(self, model: Model[Laws], position: int, table: Weights, solved: TableLaw) -> None:
         super().__init__(model, position)
         self._table = table
         self._solved = solved
@@ -124,7 +124,7 @@ class TableClassLaw(ClassLaw):
         logs[is_likely] = np.log1p(-rest_of_row[np.flatnonzero(is_likely) // self._n])
         return -float(np.einsum("i,ij,ij->", self._solved.law[rows], chance, logs))
 
-    def chance(self, word: Array) -> ExtendedFloats:
+    def chance(self, word: Codes) -> ExtendedFloats:
         beginning = word[: self._depth]
         histories = self._solved.law.reshape(self._n ** len(beginning), -1)
         first = histories[from_digits(beginning[None], self._n)].sum(axis=1)

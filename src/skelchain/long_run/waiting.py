@@ -32,7 +32,17 @@ from skelchain.runtime import progress
 from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.limits import require
 from skelchain.runtime.objects import cached_property
-from skelchain.trees.arrays import TINY, Array, Words, to_digits
+from skelchain.trees.arrays import (
+    TINY,
+    AnyArray,
+    Codes,
+    Indices,
+    Integers,
+    Mask,
+    Weights,
+    Words,
+    to_digits,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,49 +62,49 @@ class WaitChain:
         return self.product.graph
 
     @cached_property
-    def _found(self) -> Array:
+    def _found(self) -> Integers:
         other_nodes = self.graph.num_nodes - self.graph.num_states
         return np.pad(self.product.found, (0, other_nodes), constant_values=NO_WORD)
 
     @cached_property
-    def is_goal(self) -> Array:
+    def is_goal(self) -> Mask:
         return self._found >= self.num_avoided
 
     @cached_property
-    def is_live(self) -> Array:
+    def is_live(self) -> Mask:
         is_undecided = self._found == NO_WORD
         goals = np.flatnonzero(self.is_goal)
         return np.asarray(reached(self.graph, goals, is_undecided, backwards=True) & is_undecided)
 
     @cached_property
-    def is_sure(self) -> Array:
+    def is_sure(self) -> Mask:
         """Whether a goal is certain to be reached from each node."""
         lost = np.flatnonzero(~self.is_live & ~self.is_goal)
         return ~reached(self.graph, lost, self.is_live, backwards=True)
 
     @cached_property
-    def takes_step(self) -> Array:
+    def takes_step(self) -> Mask:
         """Whether a visit to each node adds one symbol to the wait."""
         return np.asarray(self.is_live & (np.arange(self.graph.num_nodes) < self.graph.num_states))
 
     @cached_property
-    def onward_edges(self) -> Array:
+    def onward_edges(self) -> Integers:
         """The edges that lie on a way to a goal."""
         graph = self.graph
         is_hopeful = self.is_live | self.is_goal
         return np.flatnonzero(self.is_live[graph.source] & is_hopeful[graph.target])
 
     @cached_property
-    def onward_symbols(self) -> Array:
+    def onward_symbols(self) -> Codes:
         """The symbol that each of `onward_edges` writes, or -1."""
         edges = self.onward_edges
         return np.where(self.graph.writes_symbol[edges], self.graph.label[edges], -1)
 
-    def by_symbol(self, flow: Array) -> Array:
+    def by_symbol(self, flow: Weights) -> Weights:
         """The totals of numbers on `onward_edges`, for each symbol."""
         return np.bincount(self.onward_symbols + 1, flow, self.graph.n + 1)[1:]
 
-    def by_word(self, arrivals: Array) -> Array:
+    def by_word(self, arrivals: Weights) -> AnyArray:
         """The totals of numbers on the goals, for each wanted word."""
         words = self._found[self.is_goal] - self.num_avoided
         return np.bincount(words, arrivals[self.is_goal], self.num_wanted)
@@ -111,7 +121,7 @@ class Horizon(Protocol):
         """P(S) from each node."""
 
     @property
-    def is_possible(self) -> Array:
+    def is_possible(self) -> Mask:
         """Whether S can happen from each node."""
 
     @property
@@ -121,13 +131,13 @@ class Horizon(Protocol):
     def variance(self, start: "Conditioned") -> float:
         """Var(T | S)."""
 
-    def arrivals(self, start: ExtendedFloats) -> Array:
+    def arrivals(self, start: ExtendedFloats) -> Weights:
         """At each goal, the chance of ending there."""
 
-    def visits(self, start: "Conditioned") -> Array:
+    def visits(self, start: "Conditioned") -> Weights:
         """The mean count of each symbol, given S."""
 
-    def removal(self, start: "Conditioned") -> Array:
+    def removal(self, start: "Conditioned") -> Weights:
         """The chance that each symbol is written at all, given S."""
 
 
@@ -152,7 +162,7 @@ _MOST_STEPS_KEPT = 10**4
 _MOST_CELLS_KEPT = 3 * 10**7
 
 
-def stopped_chain(course: WaitChain, is_dropped: Array | None = None) -> Any:
+def stopped_chain(course: WaitChain, is_dropped: Mask | None = None) -> Any:
     """The matrix of the edges out of live nodes, less those dropped, with a loop at all others."""
     from scipy.sparse import diags_array
 
@@ -162,13 +172,13 @@ def stopped_chain(course: WaitChain, is_dropped: Array | None = None) -> Any:
     return (_matrix_of(course, is_kept) + diags_array(1.0 * ~course.is_live)).tocsr()
 
 
-def _matrix_of(course: WaitChain, is_kept: Array) -> Any:
+def _matrix_of(course: WaitChain, is_kept: Mask) -> Any:
     matrix = course.graph.matrix(course.graph.probability * is_kept)
     matrix.eliminate_zeros()
     return matrix
 
 
-def waits(course: WaitChain, start: Array, width: int = 1) -> Iterator[float]:
+def waits(course: WaitChain, start: Weights, width: int = 1) -> Iterator[float]:
     """The chance of success at once, and then in each further `width` symbols, until nothing is
     left to wait for."""
     powers = Powers(stopped_chain(course))
@@ -200,7 +210,7 @@ class Bounded:
         return ExtendedFloats.of(self._powers.backward(self._at_goal, self._num_edges))
 
     @cached_property
-    def is_possible(self) -> Array:
+    def is_possible(self) -> Mask:
         from scipy.sparse.csgraph import dijkstra
 
         goals = np.flatnonzero(self.course.is_goal)
@@ -244,10 +254,10 @@ class Bounded:
         )
         return float(law @ (np.arange(len(law)) - mean) ** 2)
 
-    def arrivals(self, start: ExtendedFloats) -> Array:
+    def arrivals(self, start: ExtendedFloats) -> Weights:
         return self._powers.forward(start.floats(), self._num_edges)
 
-    def visits(self, start: Conditioned) -> Array:
+    def visits(self, start: Conditioned) -> Weights:
         """An edge is taken at time t with the mass before it, times the chance of success after."""
         course = self.course
         graph = course.graph
@@ -265,10 +275,10 @@ class Bounded:
             mass = self._powers.forward(mass, 1)
         return course.by_symbol(flow * graph.probability[course.onward_edges])
 
-    def removal(self, start: Conditioned) -> Array:
+    def removal(self, start: Conditioned) -> Weights:
         return self._for_each_symbol(start, counts_repeats=False)
 
-    def _for_each_symbol(self, start: Conditioned, *, counts_repeats: bool) -> Array:
+    def _for_each_symbol(self, start: Conditioned, *, counts_repeats: bool) -> Weights:
         """The chain starts in a second copy, and the symbol leads from there to the first."""
         course = self.course
         chain = self._powers.matrix
@@ -299,7 +309,7 @@ class Unbounded:
         self._probability = ExtendedFloats.of(course.graph.probability[edges])
 
     @property
-    def is_possible(self) -> Array:
+    def is_possible(self) -> Mask:
         return np.asarray(self.course.is_live | self.course.is_goal)
 
     def _by_source(self, values: ExtendedFloats) -> ExtendedFloats:
@@ -338,7 +348,7 @@ class Unbounded:
         return variance if np.isfinite(second_moment) else np.inf
 
     @cached_property
-    def _means(self) -> Array:
+    def _means(self) -> Weights:
         """E[T | S] from each node, or the largest float."""
         is_live = self.course.is_live
         means = np.zeros(len(is_live))
@@ -358,25 +368,25 @@ class Unbounded:
         """The chance of taking each onward edge and then succeeding."""
         return self._probability * self.chance[self._target]
 
-    def arrivals(self, start: ExtendedFloats) -> Array:
+    def arrivals(self, start: ExtendedFloats) -> Weights:
         return self._passage.arrivals(start).floats()
 
-    def visits(self, start: Conditioned) -> Array:
+    def visits(self, start: Conditioned) -> Weights:
         flow = self._passage.arrivals(start.weight)[self._source] * self._hopeful
         return self.course.by_symbol(flow.floats())
 
-    def removal(self, start: Conditioned) -> Array:
+    def removal(self, start: Conditioned) -> Weights:
         """Given success the process is again a chain, whose steps are tilted by `chance` (Doob)."""
         tilted = np.maximum((self._hopeful / self.chance[self._source]).floats(), TINY)
         flows = Flows(self._source, self._target, tilted, self.course.onward_symbols)
         return chances_of_writing(flows, (start.weight * self.chance).floats(), self.course.graph.n)
 
 
-def _indicator(is_true: Array) -> ExtendedFloats:
+def _indicator(is_true: Mask) -> ExtendedFloats:
     return ExtendedFloats.of(is_true.astype(float))
 
 
-def _squares(values: Array) -> ExtendedFloats:
+def _squares(values: Weights) -> ExtendedFloats:
     size = ExtendedFloats.of(np.abs(values))
     return size * size
 
@@ -384,8 +394,8 @@ def _squares(values: Array) -> ExtendedFloats:
 class Pairs(NamedTuple):
     """States of the kernel's automaton, each with a node of the pattern."""
 
-    states: Array
-    nodes: Array
+    states: Indices
+    nodes: Indices
 
 
 @dataclass(frozen=True, eq=False)
@@ -403,7 +413,7 @@ class Question:
         """The avoided words are listed first, so that they win a tie."""
         return Pattern(self.avoided + self.wanted, len(self.model.alphabet))
 
-    def pairs(self, states: Array, texts: Words | None) -> Pairs:
+    def pairs(self, states: Indices, texts: Words | None) -> Pairs:
         """Where the wait begins after each of `texts`, which lead to `states`."""
         if self.count_start and texts is not None:
             return Pairs(states, self.pattern.locate(texts))
@@ -444,7 +454,7 @@ class Solution:
         is_covered = self.course.product.locate(*pairs) >= 0
         return self if is_covered.all() else Solution(self.question, pairs)
 
-    def check_chance(self, chance: Array) -> None:
+    def check_chance(self, chance: Weights) -> None:
         """Refuse to condition on a possible event if its chance has lost its digits."""
         if self.question.within is not None and (chance < NEGLIGIBLE).any():
             raise SkelchainError(
@@ -488,7 +498,7 @@ class Wait:
         self.solution.check_chance(self.chance.floats())
         return Conditioned(self.start / self.chance)
 
-    def distribution(self, last: int) -> Array:
+    def distribution(self, last: int) -> Weights:
         require("cells", last, "listing the law of the wait")
         within = self.solution.question.within
         in_time = last if within is None else min(last, within)

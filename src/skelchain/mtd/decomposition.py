@@ -33,7 +33,7 @@ from skelchain.runtime.limits import require
 from skelchain.runtime.objects import LazySequence, cached_property
 from skelchain.structure.class_index import ClassIndex, ComponentIndex, Place
 from skelchain.structure.classes import Decomposition
-from skelchain.trees.arrays import Array, Ragged
+from skelchain.trees.arrays import AnyArray, Codes, Ragged
 
 Leaders = tuple[int, ...]
 
@@ -161,7 +161,7 @@ class Orbits(ClassIndex):
         """Whether nothing in the class is left to chance."""
         return self.is_absorbed(key) or all(map(self.strand.is_one_cycle, set(key)))
 
-    def cycle(self, key: Leaders) -> Array:
+    def cycle(self, key: Leaders) -> Codes:
         """One period of the sequence that a class of one cycle repeats."""
         return np.array([leaders[0] for leaders in self._turn(key)], np.int32)
 
@@ -186,7 +186,7 @@ class Orbits(ClassIndex):
             total *= sum(self.strand.size(leader, length) for leader in self.leaders) ** num_strands
         return total + len(self.absorbing)
 
-    def find(self, history: Array) -> Place | None:
+    def find(self, history: Codes) -> Place | None:
         if self._is_absorbing[history].any():
             is_constant = (history == history[0]).all()
             return Place((int(history[0]),) * self.num_strands, 0) if is_constant else None
@@ -198,15 +198,15 @@ class Orbits(ClassIndex):
             return None
         return self.place_of(leaders) if all(map(self.strand.is_recurrent, words)) else None
 
-    def first(self, key: Leaders, phase: int | None) -> Array:
+    def first(self, key: Leaders, phase: int | None) -> Codes:
         return self._history(key, phase, self.strand.first)
 
-    def member(self, key: Leaders, phase: int | None) -> Array:
+    def member(self, key: Leaders, phase: int | None) -> Codes:
         return self._history(key, phase, self.strand.member)
 
     def _history(
-        self, key: Leaders, phase: int | None, word_of: Callable[[int, int], Array]
-    ) -> Array:
+        self, key: Leaders, phase: int | None, word_of: Callable[[int, int], AnyArray]
+    ) -> Codes:
         if self.is_absorbed(key):
             return np.full(self.order, key[0], np.int32)
         leaders = self._cyclic_classes(key, phase)[0] if phase else key
@@ -214,7 +214,7 @@ class Orbits(ClassIndex):
         words = {pair: word_of(*pair) for pair in set(wanted)}
         return np.array(self._interleaved([words[pair] for pair in wanted]), np.int32)
 
-    def _interleaved(self, words: Sequence[Sequence[int] | Array]) -> list[int]:
+    def _interleaved(self, words: Sequence[Sequence[int] | Codes]) -> list[int]:
         history = [0] * self.order
         for index, word in enumerate(words):
             history[index :: self.num_strands] = word
@@ -291,7 +291,7 @@ class _Ends(NamedTuple):
     leaders: set[int]
 
 
-def reached_classes(laws: MTDLaws, orbits: Orbits, history: Array) -> tuple[int, ...] | None:
+def reached_classes(laws: MTDLaws, orbits: Orbits, history: Codes) -> tuple[int, ...] | None:
     """Their positions, or None if absorbing symbols might cut off what the lag graph offers."""
     num_strands = orbits.num_strands
     recent = history[-num_strands * orbits.strand.span :]
@@ -322,7 +322,7 @@ def _positions(orbits: Orbits, keys: set[Leaders]) -> tuple[int, ...]:
     return tuple(positions)
 
 
-def _can_always_wait(laws: MTDLaws, history: Array) -> bool:
+def _can_always_wait(laws: MTDLaws, history: Codes) -> bool:
     """Whether one link always offers a symbol that does not absorb, from `history` on."""
     can_be_past = ~laws.is_absorbing
     can_be_past[history] = True
@@ -347,7 +347,7 @@ class _Walker:
         lasting = np.flatnonzero(np.isin(phases.leader, orbits.leaders)).tolist()
         self._period_of = {symbol: phases.period(symbol) for symbol in lasting}
 
-    def ends(self, word: Array) -> _Ends:
+    def ends(self, word: Codes) -> _Ends:
         ends = _Ends(set(), set())
         for period in set(self._period_of.values()) or {1}:
             for node, time in self._search(word, period):
@@ -357,7 +357,7 @@ class _Walker:
                     ends.leaders.add(int(self._strand.phases.later(node, -time)))
         return ends
 
-    def _search(self, word: Array, period: int) -> set[tuple[int, int]]:
+    def _search(self, word: Codes, period: int) -> set[tuple[int, int]]:
         """The next place is at time 0. A symbol of `word` acts only by lags that get that far."""
         seen: set[tuple[int, int]] = set()
         for index, link in enumerate(self._strand.laws.links):
@@ -441,7 +441,7 @@ class MTDDecomposition(Decomposition):
             return self.period == 1 and self.is_irreducible
         return False
 
-    def transient_history(self) -> Array:
+    def transient_history(self) -> Codes:
         if self.impossible_word is not None or len(self._laws.absorbing):
             return super().transient_history()
         try:
@@ -453,7 +453,7 @@ class MTDDecomposition(Decomposition):
                 raise
             return np.full(self.order, self._transient_symbol, np.int32)
 
-    def reached_from_history(self, history: Array) -> tuple[int, ...]:
+    def reached_from_history(self, history: Codes) -> tuple[int, ...]:
         if self.recurrent.count == 1:
             return (0,)
         reached = reached_classes(self._laws, self.recurrent, history)

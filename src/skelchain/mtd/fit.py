@@ -29,7 +29,7 @@ from skelchain.runtime.limits import require
 from skelchain.runtime.numbers import checked_float, checked_integer, counted
 from skelchain.runtime.objects import face_over
 from skelchain.trees.alphabet import Alphabet, Symbol, printable
-from skelchain.trees.arrays import Array, Entries, from_digits, row_keys
+from skelchain.trees.arrays import Codes, Entries, Pointers, Weights, from_digits, row_keys
 
 # Expected counts below which cells are offered for zeroing, boldest first.
 _ZERO_BELOW = (0.5, 1e-2, 1e-4, 1e-8)
@@ -43,13 +43,13 @@ class Expectation(NamedTuple):
     """The log-likelihood of a model, and how often it expects that each cell was used."""
 
     log_likelihood: float
-    counts: Array
+    counts: Weights
 
 
 class Estimate(NamedTuple):
     """The expected `counts` that the last model is made from, and each step's log-likelihood."""
 
-    counts: Array
+    counts: Weights
     log_likelihoods: tuple[float, ...]
 
 
@@ -60,7 +60,7 @@ class Observations:
     part always sees 0. A *row* of the model is numbered part * n + past symbol.
     """
 
-    def __init__(self, windows: Array, weights: Array, n: int) -> None:
+    def __init__(self, windows: Codes, weights: Weights, n: int) -> None:
         self.n = n
         self.num_parts = windows.shape[1] - 1
         fits_an_integer = n ** windows.shape[1] < 2**63
@@ -80,23 +80,23 @@ class Observations:
         self._part = self._row // n
         self._fallback = self.frequencies[self._symbol]
 
-    def _tally(self, amounts: Array) -> Array:
+    def _tally(self, amounts: Weights) -> Weights:
         """The sum for each cell, of an amount for each part and window."""
         return np.bincount(self._cell_of.ravel(), amounts.ravel(), len(self._row))
 
-    def pair_counts(self) -> Array:
+    def pair_counts(self) -> Weights:
         """How often each cell occurs."""
         return self._tally(np.tile(self._weights, (self.num_parts, 1)))
 
-    def row_sums(self, counts: Array) -> Array:
+    def row_sums(self, counts: Weights) -> Weights:
         """The total of each part and past symbol, with a row for each part."""
         return np.bincount(self._row, counts, self.num_parts * self.n).reshape(-1, self.n)
 
-    def part_weights(self, counts: Array) -> Array:
+    def part_weights(self, counts: Weights) -> Weights:
         totals = self.row_sums(counts).sum(axis=1)
         return np.asarray(totals / totals.sum())
 
-    def step(self, counts: Array) -> Expectation:
+    def step(self, counts: Weights) -> Expectation:
         """Make the likeliest model for these counts, and take expectations under it.
 
         A row without counts gets the frequencies of the symbols.
@@ -114,7 +114,7 @@ class Observations:
         by_part *= self._weights / chance
         return Expectation(float((self._weights * np.log(chance)).sum()), self._tally(by_part))
 
-    def matrix(self, counts: Array, part: int) -> LagMatrix:
+    def matrix(self, counts: Weights, part: int) -> LagMatrix:
         """The matrix of one part in the model that `step` makes. Rows without counts share one."""
         row_sums = self.row_sums(counts)[part]
         cells = np.flatnonzero((self._part == part) & (counts > 0))
@@ -147,7 +147,7 @@ def maximize_likelihood(data: Observations, tolerance: float, max_steps: int) ->
     return Estimate(counts, tuple(log_likelihoods))
 
 
-def _with_more_zeros(data: Observations, settled: Expectation) -> Array | None:
+def _with_more_zeros(data: Observations, settled: Expectation) -> Weights | None:
     """The counts with the negligible ones at zero, if some can be without loss."""
     least_acceptable = settled.log_likelihood - _ROUNDING * abs(settled.log_likelihood)
     is_positive = settled.counts > 0
@@ -282,7 +282,7 @@ def _checked_lags(lags: object) -> tuple[int, ...]:
     return tuple(sorted(distinct))
 
 
-def _scored_positions(text: Array, longest_lag: int, absorbing: Array) -> Array:
+def _scored_positions(text: Codes, longest_lag: int, absorbing: Codes) -> Pointers:
     """Those with `longest_lag` symbols before them, of which the last does not absorb."""
     breaks = np.flatnonzero(text < 0)
     positions = np.flatnonzero(text >= 0)
@@ -298,7 +298,9 @@ def _scored_positions(text: Array, longest_lag: int, absorbing: Array) -> Array:
     return positions
 
 
-def _laws_of(data: Observations, counts: Array, lags: tuple[int, ...], absorbing: Array) -> MTDLaws:
+def _laws_of(
+    data: Observations, counts: Weights, lags: tuple[int, ...], absorbing: Codes
+) -> MTDLaws:
     weights = data.part_weights(counts)
     matrices = tuple(data.matrix(counts, part) for part in range(len(lags)))
     base_weight = 0.0

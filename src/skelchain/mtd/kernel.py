@@ -26,7 +26,7 @@ from skelchain.runtime.limits import DEFAULTS, limit
 from skelchain.runtime.numbers import checked_float, checked_integer
 from skelchain.runtime.objects import face_over
 from skelchain.trees.alphabet import Alphabet, Symbol, Word, as_symbol, printable
-from skelchain.trees.arrays import Array, Entries
+from skelchain.trees.arrays import Codes, Entries, Integers, Weights
 
 
 def with_rows_for(absorbing: list[Symbol], matrix: Any) -> Any:
@@ -72,7 +72,7 @@ class _Rows(NamedTuple):
     """Unchecked entries. The symbol a takes row row_of[a], which is that of a or an earlier one."""
 
     entries: Entries
-    row_of: Array
+    row_of: Integers
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,7 @@ class MatrixReader:
 
     lag: int
     alphabet: Alphabet
-    absorbing: Array
+    absorbing: Codes
     normalize: Normalize
 
     def read(self, matrix: Any) -> LagMatrix:
@@ -130,7 +130,7 @@ class MatrixReader:
         entries = validation.flatten_laws(laws, self.alphabet, self._describe)
         return _Rows(entries, np.array(row_of))
 
-    def _array_rows(self, array: Array) -> Any:
+    def _array_rows(self, array: Weights) -> Any:
         is_plain = type(array) is np.ndarray and array.ndim == 2 and array.dtype.kind in "fiu"
         return list(array) if is_plain else array.tolist()
 
@@ -264,7 +264,7 @@ class MTD(Kernel):
         }
 
     @property
-    def independent(self) -> tuple[float, Array] | None:
+    def independent(self) -> tuple[float, Weights] | None:
         """The weight and law of the independent part, if there is one."""
         laws = self._record.laws
         return (laws.base_weight, laws.base.copy()) if laws.base.any() else None
@@ -288,7 +288,7 @@ def mtd_model_of(kernel: MTD) -> Model[MTDLaws]:
     return kernel._record  # noqa: SLF001  (the class is in this module)
 
 
-def absorbed_mtd(laws: MTDLaws, model: Model[Laws], codes: Array) -> MTD:
+def absorbed_mtd(laws: MTDLaws, model: Model[Laws], codes: Codes) -> MTD:
     """`model` with `codes` absorbing as well."""
     absorbing = np.union1d(laws.absorbing, codes).astype(np.int32)
     return face_over(MTD, Model(model.alphabet, model.order, replace(laws, absorbing=absorbing)))
@@ -323,7 +323,7 @@ def _listed(symbols: Symbol | Iterable[Symbol] | None) -> list[Symbol]:
     return list(map(as_symbol, symbols))
 
 
-def _independent_law(law: LawLike, alphabet: Alphabet, normalize: Normalize) -> Array:
+def _independent_law(law: LawLike, alphabet: Alphabet, normalize: Normalize) -> Weights:
     name = "the independent law"
     entries = validation.flatten_laws([law], alphabet, lambda _: name)
     validation.check_entries(entries, alphabet, lambda _: name)
@@ -332,7 +332,7 @@ def _independent_law(law: LawLike, alphabet: Alphabet, normalize: Normalize) -> 
     return _summing_to_one(values, name, normalize)
 
 
-def _summing_to_one(values: Array, name: str, normalize: Normalize) -> Array:
+def _summing_to_one(values: Weights, name: str, normalize: Normalize) -> Weights:
     with np.errstate(over="ignore"):
         total = values.sum(keepdims=True)
     needs_scaling = validation.check_sums(total, lambda _: name, normalize)

@@ -27,7 +27,15 @@ from skelchain.mtd.laws import LagMatrix, Link, MTDLaws
 from skelchain.runtime.objects import cached_property
 from skelchain.structure.class_index import ComponentIndex, Place
 from skelchain.structure.supports import Supports
-from skelchain.trees.arrays import Array, Ragged, pointers, pointers_after_dropping
+from skelchain.trees.arrays import (
+    AnyArray,
+    Codes,
+    Integers,
+    Mask,
+    Ragged,
+    pointers,
+    pointers_after_dropping,
+)
 
 
 class LagGraph(NamedTuple):
@@ -39,7 +47,7 @@ class LagGraph(NamedTuple):
     """
 
     graph: Graph
-    length: Array
+    length: Integers
 
     @classmethod
     def of(cls, links: Sequence[Link]) -> "LagGraph":
@@ -54,7 +62,7 @@ class LagGraph(NamedTuple):
         length[: rows.size] = np.tile([link.lag for link in links], n)
         return cls(Graph(n, n, ptr, target, target), length)
 
-    def without(self, is_dropped: Array) -> "LagGraph":
+    def without(self, is_dropped: Mask) -> "LagGraph":
         """Without the edge of link i from the symbol a wherever is_dropped[a, i]."""
         keep = np.ones(self.graph.num_edges, bool)
         keep[: is_dropped.size] = ~is_dropped.ravel()
@@ -73,9 +81,9 @@ class ClosedComponents(NamedTuple):
     from the least one of its component. `period` is the gcd of each component's cycles.
     """
 
-    of: Array
-    level: Array
-    period: Array
+    of: Integers
+    level: Integers
+    period: Integers
 
 
 def closed_components(lag_graph: LagGraph) -> ClosedComponents:
@@ -99,7 +107,7 @@ def closed_components(lag_graph: LagGraph) -> ClosedComponents:
     return ClosedComponents(component[: graph.n], level[: graph.n], period)
 
 
-def _levels(lag_graph: LagGraph, roots: Array) -> Array:
+def _levels(lag_graph: LagGraph, roots: Integers) -> Integers:
     """The length of some walk from `roots` to each node, or -1, by breadth-first search."""
     graph = lag_graph.graph
     level = np.full(graph.num_nodes, -1)
@@ -123,9 +131,9 @@ class Phases:
     closed component.
     """
 
-    component: Array
-    number: Array
-    leader: Array
+    component: Integers
+    number: Integers
+    leader: Integers
     leaders: Ragged
 
     @classmethod
@@ -148,7 +156,7 @@ class Phases:
         """The period of a symbol's component."""
         return len(self.leaders[self.component[symbol]])
 
-    def later(self, symbols: Array | int, steps: Array | int) -> Array:
+    def later(self, symbols: Codes | int, steps: Integers | int) -> Codes:
         """The leader of the phase that comes `steps` after that of each of `symbols`."""
         component = self.component[symbols]
         first = self.leaders.ptr[component]
@@ -166,7 +174,7 @@ class Strand:
         self.lag_graph = LagGraph.of(laws.links)
         self.phases = Phases.of(self.lag_graph)
         self._indices: dict[int, ComponentIndex] = {}
-        self._descendants: dict[int, Array] = {}
+        self._descendants: dict[int, AnyArray] = {}
 
     # By the skeleton
 
@@ -188,7 +196,7 @@ class Strand:
     # Free symbols
 
     @cached_property
-    def is_free(self) -> Array:
+    def is_free(self) -> Mask:
         """Marks symbols of which any `span`, in successive phases, make a recurrent word.
 
         By the longest lag alone, and the symbols that are always allowed, each place of a block
@@ -207,19 +215,19 @@ class Strand:
         return np.asarray(is_closed_in_both & has_one_in_each_phase[component])
 
     @cached_property
-    def _is_all_free(self) -> Array:
+    def _is_all_free(self) -> Mask:
         """Whether each component has free symbols only."""
         component = self.phases.component
         return ~np.isin(np.arange(len(self.phases.leaders)), component[~self.is_free])
 
     @cached_property
-    def _phase_sizes(self) -> Array:
+    def _phase_sizes(self) -> Integers:
         """The number of symbols in the phase of each leader."""
         leader = self.phases.leader
         return np.bincount(leader[leader >= 0])
 
     @cached_property
-    def _component_sizes(self) -> Array:
+    def _component_sizes(self) -> Integers:
         component = self.phases.component
         return np.bincount(component[component >= 0])
 
@@ -241,20 +249,20 @@ class Strand:
             return int(math.prod(map(pow, sizes.tolist(), times.tolist())))
         return self._expanded(length).size(*self._place(leader))
 
-    def first(self, leader: int, length: int) -> Array:
+    def first(self, leader: int, length: int) -> Codes:
         """The first word of a cyclic class."""
         least_conceivable = self.phases.later(leader, np.arange(self.span))
         if self.is_free[least_conceivable].all():
             return self._continued(least_conceivable, length)
         return self._expanded(length).first(*self._place(leader))
 
-    def member(self, leader: int, length: int) -> Array:
+    def member(self, leader: int, length: int) -> Codes:
         """Some word of a cyclic class, in polynomial time."""
         if self.laws.always_allowed.any():
             return np.full(length, self.laws.always_allowed.argmax(), np.int32)
         return self._continued(self._descended_from(leader), length)
 
-    def _continued(self, word: Array, length: int) -> Array:
+    def _continued(self, word: Codes, length: int) -> Codes:
         """`word`, and then the least allowed symbol each time, up to `length` symbols."""
         symbols = word.tolist()
         for _ in range(length - len(word)):
@@ -263,7 +271,7 @@ class Strand:
             )
         return np.array(symbols, np.int32)
 
-    def _descended_from(self, leader: int) -> Array:
+    def _descended_from(self, leader: int) -> Codes:
         """`span` successive symbols that all descend from one `leader`, and begin in its phase.
 
         Every late enough place is a least sum of lags for its residue modulo the shortest lag,
@@ -303,7 +311,7 @@ class Strand:
 
     # Membership
 
-    def is_ruled_out(self, word: Array) -> bool:
+    def is_ruled_out(self, word: Codes) -> bool:
         """Whether `word` breaks the phases, or has a symbol that no recurrent past could allow."""
         leader = self.phases.leader[word]
         if leader[0] < 0 or (leader != self.phases.later(word[0], np.arange(len(word)))).any():
@@ -315,11 +323,11 @@ class Strand:
         return not is_allowed.all()
 
     @cached_property
-    def _images(self) -> list[Array]:
+    def _images(self) -> list[Mask]:
         """For each link, the symbols that it allows after those of the closed components."""
         return [link.matrix.image(self.phases.component >= 0) for link in self.laws.links]
 
-    def is_recurrent(self, word: Array) -> bool:
+    def is_recurrent(self, word: Codes) -> bool:
         """For a word that is not ruled out, which is then recurrent if its opening is."""
         opening = word[: self.span]
         if self.is_free[opening].all():
@@ -329,7 +337,7 @@ class Strand:
         return self._expanded(len(word)).find(word) is not None
 
 
-def _iterated(successor: Array, symbols: Array, steps: Array) -> Array:
+def _iterated(successor: Codes, symbols: Codes, steps: Integers) -> Codes:
     """The map `successor` applied steps[i] times to symbols[i], by repeated squaring."""
     while steps.any():
         symbols = np.where(steps % 2 == 1, successor[symbols], symbols)

@@ -15,7 +15,22 @@ from skelchain.automata.automaton import Automaton
 from skelchain.kernels.table import DenseLaws, SparseLaws, TableLaws
 from skelchain.runtime.limits import require
 from skelchain.runtime.objects import cached_property
-from skelchain.trees.arrays import NO_ROW, TINY, Array, Entries, Row, SparseRows, owners, pointers
+from skelchain.trees.arrays import (
+    NO_ROW,
+    TINY,
+    AnyArray,
+    Codes,
+    Entries,
+    Indices,
+    Integers,
+    Mask,
+    Pointers,
+    Row,
+    SparseRows,
+    Weights,
+    owners,
+    pointers,
+)
 from skelchain.trees.law_tree import Masks, pack
 
 # Up to this many symbols a dense copy is small, and quicker to look entries up in.
@@ -31,10 +46,10 @@ class LagMatrix:
     """
 
     rows: SparseRows
-    row_of: Array
+    row_of: Codes
 
     @classmethod
-    def of(cls, entries: Entries, row_of: Array) -> "LagMatrix":
+    def of(cls, entries: Entries, row_of: Integers) -> "LagMatrix":
         """From the entries of some rows, in any order, and the row that each symbol takes."""
         entries = entries.take(entries.weight > 0)
         entries = entries.take(np.lexsort((entries.symbol, entries.row)))
@@ -53,7 +68,7 @@ class LagMatrix:
         return cls(given.take(distinct), number[[first_equal[index] for index in row_of.tolist()]])
 
     @classmethod
-    def constant(cls, law: Array) -> "LagMatrix":
+    def constant(cls, law: AnyArray) -> "LagMatrix":
         """The matrix with the dense `law` in every row."""
         symbols = np.flatnonzero(law).astype(np.int32)
         rows = SparseRows(pointers([len(symbols)]), symbols, law[symbols].astype(np.float64))
@@ -79,7 +94,7 @@ class LagMatrix:
     def times(self, factor: float) -> "LagMatrix":
         return LagMatrix(self.rows._replace(weight=scaled(self.rows.weight, factor)), self.row_of)
 
-    def at(self, past: Array, following: Array) -> Array:
+    def at(self, past: Indices, following: Indices) -> Weights:
         """The entry of each pair of a past symbol and a following one."""
         if self.n <= _DENSE_LOOKUP_SYMBOLS:
             return np.asarray(self.dense[past, following])
@@ -88,45 +103,45 @@ class LagMatrix:
         return np.where(self._keys[place] == wanted, self.rows.weight[place], 0.0)
 
     @cached_property
-    def _keys(self) -> Array:
+    def _keys(self) -> Integers:
         return np.asarray(owners(self.rows.ptr).astype(np.int64) * self.n + self.rows.symbol)
 
-    def after(self, law: Array) -> Array:
+    def after(self, law: Mask) -> Weights:
         """The dense row vector `law` times this matrix."""
         mass_of_row = np.bincount(self.row_of, law, self.num_rows)
         flow = np.repeat(mass_of_row, np.diff(self.rows.ptr)) * self.rows.weight
         return np.bincount(self.rows.symbol, flow, self.n)
 
-    def image(self, is_past: Array) -> Array:
+    def image(self, is_past: Mask) -> Mask:
         """Whether each symbol may follow one of those that `is_past` marks."""
         return self.after(is_past) > 0
 
-    def column_counts(self) -> Array:
+    def column_counts(self) -> Weights:
         """How many symbols each symbol may follow."""
         users = np.bincount(self.row_of)
         return np.bincount(self.rows.symbol, np.repeat(users, np.diff(self.rows.ptr)), self.n)
 
     @cached_property
-    def always_allowed(self) -> Array:
+    def always_allowed(self) -> Mask:
         """Whether each symbol is in every row."""
         return np.asarray(np.bincount(self.rows.symbol, minlength=self.n) == self.num_rows)
 
     @cached_property
-    def least_successor(self) -> Array:
+    def least_successor(self) -> Codes:
         """The first symbol of each symbol's row."""
         return np.asarray(self.rows.symbol[self.rows.ptr[self.row_of]])
 
     @cached_property
-    def dense(self) -> Array:
+    def dense(self) -> Weights:
         return self.to_dense()
 
-    def dense_rows(self) -> Array:
+    def dense_rows(self) -> Weights:
         """The stored rows with their zeros."""
         stored = np.zeros((self.num_rows, self.n))
         stored[owners(self.rows.ptr), self.rows.symbol] = self.rows.weight
         return stored
 
-    def to_dense(self) -> Array:
+    def to_dense(self) -> Weights:
         stored = self.dense_rows()
         return stored if self.num_rows == self.n else np.asarray(stored[self.row_of])
 
@@ -142,7 +157,7 @@ class LagMatrix:
         return csr_array((rows.weight, rows.symbol, rows.ptr), shape=(self.n, self.n))
 
 
-def scaled(values: Array, factor: Array | float) -> Array:
+def scaled(values: Weights, factor: Weights | float) -> Weights:
     """The product, in which nothing positive becomes zero."""
     return np.where((values > 0) & (factor > 0), np.maximum(values * factor, TINY), 0.0)
 
@@ -169,11 +184,11 @@ class MTDLaws:
     """
 
     lags: tuple[int, ...]
-    weights: Array
+    weights: Weights
     matrices: tuple[LagMatrix, ...]
     base_weight: float
-    base: Array
-    absorbing: Array
+    base: Weights
+    absorbing: Codes
 
     @property
     def n(self) -> int:
@@ -184,11 +199,11 @@ class MTDLaws:
         return max(self.terms, default=1 if len(self.absorbing) else 0)
 
     @cached_property
-    def is_absorbing(self) -> Array:
+    def is_absorbing(self) -> Mask:
         return np.isin(np.arange(self.n), self.absorbing)
 
     @cached_property
-    def base_term(self) -> Array:
+    def base_term(self) -> Weights:
         """The independent law times its weight."""
         return scaled(self.base, self.base_weight)
 
@@ -199,7 +214,7 @@ class MTDLaws:
         return {lag: matrix.times(weight) for lag, weight, matrix in parts if weight > 0}
 
     @cached_property
-    def always_allowed(self) -> Array:
+    def always_allowed(self) -> Mask:
         """Whether the mixture allows each symbol after every history."""
         in_every_row = [term.always_allowed for term in self.terms.values()]
         return np.asarray(np.any([self.base_term > 0, *in_every_row], axis=0))
@@ -233,7 +248,7 @@ class MTDLaws:
             absorbing=NO_SYMBOLS,
         )
 
-    def row(self, history: Array) -> Row:
+    def row(self, history: Codes) -> Row:
         if len(history) < self.depth:
             return NO_ROW
         if len(self.absorbing) and self.is_absorbing[history[-1]]:
@@ -244,7 +259,7 @@ class MTDLaws:
             law[row.symbols] += row.weights
         return Row(np.flatnonzero(law).astype(np.int32), law[law > 0])
 
-    def probabilities(self, text: Array, starts: Array, positions: Array) -> Array:
+    def probabilities(self, text: Codes, starts: Pointers, positions: Pointers) -> Weights:
         following = text[positions]
         result = self.base_term[following]
         for lag, term in self.terms.items():
@@ -298,9 +313,9 @@ class StackedParts(NamedTuple):
     1 whose rows are all the same, and its weight may be 0.
     """
 
-    lags: Array
-    weights: Array
-    row_of: Array
+    lags: Integers
+    weights: Weights
+    row_of: Integers
     rows: SparseRows
 
     @classmethod

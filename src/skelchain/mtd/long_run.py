@@ -40,7 +40,7 @@ from skelchain.runtime.errors import LimitError
 from skelchain.runtime.limits import limit, require
 from skelchain.runtime.objects import cached_property
 from skelchain.structure.classes import decomposition_of
-from skelchain.trees.arrays import Array, Entries, Row, shares
+from skelchain.trees.arrays import AnyArray, Codes, Entries, Integers, Row, Weights, shares
 
 _DRAWS_AT_ONCE = 256
 
@@ -54,7 +54,7 @@ class MTDWalker:
         self.is_absorbing = laws.is_absorbing.astype(np.uint8)
         self.bounds = mixture_loops.running_shares(self.parts.rows.ptr, self.parts.rows.weight)
 
-    def walk(self, histories: Array, length: int, rng: np.random.Generator) -> Array:
+    def walk(self, histories: Codes, length: int, rng: np.random.Generator) -> Codes:
         """The codes of `length` symbols after each row of `histories`."""
         paths = np.pad(histories.astype(np.int32), ((0, 0), (0, length)))
         for path in paths:
@@ -64,7 +64,7 @@ class MTDWalker:
                 mixture_loops.extend(self, path, low, parts, rng.random(count))
         return paths[:, self.order :]
 
-    def stationary_history(self, rng: np.random.Generator) -> Array:
+    def stationary_history(self, rng: np.random.Generator) -> Codes:
         """An exact draw: trace each symbol back through its lags to an independent one."""
         mean_trail = 1 / self.parts.weights[INDEPENDENT]
         require("items", int(self.order + mean_trail), "tracing a stationary history back")
@@ -93,14 +93,14 @@ class MTDWalker:
         return int(rows.symbol[entries][self.bounds[entries].searchsorted(draw, "right")])
 
 
-def continue_mtd(laws: MTDLaws, model: Model[Laws], request: Request) -> Array:
+def continue_mtd(laws: MTDLaws, model: Model[Laws], request: Request) -> AnyArray:
     afford_paths(len(request.chosen), request.length + model.order)
     histories = request.histories[request.chosen]
     codes = MTDWalker(laws, model.order).walk(histories, request.length, request.rng)
     return np.asarray(model.alphabet.labels[codes])
 
 
-def _stream(draw: Callable[[int], Array]) -> Iterator[Any]:
+def _stream(draw: Callable[[int], AnyArray]) -> Iterator[Any]:
     while True:
         yield from draw(_DRAWS_AT_ONCE).tolist()
 
@@ -124,7 +124,7 @@ class UnexpandedLaw(ClassLaw):
         self._key = orbits.keys()[position]
 
     @cached_property
-    def _marginal(self) -> tuple[Array, float]:
+    def _marginal(self) -> tuple[Weights, float]:
         """The frequency of every symbol, and the largest residual of the solves."""
         frequencies = np.zeros(self._laws.n)
         if self._orbits.is_absorbed(self._key):
@@ -149,7 +149,7 @@ class UnexpandedLaw(ClassLaw):
         return Row(np.flatnonzero(frequencies), frequencies[frequencies > 0])
 
     @cached_property
-    def _cycle(self) -> Array | None:
+    def _cycle(self) -> Codes | None:
         """One period of the only sequence in the class, if there is just one."""
         return self._orbits.cycle(self._key) if self._orbits.is_one_cycle(self._key) else None
 
@@ -157,7 +157,7 @@ class UnexpandedLaw(ClassLaw):
     def entropy_rate(self) -> float:
         return super().entropy_rate if self._cycle is None else 0.0
 
-    def chance(self, word: Array) -> ExtendedFloats:
+    def chance(self, word: Codes) -> ExtendedFloats:
         if len(word) == 1:
             return ExtendedFloats.of(self._marginal[0][word])
         if self._cycle is None:
@@ -167,7 +167,7 @@ class UnexpandedLaw(ClassLaw):
             starts = starts[self._cycle.take(starts + offset, mode="wrap") == symbol]
         return ExtendedFloats.of(np.array([len(starts) / len(self._cycle)]))
 
-    def draw(self, count: int, length: int, rng: np.random.Generator) -> Array:
+    def draw(self, count: int, length: int, rng: np.random.Generator) -> AnyArray:
         afford_paths(count, length + self.model.order)
         if self._cycle is not None:
             starts = rng.integers(len(self._cycle), size=(count, 1))
@@ -184,7 +184,7 @@ class UnexpandedLaw(ClassLaw):
         return np.asarray(self.model.alphabet.labels[codes])
 
 
-def _mean_matrix_law(laws: MTDLaws, symbols: Array) -> tuple[Array, float]:
+def _mean_matrix_law(laws: MTDLaws, symbols: Integers) -> tuple[Weights, float]:
     """The stationary law of the mean matrix on one closed component, and its residual.
 
     The chain that is solved goes from a symbol to one of its stored rows and from there to a
@@ -217,7 +217,7 @@ _CELLS_IN_A_BATCH = 2**20
 _DENSE_SPEEDUP = 8
 
 
-def forecast_mtd(laws: MTDLaws, model: Model[Laws], request: ForecastRequest) -> Array:
+def forecast_mtd(laws: MTDLaws, model: Model[Laws], request: ForecastRequest) -> Weights:
     if len(laws.absorbing):  # the law of a symbol is then not linear in those of the earlier ones
         return forecast_symbols.dispatch(object)(laws, model, request)
     recurrence = _Recurrence(laws)
@@ -260,7 +260,7 @@ class _Recurrence:
         self._n = laws.n
         self.span = int(parts.lags.max())
         # Item k is the window of the response that ends at time (2**k - 1) * span.
-        self._responses: list[Array] = []
+        self._responses: list[AnyArray] = []
 
     def _stepping_cost(self, gap: int) -> int:
         return gap * (len(self._parts.rows.symbol) + self._parts.row_of.size)
@@ -278,27 +278,27 @@ class _Recurrence:
     def cost(self, gap: int) -> int:
         return self._jumping_cost(gap) if self.should_jump(gap) else self._stepping_cost(gap)
 
-    def first_window(self, starts: Starts) -> Array:
+    def first_window(self, starts: Starts) -> Weights:
         require("cells", self.span * self._n, _FORECASTING)
         window = np.zeros((self.span, 1, self._n))
         recent = starts.histories[:, -self.span :]
         np.add.at(window[:, 0], (np.arange(self.span), recent), starts.weights[:, None])
         return window
 
-    def extended(self, window: Array, count: int) -> Array:
+    def extended(self, window: Weights, count: int) -> Weights:
         """`window`, and the `count` terms that follow it."""
         terms = np.concatenate([window, np.zeros((count, *window.shape[1:]))])
         mixture_loops.add_mixtures(self._parts, terms, terms, self.span)
         return terms
 
-    def jumped(self, window: Array, num_spans: int) -> Array:
+    def jumped(self, window: Weights, num_spans: int) -> Weights:
         """The window that is `num_spans` times `span` steps later."""
         for power in range(num_spans.bit_length()):
             if num_spans >> power & 1:
                 window = self._convolved(window, self._response(power))
         return window
 
-    def _response(self, power: int) -> Array:
+    def _response(self, power: int) -> Weights:
         if not self._responses:
             impulse = np.zeros((self.span, self._n, self._n))
             impulse[-1] = np.eye(self._n)
@@ -308,7 +308,7 @@ class _Recurrence:
             self._responses.append(self._rescaled(self._convolved(latest, latest)))
         return self._responses[power]
 
-    def _convolved(self, window: Array, response: Array) -> Array:
+    def _convolved(self, window: Weights, response: Weights) -> Weights:
         """The window that is e + span steps later, given that of the response that ends at e."""
         span = self.span
         alone = np.concatenate([window, np.zeros_like(window)])
@@ -321,7 +321,7 @@ class _Recurrence:
             [inflow @ responses[i : i + span].reshape(-1, self._n) for i in range(span)]
         )
 
-    def _rescaled(self, response: Array) -> Array:
+    def _rescaled(self, response: Weights) -> Weights:
         """Restore what holds exactly, or each doubling would double the rounding error.
 
         Every row of G(t) sums to the chance u(t) that a walk of random lags lands on t. It lands

@@ -22,10 +22,10 @@ from cython.cimports.skelchain.runtime.native import (
 if TYPE_CHECKING:
     from skelchain.mtd.laws import StackedParts
     from skelchain.mtd.long_run import MTDWalker
-    from skelchain.trees.arrays import Array
+    from skelchain.trees.arrays import Codes, Integers, Pointers, Weights
 
 
-def running_shares(row_ptr: Array, chances: Array) -> Array:
+def running_shares(row_ptr: Pointers, chances: Weights) -> Weights:
     """For each entry, the share of its row that it and those before it have. The last is 1."""
     ptr: Int64s = view(row_ptr)
     chance: Floats = view(chances)
@@ -44,7 +44,7 @@ def running_shares(row_ptr: Array, chances: Array) -> Array:
     return result
 
 
-def extend(walker: MTDWalker, codes: Array, low: Int, chosen: Array, uniform: Array) -> None:
+def extend(walker: MTDWalker, codes: Codes, low: Int, chosen: Integers, uniform: Weights) -> None:
     """Write codes[low + i] from part chosen[i] of the model, by the draw uniform[i]."""
     lags: Int64s = view(walker.parts.lags)
     is_absorbing: Bytes = view(walker.is_absorbing)
@@ -76,7 +76,7 @@ def extend(walker: MTDWalker, codes: Array, low: Int, chosen: Array, uniform: Ar
             path[time] = symbols[least]
 
 
-def add_mixtures(parts: StackedParts, earlier: Array, later: Array, first: Int) -> None:
+def add_mixtures(parts: StackedParts, earlier: Weights, later: Weights, first: Int) -> None:
     """For each time t from `first` on, add to later[t] each part applied to earlier[t - lag].
 
     Both arrays are [time, solution, symbol], and they may be the same one.

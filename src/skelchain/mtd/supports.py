@@ -16,7 +16,7 @@ from skelchain.mtd.laws import LagMatrix, MTDLaws
 from skelchain.runtime.limits import require
 from skelchain.runtime.objects import cached_property
 from skelchain.structure.supports import NO_SUPPORT, Supports, SupportTree, SymbolSet, SymbolSets
-from skelchain.trees.arrays import Array, Ragged
+from skelchain.trees.arrays import Codes, Ragged
 from skelchain.trees.law_tree import Masks, as_integer, members, pack
 from skelchain.trees.trie import Trie
 
@@ -68,7 +68,7 @@ class MTDSupports(Supports):
         term = self._laws.terms.get(lag)
         return 0 if term is None else self._as_set(term.rows.symbol)
 
-    def _as_set(self, codes: Array) -> int:
+    def _as_set(self, codes: Codes) -> int:
         is_member = np.zeros(self._n, bool)
         is_member[codes] = True
         return as_integer(is_member)
@@ -99,7 +99,7 @@ class MTDSupports(Supports):
                 children[code] = _Allowed(1 << code, False)
         return children
 
-    def _read_back(self, word: Array) -> tuple[int, int]:
+    def _read_back(self, word: Codes) -> tuple[int, int]:
         """What `word` allows, and the length of its context, which may exceed its own."""
         if len(word) and self._laws.is_absorbing[word[-1]]:
             return 1 << int(word[-1]), 1
@@ -114,10 +114,10 @@ class MTDSupports(Supports):
                 break
         return symbols, depth
 
-    def context_length(self, history: Array) -> int:
+    def context_length(self, history: Codes) -> int:
         return self._read_back(history)[1]
 
-    def allowed_after(self, context: Array) -> SymbolSet:
+    def allowed_after(self, context: Codes) -> SymbolSet:
         return self._listed(self._read_back(context)[0])
 
     def _listed(self, symbols: int) -> SymbolSet:
@@ -224,7 +224,7 @@ class MTDSupports(Supports):
         by_last_symbol[:, absorbing] = pack(np.eye(n, dtype=bool)[absorbing])
         return MaskAutomaton(Masks(n, depth, bits))
 
-    def impossible_word(self, order: int) -> Array | None:
+    def impossible_word(self, order: int) -> Codes | None:
         """A symbol can be kept out by choosing, at every lag below the order, a row without it."""
         if len(self._laws.absorbing) and self._n > 1:
             if order == 1:

@@ -19,7 +19,11 @@ from skelchain.automata.graph import Graph
 from skelchain.automata.subsets import Endings, all_words, count_words, endings, least_words
 from skelchain.runtime.objects import cached_property
 from skelchain.trees.arrays import (
-    Array,
+    AnyArray,
+    Codes,
+    Indices,
+    Integers,
+    Mask,
     Ragged,
     Words,
     distinct_pairs,
@@ -72,14 +76,14 @@ class ClassIndex(ABC):
         """The number of histories in all the classes."""
 
     @abstractmethod
-    def find(self, history: Array) -> Place | None:
+    def find(self, history: Codes) -> Place | None:
         """Where a history of full length lies, if in one of the classes."""
 
     @abstractmethod
-    def first(self, key: Any, phase: int | None) -> Array:
+    def first(self, key: Any, phase: int | None) -> AnyArray:
         """The first history."""
 
-    def member(self, key: Any, phase: int | None) -> Array:
+    def member(self, key: Any, phase: int | None) -> Codes:
         """Some history, for when `first` is refused."""
         return self.first(key, phase)
 
@@ -109,18 +113,18 @@ class Inside(NamedTuple):
     """The graph of the edges inside the classes. Its node i is nodes[i] of the automaton."""
 
     graph: Graph
-    nodes: Array
+    nodes: Integers
 
     @property
-    def states(self) -> Array:
+    def states(self) -> Integers:
         return self.nodes[: self.graph.num_states]
 
 
 class Holders(NamedTuple):
     """Some history of class key[i] ends in word number word[i]."""
 
-    word: Array
-    key: Array
+    word: Indices
+    key: Codes
 
 
 class ComponentIndex(ClassIndex):
@@ -147,7 +151,7 @@ class ComponentIndex(ClassIndex):
     # Which components are classes, and their order
 
     @cached_property
-    def _is_class(self) -> Array:
+    def _is_class(self) -> Mask:
         components = self.automaton.components
         return np.asarray((components.closed == self.recurrent) & (components.period > 0))
 
@@ -158,13 +162,13 @@ class ComponentIndex(ClassIndex):
     def keys(self) -> range:
         return range(self.count)
 
-    def _numbering(self, chosen: Array) -> Array:
+    def _numbering(self, chosen: Integers) -> Codes:
         number = np.full(len(self.automaton.components), -1, np.int32)
         number[chosen] = np.arange(len(chosen))
         return number
 
     @cached_property
-    def components(self) -> Array:
+    def components(self) -> Integers:
         """The component of each class."""
         chosen = np.flatnonzero(self._is_class)
         if len(chosen) < 2:
@@ -180,17 +184,17 @@ class ComponentIndex(ClassIndex):
         first_words = least_words(self.inside.graph, states, self.automaton.depth)
         return chosen[np.argsort(row_keys(first_words))]
 
-    def _least_words(self, group: Array, num_groups: int) -> Array:
+    def _least_words(self, group: Codes, num_groups: int) -> Codes:
         """The first state of each group as a row, where states have one length."""
         words = self.automaton.words(self.automaton.least_states(group, num_groups))
         return words.codes.reshape(num_groups, self.automaton.depth)
 
     @cached_property
-    def class_of_component(self) -> Array:
+    def class_of_component(self) -> Codes:
         return self._numbering(self.components)
 
     @cached_property
-    def owner(self) -> Array:
+    def owner(self) -> Codes:
         """The class of each node, or -1."""
         of = self.automaton.components.of
         if self.count == 1:  # a comparison is several times as fast as a look-up
@@ -202,7 +206,7 @@ class ComponentIndex(ClassIndex):
         """The sorted nodes of each class."""
         return Ragged.of_groups(self.owner, self.count)
 
-    def states(self, key: int) -> Array:
+    def states(self, key: int) -> Codes:
         nodes = self.members[key]
         return nodes[: np.searchsorted(nodes, self.automaton.num_states)]
 
@@ -217,7 +221,7 @@ class ComponentIndex(ClassIndex):
         return self.automaton.graph.subgraph(self.members[key], part)
 
     @cached_property
-    def is_cycle(self) -> Array:
+    def is_cycle(self) -> Mask:
         """Whether each class is a single cycle, with one history for each state."""
         if self.automaton.has_every_word:  # no two edges are parallel, so the sizes tell
             return np.asarray(self._state_counts == self._periods)
@@ -231,7 +235,7 @@ class ComponentIndex(ClassIndex):
         return set(np.flatnonzero(np.bincount(periods)).tolist())
 
     @cached_property
-    def _periods(self) -> Array:
+    def _periods(self) -> Codes:
         return np.asarray(self.automaton.components.period[self.components])
 
     def period(self, key: int) -> int:
@@ -249,10 +253,10 @@ class ComponentIndex(ClassIndex):
         return (level - self._first_level(key)) % self.period(key)
 
     @cached_property
-    def _first_bin(self) -> Array:
+    def _first_bin(self) -> Integers:
         return pointers(self._periods)
 
-    def _bins_of(self, states: Array) -> Array:
+    def _bins_of(self, states: Integers) -> Integers:
         """The bin of each state, or -1 if it is in no class."""
         key = self.owner[states]
         level = self.automaton.components.level[states]
@@ -269,7 +273,7 @@ class ComponentIndex(ClassIndex):
     # Sizes
 
     @cached_property
-    def _state_counts(self) -> Array:
+    def _state_counts(self) -> Integers:
         owner = self.owner[: self.automaton.num_states]
         if self.count == 1:
             return np.array([np.count_nonzero(owner >= 0)])
@@ -313,7 +317,7 @@ class ComponentIndex(ClassIndex):
         sets, which = endings(self.inside.graph, words)
         return Endings(Ragged(sets.ptr, self.inside.nodes[sets.items].astype(np.int32)), which)
 
-    def find(self, history: Array) -> Place | None:
+    def find(self, history: Codes) -> Place | None:
         state = self.automaton.state_of(history)
         key = int(self.class_of_component[self.automaton.components.of[state]])
         if state < 0 or key < 0:
@@ -350,7 +354,7 @@ class ComponentIndex(ClassIndex):
     def _is_listed_in_order(self) -> bool:
         return self.is_explicit and self.automaton.uniform
 
-    def _spellers(self, key: int, phase: int | None) -> Array:
+    def _spellers(self, key: int, phase: int | None) -> Codes:
         """The states that spell a class's histories: for those that end in `phase`, the states
         m steps earlier, or the states themselves if they are the histories in order."""
         if phase is None:
@@ -360,21 +364,21 @@ class ComponentIndex(ClassIndex):
         ]
 
     @cached_property
-    def _first_histories(self) -> Array:
+    def _first_histories(self) -> Codes:
         if self.is_explicit:
             return self._least_words(self.owner, self.count)
         states_by_class = Ragged.of_groups(self.owner[self.inside.states], self.count)
         return least_words(self.inside.graph, states_by_class, self.order)
 
-    def first(self, key: int, phase: int | None) -> Array:
+    def first(self, key: int, phase: int | None) -> Codes:
         if not phase:
             return np.asarray(self._first_histories[key])
         return self._least_from(self._spellers(key, phase))
 
-    def member(self, key: int, phase: int | None) -> Array:
+    def member(self, key: int, phase: int | None) -> Codes:
         return self._least_from(self._spellers(key, phase)[:1])
 
-    def _least_from(self, states: Array) -> Array:
+    def _least_from(self, states: Codes) -> Codes:
         if self._is_listed_in_order:
             return self.automaton.words(states[:1]).codes
         sets = Ragged.of_rows(np.searchsorted(self.inside.nodes, states)[None])

@@ -21,7 +21,7 @@ from skelchain.runtime.objects import Face, LazySequence, cached_property
 from skelchain.structure.class_index import ClassIndex, ComponentIndex
 from skelchain.structure.skeleton import support_model_of
 from skelchain.trees.alphabet import Word, WordLike
-from skelchain.trees.arrays import Array
+from skelchain.trees.arrays import AnyArray, Codes, Integers
 
 
 class Decomposition:
@@ -71,12 +71,12 @@ class Decomposition:
         return int(len(self.alphabet) ** self.order)
 
     @cached_property
-    def impossible_word(self) -> Array | None:
+    def impossible_word(self) -> Codes | None:
         """A word of at most m symbols that is never produced."""
         return self.supports.impossible_word(self.order)
 
     @cached_property
-    def telling_word(self) -> Array | None:
+    def telling_word(self) -> Codes | None:
         """The impossible word to give as a reason: the one that the data supports best."""
         if self.impossible_word is None:
             return None
@@ -100,7 +100,7 @@ class Decomposition:
         """Whether every history is known to be in one class of period 1, so nothing is counted."""
         return not self.is_partial and self.period == 1 and self.is_irreducible
 
-    def transient_history(self) -> Array:
+    def transient_history(self) -> Codes:
         """Some history that is in no recurrent class. Call only if there is one."""
         if self.impossible_word is not None:
             return np.pad(self.impossible_word, (self.order - len(self.impossible_word), 0))
@@ -109,14 +109,14 @@ class Decomposition:
         outside = np.flatnonzero(self.closed.owner < 0)
         return self.automaton.words(outside[:1]).codes
 
-    def history_codes(self, history: WordLike) -> Array:
+    def history_codes(self, history: WordLike) -> Codes:
         """The last m symbols of a user's history, or an error if it has no law."""
         codes = full_history(self.alphabet, self.order, history)
         if self.is_partial and self.automaton.state_of(codes) < 0:
             raise unexplored(self.alphabet, codes)
         return codes
 
-    def reached_from_history(self, history: Array) -> tuple[int, ...]:
+    def reached_from_history(self, history: Codes) -> tuple[int, ...]:
         """The positions of the recurrent classes that a history leads to."""
         if self.recurrent.count == 1:
             return (0,)
@@ -130,7 +130,7 @@ class Decomposition:
         return self.closed.reached_from(self.transient.components[key])
 
     @cached_property
-    def dead_end_counts(self) -> Array | None:
+    def dead_end_counts(self) -> Integers | None:
         """For each recurrent class, how many of `dead_ends` its histories end in."""
         if not self.dead_ends:
             return None
@@ -138,7 +138,7 @@ class Decomposition:
 
 
 @singledispatch
-def best_supported_word(model: Model[Laws]) -> Array | None:
+def best_supported_word(model: Model[Laws]) -> AnyArray | None:
     """Of the impossible words of at most m symbols, the one with the most evidence, if any has."""
     return None
 

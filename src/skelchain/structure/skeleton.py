@@ -21,7 +21,7 @@ from skelchain.runtime.numbers import counted
 from skelchain.runtime.objects import Displayed, Face
 from skelchain.structure.supports import Supports, SupportTree, supports_of
 from skelchain.trees.alphabet import Alphabet, Symbol, Word, WordLike
-from skelchain.trees.arrays import Array
+from skelchain.trees.arrays import Codes
 from skelchain.trees.law_tree import spread
 
 
@@ -207,7 +207,7 @@ class Skeleton(Face[SupportModel], Displayed):
         return f"<Skeleton: order {self.order:,}, {counted(self.size, 'context')}>"
 
 
-def _deciding_length(tree: SupportTree, history: Array, code: int) -> int:
+def _deciding_length(tree: SupportTree, history: Codes, code: int) -> int:
     """Climb from the history's node for as long as all histories below agree about `code`."""
     trie = tree.trie
     allows = tree.sets.holding(code)[tree.support]

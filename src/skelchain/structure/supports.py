@@ -32,9 +32,13 @@ from skelchain.runtime.limits import require
 from skelchain.runtime.objects import cached_property
 from skelchain.structure.supports_loops import number_supports, prune, unite_upward
 from skelchain.trees.arrays import (
-    Array,
+    Codes,
+    Integers,
+    Mask,
+    Octets,
     Ragged,
     SparseRows,
+    Weights,
     Words,
     distinct_pairs,
     gather,
@@ -53,7 +57,7 @@ NO_SUPPORT = -1
 class SymbolSet(NamedTuple):
     """The symbols in `listed` or, if `inverted`, all the others."""
 
-    listed: Array
+    listed: Codes
     inverted: bool
 
 
@@ -64,16 +68,16 @@ class SymbolSets:
 
     n: int
     listed: Ragged
-    inverted: Array
+    inverted: Mask
 
     def __getitem__(self, index: int) -> SymbolSet:
         return SymbolSet(self.listed[index], bool(self.inverted[index]))
 
     @cached_property
-    def sizes(self) -> Array:
+    def sizes(self) -> Integers:
         return np.where(self.inverted, self.n - self.listed.lengths, self.listed.lengths)
 
-    def members(self, index: int) -> Array:
+    def members(self, index: int) -> Codes:
         if self.inverted[index]:
             return np.delete(np.arange(self.n, dtype=np.int32), self.listed[index])
         return self.listed[index]
@@ -83,11 +87,11 @@ class SymbolSets:
         place = listed.searchsorted(code)
         return bool(place < len(listed) and listed[place] == code) != inverted
 
-    def holding(self, code: int) -> Array:
+    def holding(self, code: int) -> Mask:
         """Whether each set holds `code`."""
         return np.asarray(part_sums(self.listed.ptr, self.listed.items == code) != self.inverted)
 
-    def written_out(self, indices: Array) -> Ragged:
+    def written_out(self, indices: Codes) -> Ragged:
         """The members of each of these sets."""
         require("cells", int(self.sizes[indices].sum()), "listing the allowed transitions")
         distinct, which = np.unique(indices, return_inverse=True)
@@ -107,7 +111,7 @@ class SupportTree:
     """
 
     trie: Trie
-    support: Array
+    support: Codes
     sets: SymbolSets
 
     @classmethod
@@ -116,7 +120,7 @@ class SupportTree:
         return cls.pruned(tree.trie, found.own, SymbolSets(tree.n, found.listed, found.inverted))
 
     @classmethod
-    def pruned(cls, trie: Trie, own: Array, sets: SymbolSets) -> "SupportTree":
+    def pruned(cls, trie: Trie, own: Codes, sets: SymbolSets) -> "SupportTree":
         """The paper's pruning: merge the children of a node when all are leaves that agree."""
         keep, support = prune(trie, own, sets.n)
         if keep.all():
@@ -132,12 +136,12 @@ class SupportTree:
         return 1 + (self.sets.n - 1) * max(int(np.count_nonzero(self.trie.num_children)), 1)
 
     @property
-    def is_taken(self) -> Array:
+    def is_taken(self) -> Mask:
         """Whether each node is the deepest node of some history."""
         return self.trie.num_children < self.sets.n
 
     @property
-    def is_strict(self) -> Array:
+    def is_strict(self) -> Mask:
         """Whether each node is the deepest node of some history, and forbids something."""
         return np.asarray(self.is_taken & (self.sets.sizes < self.sets.n)[self.support])
 
@@ -167,11 +171,11 @@ class SupportTree:
         backoff[0] = 0
         return LawTree(self.sets.n, self.trie, pointers(lengths), rows.symbol, rows.weight, backoff)
 
-    def _changes(self, own: Array, above: Array) -> SparseRows:
+    def _changes(self, own: Codes, above: Codes) -> SparseRows:
         """For pairs of inverted sets, where own[i] differs from above[i], with 1 for a gain."""
         pairs, which = np.unique(own.astype(np.int64) << 32 | above, return_inverse=True)
         symbols = []
-        weights: list[Array] = [np.zeros(0)]
+        weights: list[Weights] = [np.zeros(0)]
         for pair in pairs.tolist():
             lacks = self.sets.listed[pair >> 32]
             lacked = self.sets.listed[pair & 2**32 - 1]
@@ -180,7 +184,7 @@ class SupportTree:
         changes = Ragged.of(symbols)
         return SparseRows(changes.ptr, changes.items, np.concatenate(weights)).take(which)
 
-    def impossible_word(self, order: int) -> Array | None:
+    def impossible_word(self, order: int) -> Codes | None:
         """A word of at most `order` symbols whose last symbol no history allows after the rest."""
         trie = self.trie
         is_strict = self.is_strict
@@ -196,7 +200,7 @@ class SupportTree:
             return np.array([*older, *trie.word(node), lacking], np.int32)
         return self._shared_prohibition(order) if trie.height >= order else None
 
-    def _shared_prohibition(self, order: int) -> Array | None:
+    def _shared_prohibition(self, order: int) -> Codes | None:
         """Where all prohibitions have full length, one that all children of some node share."""
         trie = self.trie
         n = self.sets.n
@@ -242,7 +246,7 @@ def forbidden_words(tree: SupportTree) -> Words:
     return minimal_words(at_nodes + _words_below(trie, n, parents, lost_below), n)
 
 
-def _words_below(trie: Trie, n: int, parents: Array, lost: Array) -> Words:
+def _words_below(trie: Trie, n: int, parents: Integers, lost: Octets) -> Words:
     """Each child of parents[i] that is not stored, followed by each symbol of lost[i]."""
     is_missing = np.ones((len(parents), n), bool)
     ptr, children = gather(trie.first, parents)
@@ -257,7 +261,7 @@ def _words_below(trie: Trie, n: int, parents: Array, lost: Array) -> Words:
     return Words(rest.ptr + np.arange(len(rest.ptr)), codes)
 
 
-def _bits_of(sets: SymbolSets) -> Array:
+def _bits_of(sets: SymbolSets) -> Octets:
     everything = pack(np.ones(sets.n, bool))
     bits = np.zeros((len(sets.listed), len(everything)), np.uint8)
     byte, bit = np.divmod(sets.listed.items, 8)
@@ -266,11 +270,11 @@ def _bits_of(sets: SymbolSets) -> Array:
     return bits
 
 
-def _sizes(bits: Array) -> Array:
+def _sizes(bits: Octets) -> Integers:
     return np.asarray(np.bitwise_count(bits).sum(axis=1, dtype=np.int64))
 
 
-def _members(bits: Array) -> tuple[Array, Array]:
+def _members(bits: Octets) -> tuple[Integers, Integers]:
     """The row and the symbol of each bit that is set."""
     row, byte = np.nonzero(bits)
     which, bit = np.nonzero(np.unpackbits(bits[row, byte][:, None], axis=1, bitorder="little"))
@@ -312,15 +316,15 @@ class Supports(ABC):
     def forbidden_words(self) -> Words:
         return forbidden_words(self.tree)
 
-    def impossible_word(self, order: int) -> Array | None:
+    def impossible_word(self, order: int) -> Codes | None:
         """A word of at most `order` symbols whose last symbol no history allows after the rest."""
         return self.tree.impossible_word(order)
 
-    def context_length(self, history: Array) -> int:
+    def context_length(self, history: Codes) -> int:
         """The length of a history's context. It exceeds that of a history too short to have one."""
         return max(self.tree.trie.leaf_depth(self.tree.trie.node_of(history)), 1)
 
-    def allowed_after(self, context: Array) -> SymbolSet:
+    def allowed_after(self, context: Codes) -> SymbolSet:
         """What may follow a word that is long enough to have a context."""
         return self.tree.sets[self.tree.support[self.tree.trie.node_of(context)]]
 
@@ -367,7 +371,7 @@ class MaskSupports(_TableSupports):
     def order(self) -> int:
         return self._masks.depth
 
-    def _over_older_symbols(self, combine: np.ufunc) -> list[Array]:
+    def _over_older_symbols(self, combine: np.ufunc) -> list[Octets]:
         """For each length below the order, the masks combined over all older symbols."""
         bits = self._masks.bits
         longest_first = []
@@ -390,7 +394,7 @@ class MaskSupports(_TableSupports):
     def automaton(self) -> Automaton:
         return MaskAutomaton(self._masks)
 
-    def impossible_word(self, order: int) -> Array | None:
+    def impossible_word(self, order: int) -> Codes | None:
         n = self._masks.n
         everything = pack(np.ones(n, bool))
         sometimes = [*self._over_older_symbols(np.bitwise_or), self._masks.bits]

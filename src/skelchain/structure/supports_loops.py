@@ -22,7 +22,7 @@ from cython.cimports.skelchain.runtime.native import (
 from skelchain.trees.arrays import Ragged
 
 if TYPE_CHECKING:
-    from skelchain.trees.arrays import Array
+    from skelchain.trees.arrays import AnyArray, Codes, Mask, Octets
     from skelchain.trees.law_tree import LawTree
     from skelchain.trees.trie import Trie
 
@@ -34,16 +34,16 @@ MIXED = cython.declare(Int, -2)
 class NumberedSupports(NamedTuple):
     """Node v allows set own[v], or -1 if it has no row. The sets are as in `SymbolSets`."""
 
-    own: Array
+    own: Codes
     listed: Ragged
-    inverted: Array
+    inverted: Mask
 
 
 class Pruning(NamedTuple):
     """Which nodes stay, and the support of each node."""
 
-    keep: Array
-    support: Array
+    keep: Mask
+    support: Codes
 
 
 @cython.final
@@ -56,9 +56,9 @@ class SetTable:
     """
 
     n: Int
-    ptr_array: Array
-    codes_array: Array
-    inverted_array: Array
+    ptr_array: AnyArray
+    codes_array: AnyArray
+    inverted_array: AnyArray
     ptr: MutInt64s
     codes: MutInt32s
     inverted: MutBytes
@@ -207,7 +207,7 @@ def number_supports(tree: LawTree) -> NumberedSupports:
     return NumberedSupports(result, listed, sets.inverted_array[: sets.count].copy())
 
 
-def prune(trie: Trie, own_supports: Array, n: Int) -> Pruning:
+def prune(trie: Trie, own_supports: Codes, n: Int) -> Pruning:
     """One pass up finds what all the histories that end in a node allow, if they agree. One pass
     down keeps a node if they disagree at its parent and it says something new."""
     parent: Int32s = view(trie.parent)
@@ -232,7 +232,7 @@ def prune(trie: Trie, own_supports: Array, n: Int) -> Pruning:
     return Pruning(is_kept, np.where(agreed == MIXED, own_supports, agreed))
 
 
-def unite_upward(trie: Trie, bits: Array) -> Array:
+def unite_upward(trie: Trie, bits: Octets) -> Octets:
     """For each node, the union of its row of `bits` with those of all the nodes below it."""
     parent: Int32s = view(trie.parent)
     result = bits.copy()

@@ -21,7 +21,18 @@ from skelchain.automata.subsets import split
 from skelchain.runtime.limits import require
 from skelchain.runtime.parallel import interruptible
 from skelchain.structure.class_index import ComponentIndex
-from skelchain.trees.arrays import Array, Ragged, Words, gather, owners, part_sums, pointers
+from skelchain.trees.arrays import (
+    Codes,
+    Indices,
+    Integers,
+    Ragged,
+    Weights,
+    Words,
+    gather,
+    owners,
+    part_sums,
+    pointers,
+)
 
 # Each node of a set carries two marks: the chain's mass there, and whether a class's path is there.
 _MASS = 0
@@ -33,19 +44,19 @@ class Runners(NamedTuple):
     """The chain has mass[i] at states[i], and runs beside the class states sets[group[i]]."""
 
     sets: Ragged
-    group: Array
-    states: Array
-    mass: Array
+    group: Integers
+    states: Integers
+    mass: Weights
 
 
 class Level(NamedTuple):
     """Word i of this level is word origin[i] of the one before, then label[i]. `safe` is the mass
     that has just joined a class's path, and `lost` the mass that no class can follow any more."""
 
-    origin: Array
-    label: Array
-    safe: Array
-    lost: Array
+    origin: Integers
+    label: Indices
+    safe: Weights
+    lost: Weights
 
 
 def follow_until_decided(graph: Graph, runners: Runners, *, weighted: bool) -> Iterator[Level]:
@@ -71,7 +82,7 @@ def follow_until_decided(graph: Graph, runners: Runners, *, weighted: bool) -> I
         require("work", spent, "finding when the history enters a class", at_least=True)
 
 
-def _marked_sets(runners: Runners) -> tuple[Ragged, Array]:
+def _marked_sets(runners: Runners) -> tuple[Ragged, Weights]:
     """Each set with the chain's own states added, and the marks of all their nodes."""
     num_class_nodes = len(runners.sets.items)
     group = np.append(owners(runners.sets.ptr), runners.group).astype(np.int64)
@@ -89,7 +100,7 @@ def class_states(index: ComponentIndex) -> Ragged:
     return Ragged.of_rows(np.flatnonzero(index.owner[: index.automaton.num_states] >= 0)[None])
 
 
-def suffixes(histories: Array, rows: Array, lengths: Array) -> Words:
+def suffixes(histories: Codes, rows: Integers, lengths: Integers) -> Words:
     """The last lengths[i] symbols of histories[rows[i]]."""
     ptr = pointers(lengths)
     require("cells", int(ptr[-1]), "comparing the ends of a history with the classes")
@@ -97,7 +108,7 @@ def suffixes(histories: Array, rows: Array, lengths: Array) -> Words:
     return Words(ptr, histories.ravel()[np.repeat(ends - ptr[1:], lengths) + np.arange(ptr[-1])])
 
 
-def longest_spelled(index: ComponentIndex, histories: Array) -> Array:
+def longest_spelled(index: ComponentIndex, histories: Codes) -> Integers:
     """For each history, the length of its longest suffix that a path inside a class spells.
 
     It is found by bisection, in which a suffix of length `low` is spelled and none past `high` is.
@@ -132,7 +143,7 @@ class _Paths:
             return_predecessors=True,
         )
 
-    def states(self) -> Array:
+    def states(self) -> Integers:
         """The states that are reached, nearest first."""
         distance = self.distance[: self.graph.num_states]
         return np.argsort(distance, kind="stable")[: np.isfinite(distance).sum()]
@@ -150,11 +161,11 @@ class _Paths:
         return labels if self.backward else labels[::-1]
 
 
-def _word(graph: Graph, labels: list[int]) -> Array:
+def _word(graph: Graph, labels: list[int]) -> Codes:
     return graph.read(np.array(labels, np.int32))
 
 
-def cycles(graph: Graph) -> list[Array]:
+def cycles(graph: Graph) -> list[Codes]:
     """Short closed walks of a strongly connected graph whose lengths have its period as gcd.
 
     Each edge gives a walk from node 0 through it and back. Those that lower the gcd are kept.
@@ -173,7 +184,7 @@ def cycles(graph: Graph) -> list[Array]:
     return found
 
 
-def way_to(index: ComponentIndex, history: Array, goal: Array) -> Array | None:
+def way_to(index: ComponentIndex, history: Codes, goal: Codes) -> Codes | None:
     """A shortest continuation after which the last m symbols are `goal`."""
     graph = index.automaton.graph
     state = index.automaton.state_of(history)
@@ -189,7 +200,7 @@ def way_to(index: ComponentIndex, history: Array, goal: Array) -> Array | None:
     return None if source < 0 else np.append(_word(graph, paths.labels(source)), goal)
 
 
-def way_in(index: ComponentIndex, history: Array) -> Array:
+def way_in(index: ComponentIndex, history: Codes) -> Codes:
     """A shortest continuation after which the last m symbols are a recurrent history.
 
     The more of the history that the recurrent one can keep, the sooner it is complete. If it can
@@ -232,7 +243,7 @@ def way_in(index: ComponentIndex, history: Array) -> Array:
     return _word(graph, labels)
 
 
-def _joining_labels(graph: Graph, class_set: Ragged, sources: Array) -> list[int] | None:
+def _joining_labels(graph: Graph, class_set: Ragged, sources: Integers) -> list[int] | None:
     """The fewest labels that lead one of `sources`, and a state of `class_set`, to one node."""
     runners = Runners(class_set, np.zeros_like(sources), sources, np.ones(len(sources)))
     levels = []

@@ -10,11 +10,11 @@ import numpy as np
 from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.limits import require
 from skelchain.runtime.objects import cached_property
-from skelchain.trees.arrays import Array, Words, in_batches, pointers
+from skelchain.trees.arrays import AnyArray, Codes, Indices, Words, in_batches, pointers
 
 Symbol = str | int
 Word = tuple[Symbol, ...]
-WordLike = str | Sequence[Symbol] | Array
+WordLike = str | Sequence[Symbol] | AnyArray
 
 START = "<s>"
 END = "</s>"
@@ -104,7 +104,7 @@ class Alphabet:
         return all(len(str(symbol)) == 1 for symbol in self.symbols)
 
     @cached_property
-    def labels(self) -> Array:
+    def labels(self) -> AnyArray:
         """The symbols as an array of the narrowest type that keeps them exactly."""
         if all(isinstance(s, int) and abs(s) < 2**63 for s in self.symbols):
             return np.array(self.symbols, np.int64)
@@ -119,7 +119,7 @@ class Alphabet:
             raise SkelchainError(f"the symbol {symbol!r:.80} is not in the alphabet ({listed})")
         return code
 
-    def codes(self, symbols: Sequence[Any]) -> Array:
+    def codes(self, symbols: Sequence[Any]) -> Codes:
         try:
             return np.fromiter(map(self._codes.__getitem__, symbols), np.int32, len(symbols))
         except (KeyError, TypeError):
@@ -144,7 +144,7 @@ class Alphabet:
             return word if isinstance(word, tuple | list) else tuple(word)
         return (as_symbol(word),)
 
-    def encode(self, word: object) -> Array:
+    def encode(self, word: object) -> Codes:
         return self.codes(self.split(word))
 
     def encode_all(self, words: Iterable[object]) -> Words:
@@ -154,18 +154,18 @@ class Alphabet:
             return Words(ptr, self._encode_text("".join(map(str, parts))))
         return Words(ptr, self.codes(list(chain.from_iterable(parts))))
 
-    def _encode_text(self, text: str) -> Array:
+    def _encode_text(self, text: str) -> Codes:
         points = code_points(text)
         table = np.full(int(points.max(initial=0)) + 1, -1, np.int32)
         for symbol, code in self._codes.items():
             if ord(symbol) < len(table):
                 table[ord(symbol)] = code
-        codes: Array = table[points]
+        codes: Codes = table[points]
         if codes.min(initial=0) < 0:
             self.code(text[int(codes.argmin())])
         return codes
 
-    def decode(self, codes: Array | Sequence[int]) -> Word:
+    def decode(self, codes: Indices | Sequence[int]) -> Word:
         plain = codes.tolist() if isinstance(codes, np.ndarray) else codes
         return tuple(map(self.symbols.__getitem__, plain))
 
@@ -173,7 +173,7 @@ class Alphabet:
         for positions, parts in in_batches(words.ptr):
             yield from map(self.decode(words.codes[positions]).__getitem__, parts)
 
-    def show(self, codes: Array | Sequence[int], longest: int | None = 60) -> str:
+    def show(self, codes: Codes | Sequence[int], longest: int | None = 60) -> str:
         """A word of codes as `show` writes it."""
         return show(self.decode(codes), self.is_characters, longest)
 
@@ -192,7 +192,7 @@ def show(word: Sequence[Symbol], characters: bool, longest: int | None = 60) -> 
     return printable("".join(map(str, word))) if characters else " ".join(map(printable, word))
 
 
-def code_points(text: str) -> Array:
+def code_points(text: str) -> Indices:
     if text.isascii():
         return np.frombuffer(text.encode("ascii"), np.uint8)
     return np.frombuffer(text.encode("utf-32-le", "surrogatepass"), "<u4")

@@ -12,11 +12,17 @@ from skelchain.runtime.objects import cached_property
 from skelchain.trees import law_tree_loops
 from skelchain.trees.arrays import (
     TINY,
-    Array,
+    Codes,
     Entries,
+    Indices,
+    Integers,
+    Mask,
+    Octets,
+    Pointers,
     Ragged,
     Row,
     SparseRows,
+    Weights,
     Words,
     least_missing,
     owners,
@@ -38,15 +44,15 @@ class LawTree:
 
     n: int
     trie: Trie
-    ptr: Array
-    symbol: Array
-    weight: Array
-    backoff: Array
+    ptr: Pointers
+    symbol: Codes
+    weight: Weights
+    backoff: Weights
 
     @classmethod
     def build(
-        cls, n: int, contexts: Words, entries: Entries, backoff: Array | float = 0.0
-    ) -> tuple["LawTree", Array]:
+        cls, n: int, contexts: Words, entries: Entries, backoff: Weights | float = 0.0
+    ) -> tuple["LawTree", Codes]:
         """The tree in which each of `contexts` has its row of `entries`, and the node of each.
 
         A context may be given twice, but an entry may not.
@@ -72,14 +78,14 @@ class LawTree:
         return self.trie.height
 
     @cached_property
-    def is_listed(self) -> Array:
+    def is_listed(self) -> Mask:
         """Whether each node has a row of its own."""
-        listed: Array = (self.ptr[1:] > self.ptr[:-1]) | (self.backoff != 1)
+        listed: Mask = (self.ptr[1:] > self.ptr[:-1]) | (self.backoff != 1)
         listed[0] = self.ptr[1] > 0
         return listed
 
     @cached_property
-    def owner(self) -> Array:
+    def owner(self) -> Codes:
         """The node whose row each node uses."""
         return self.trie.nearest(self.is_listed)
 
@@ -88,14 +94,14 @@ class LawTree:
         """Whether no listed row backs off."""
         return not self.backoff[self.is_listed].any()
 
-    def subtree(self, keep: Array) -> "LawTree":
+    def subtree(self, keep: Mask) -> "LawTree":
         """The nodes where `keep` is true, which must include their ancestors."""
         lengths = np.diff(self.ptr)
         entries = np.repeat(keep, lengths)
         rows = pointers(lengths[keep]), self.symbol[entries], self.weight[entries]
         return LawTree(self.n, self.trie.subtrie(keep), *rows, self.backoff[keep])
 
-    def row(self, history: Array) -> Row:
+    def row(self, history: Codes) -> Row:
         """The symbols allowed after `history`, and their weights."""
         return self.row_at(self.trie.node_of(history))
 
@@ -115,7 +121,7 @@ class LawTree:
         weight = np.concatenate(weights)[deepest]
         return Row(symbol[weight > 0], weight[weight > 0])
 
-    def rows_at(self, nodes: Array) -> SparseRows:
+    def rows_at(self, nodes: Indices) -> SparseRows:
         """The rows of `nodes`, written out with what they inherit."""
         if self.is_plain:
             return self.own_rows.take(self.owner[nodes])
@@ -124,18 +130,18 @@ class LawTree:
         ptr = pointers([len(row) for row in symbols])
         return SparseRows(ptr, np.concatenate(symbols), np.concatenate(weights))
 
-    def weights_at(self, nodes: Array, symbols: Array) -> Array:
+    def weights_at(self, nodes: Codes, symbols: Indices) -> Weights:
         """The weight of symbols[i] in the row of nodes[i]."""
         return law_tree_loops.weights_in_tree(self, nodes, symbols)
 
-    def probabilities(self, text: Array, starts: Array, positions: Array) -> Array:
+    def probabilities(self, text: Codes, starts: Pointers, positions: Pointers) -> Weights:
         """The weight of each text[position] after text[start:position]; NaN if it has no row."""
         nodes = self.trie.longest_suffix(text, starts, positions)
         weights = self.weights_at(nodes, text[positions])
         return np.where(self.is_listed[self.owner[nodes]], weights, np.nan)
 
     @cached_property
-    def totals(self) -> Array:
+    def totals(self) -> Weights:
         """The sum of each node's row, with what it inherits."""
         sums = part_sums(self.ptr, self.weight)
         if self.is_plain:
@@ -163,13 +169,13 @@ class LawTree:
             backoff = backoff * totals[self.trie.parent] / totals
         return replace(self, weight=weight, backoff=backoff)
 
-    def deciding(self) -> Array:
+    def deciding(self) -> Integers:
         """The listed nodes whose row some history takes."""
         taken = np.zeros(len(self.trie), bool)
         taken[self.owner[self.trie.num_children < self.n]] = True
         return np.flatnonzero(taken & self.is_listed)
 
-    def uncovered(self) -> Array | None:
+    def uncovered(self) -> Codes | None:
         """A shortest word such that no history ending in it has a row, if there is one."""
         if self.is_listed[0]:
             return None
@@ -188,11 +194,11 @@ def missing_child(trie: Trie, node: int) -> int:
 DENSE_ABOVE_NODES = 20_000
 
 
-def pack(allowed: Array) -> Array:
+def pack(allowed: Mask) -> Octets:
     return np.packbits(allowed, axis=-1, bitorder="little")
 
 
-def as_integer(allowed: Array) -> int:
+def as_integer(allowed: Mask) -> int:
     """A set of symbols as the bits of an integer."""
     return int.from_bytes(pack(allowed).tobytes(), "little")
 
@@ -205,7 +211,7 @@ def members(mask: int) -> list[int]:
     return list(np.flatnonzero(np.unpackbits(packed, bitorder="little")).tolist())
 
 
-def without_idle_symbols(bits: Array, n: int, least: int = 1) -> Array:
+def without_idle_symbols(bits: Octets, n: int, least: int = 1) -> Octets:
     """Drop the oldest symbol for as long as the rows do not depend on it, down to `least` rows."""
     while len(bits) > least and n > 1 and len(bits) % n == 0:
         blocks = bits.reshape(n, -1)
@@ -225,10 +231,10 @@ class Masks:
 
     n: int
     depth: int
-    bits: Array
+    bits: Octets
 
     @classmethod
-    def shortest(cls, bits: Array, n: int) -> "Masks":
+    def shortest(cls, bits: Octets, n: int) -> "Masks":
         """From rows that, repeated, give the masks of all words of some length."""
         depth = 1
         while n**depth % len(bits):
@@ -246,7 +252,7 @@ class Masks:
         own[tree.is_listed] = np.add.reduceat(bit, tree.ptr[:-1][tree.is_listed], dtype=np.uint8)
         return cls.shortest(spread(tree.trie, tree.n, own[tree.owner])[:, None], tree.n)
 
-    def unpack(self, bits: Array) -> Array:
+    def unpack(self, bits: Octets) -> Mask:
         return np.unpackbits(bits, axis=-1, count=self.n, bitorder="little").view(np.bool_)
 
     def allowed(self) -> Ragged:
@@ -267,7 +273,7 @@ def fills_a_table(n: int, depth: int, num_nodes: int) -> bool:
     return num_nodes > DENSE_ABOVE_NODES and n <= 8 and n**depth <= 8 * num_nodes
 
 
-def spread(trie: Trie, n: int, values: Array) -> Array:
+def spread(trie: Trie, n: int, values: Indices) -> Indices:
     """For each word as long as the suffix tree is high, in order, the value at its deepest node."""
     result = values[:1]
     index = np.zeros(1, np.int32)  # the place in `result` of each node of the last depth

@@ -24,12 +24,12 @@ from cython.cimports.skelchain.runtime.native import (
 from skelchain.trees.arrays import TINY
 
 if TYPE_CHECKING:
-    from skelchain.trees.arrays import Array, SparseRows
+    from skelchain.trees.arrays import Codes, Indices, Integers, Mask, SparseRows, Weights
     from skelchain.trees.law_tree import LawTree
     from skelchain.trees.trie import Trie
 
 
-def weights_in_tree(tree: LawTree, nodes: Array, symbols: Array) -> Array:
+def weights_in_tree(tree: LawTree, nodes: Codes, symbols: Indices) -> Weights:
     """Climb from nodes[i] until a row lists symbols[i], multiplying the back-off weights."""
     parent: Int32s = view(tree.trie.parent)
     owner: Int32s = view(tree.owner)
@@ -58,7 +58,7 @@ def weights_in_tree(tree: LawTree, nodes: Array, symbols: Array) -> Array:
     return result
 
 
-def weights_in_rows(rows: SparseRows, indices: Array, symbols: Array) -> Array:
+def weights_in_rows(rows: SparseRows, indices: Integers, symbols: Codes) -> Weights:
     """The weight of symbols[i] in row indices[i], or 0."""
     ptr: Int64s = view(rows.ptr)
     symbol: Int32s = view(rows.symbol)
@@ -99,7 +99,7 @@ def are_laws(rows: SparseRows, n: Int, tolerance: Float) -> bool:
     return is_sound
 
 
-def mark_minimal(prefixes: Trie, words: Array) -> Array:
+def mark_minimal(prefixes: Trie, words: Mask) -> Mask:
     """Which of the nodes marked in `words` hold no other of them.
 
     A node that lies inside another lies inside its parent or inside its failure link.
@@ -147,7 +147,7 @@ def row_total(parent: Int32s, ptr: Int64s, weight: Floats, node: Int) -> Float:
     return total
 
 
-def mark_heavy(tree: LawTree, least: Float) -> Array:
+def mark_heavy(tree: LawTree, least: Float) -> Mask:
     """The root of a plain tree, and each child of a marked node whose row sums to `least`."""
     parent: Int32s = view(tree.trie.parent)
     ptr: Int64s = view(tree.ptr)
@@ -163,7 +163,7 @@ def mark_heavy(tree: LawTree, least: Float) -> Array:
     return result
 
 
-def count_lost(tree: LawTree, below: Float, skipped: Array) -> int:
+def count_lost(tree: LawTree, below: Float, skipped: Integers) -> int:
     """By how many entries the rows that sum to less than `below` are shorter than their parents'.
     The nodes in the sorted `skipped` do not count."""
     parent: Int32s = view(tree.trie.parent)
@@ -183,7 +183,7 @@ def count_lost(tree: LawTree, below: Float, skipped: Array) -> int:
     return count
 
 
-def mark_repeats(tree: LawTree, first_node: Int) -> Array:
+def mark_repeats(tree: LawTree, first_node: Int) -> Mask:
     """From `first_node` on, the nodes whose row does not back off and is that of their parent."""
     parent: Int32s = view(tree.trie.parent)
     ptr: Int64s = view(tree.ptr)

@@ -9,7 +9,7 @@ from skelchain.runtime.errors import LimitError
 from skelchain.runtime.limits import limit, require
 from skelchain.runtime.objects import cached_property
 from skelchain.trees import trie_loops
-from skelchain.trees.arrays import Array, Words, pointers
+from skelchain.trees.arrays import Codes, Indices, Integers, Mask, Pointers, Words, pointers
 
 # What one symbol of a context costs in steps, and a state of an automaton in cells.
 _COST_OF_CLIMBING = 4
@@ -24,11 +24,11 @@ class Trie:
     The root's parent is itself and its symbol is -1.
     """
 
-    parent: Array
-    symbol: Array
+    parent: Codes
+    symbol: Codes
 
     @classmethod
-    def build(cls, words: Words, n: int) -> tuple["Trie", Array]:
+    def build(cls, words: Words, n: int) -> tuple["Trie", Codes]:
         """The trie of `words`, and the node at which each ends."""
         built = trie_loops.build(words, n)
         return cls(built.parent, built.symbol), built.ends
@@ -43,16 +43,16 @@ class Trie:
         return len(self.parent)
 
     @cached_property
-    def first(self) -> Array:
+    def first(self) -> Codes:
         return trie_loops.first_children(self)
 
     @cached_property
-    def levels(self) -> Array:
+    def levels(self) -> Pointers:
         """The nodes of depth d are levels[d] to levels[d + 1]."""
         return trie_loops.level_starts(self)
 
     @cached_property
-    def depth(self) -> Array:
+    def depth(self) -> Codes:
         return np.repeat(np.arange(self.height + 1, dtype=np.int32), np.diff(self.levels))
 
     @property
@@ -60,16 +60,16 @@ class Trie:
         return len(self.levels) - 2
 
     @property
-    def num_children(self) -> Array:
+    def num_children(self) -> Codes:
         return np.diff(self.first)
 
-    def upward(self, nodes: Array) -> Words:
+    def upward(self, nodes: Integers) -> Words:
         """The symbols from each node up to the root: in a suffix tree, its context."""
         ptr = pointers(self.depth[nodes])
         require("cells", int(ptr[-1]), "spelling out the contexts")
         return Words(ptr, trie_loops.spell_upward(self, nodes, ptr))
 
-    def mirrored(self, nodes: Array, n: int) -> tuple["Trie", Array]:
+    def mirrored(self, nodes: Integers, n: int) -> tuple["Trie", Codes]:
         """`Trie.build(self.upward(nodes), n)`, in memory for the two tries only. It turns a suffix
         tree into the tree of the prefixes of some of its contexts, and back."""
         what = "the automaton of the contexts"
@@ -81,15 +81,15 @@ class Trie:
             raise LimitError(f"{what} has over {most_nodes:,} states, which cannot be numbered")
         return Trie(built.parent, built.symbol), built.ends
 
-    def word(self, node: int) -> Array:
+    def word(self, node: int) -> Codes:
         """`upward` for one node."""
         return self.upward(np.array([node])).codes
 
-    def longest_suffix(self, text: Array, starts: Array, ends: Array) -> Array:
+    def longest_suffix(self, text: Indices, starts: Indices, ends: Indices) -> Codes:
         """In a suffix tree, the deepest node that is a suffix of each text[start:end]."""
         return trie_loops.longest_suffixes(self, text, starts, ends)
 
-    def node_of(self, history: Array) -> int:
+    def node_of(self, history: Indices) -> int:
         """`longest_suffix` for one history."""
         return int(self.longest_suffix(history, np.array([0]), np.array([len(history)]))[0])
 
@@ -112,24 +112,24 @@ class Trie:
                     word = self.word(node).tolist() if word is None else word
                     yield [code, *word], child
 
-    def nearest(self, marked: Array) -> Array:
+    def nearest(self, marked: Mask) -> Codes:
         """For each node, itself if marked, else its nearest marked ancestor, else the root."""
         return trie_loops.nearest_marked(self, marked)
 
-    def with_ancestors(self, marked: Array) -> Array:
+    def with_ancestors(self, marked: Mask) -> Mask:
         """`marked`, the root, and every node with a marked descendant."""
         return trie_loops.mark_ancestors(self, marked)
 
-    def subtrie(self, keep: Array) -> "Trie":
+    def subtrie(self, keep: Mask) -> "Trie":
         """The nodes where `keep` is true, which must include their ancestors."""
         number = np.cumsum(keep, dtype=np.int32) - 1
         return Trie(number[self.parent[keep]], self.symbol[keep])
 
     @cached_property
-    def failure(self) -> Array:
+    def failure(self) -> Codes:
         """In a tree of prefixes, the longest proper suffix of each node that is a node."""
         return trie_loops.failure_links(self)
 
-    def read(self, words: Words) -> Array:
+    def read(self, words: Words) -> Integers:
         """In a tree of prefixes, the longest suffix of each word that is a node."""
         return trie_loops.read_words(self, words)

@@ -23,7 +23,7 @@ from cython.cimports.skelchain.runtime.native import (
 )
 
 if TYPE_CHECKING:
-    from skelchain.trees.arrays import Array, Words
+    from skelchain.trees.arrays import Codes, Indices, Integers, Mask, Pointers, Words
     from skelchain.trees.trie import Trie
 
 # A run of at most this many words is sorted by insertion, and a longer one by counting.
@@ -36,9 +36,9 @@ LOW_HALF = cython.declare(Int, 0xFFFFFFFF)
 class BuiltTrie(NamedTuple):
     """The arrays of a trie, and the node at which each of its words ends."""
 
-    parent: Array
-    symbol: Array
-    ends: Array
+    parent: Codes
+    symbol: Codes
+    ends: Codes
 
 
 @cython.final
@@ -194,7 +194,7 @@ class TrieBuilder:
             low = high
         return 0
 
-    def finish(self, ends: Array) -> BuiltTrie:
+    def finish(self, ends: Indices) -> BuiltTrie:
         return BuiltTrie(self.parent_array[: self.size], self.symbol_array[: self.size], ends)
 
 
@@ -231,7 +231,7 @@ def build(words: Words, n: Int) -> BuiltTrie:
     return builder.finish(word_ends)
 
 
-def build_upward(trie: Trie, nodes: Array, n: Int, most_nodes: Int) -> BuiltTrie:
+def build_upward(trie: Trie, nodes: Integers, n: Int, most_nodes: Int) -> BuiltTrie:
     """The trie of the words from each of `nodes` up to the root of `trie`, which are never spelled:
     an item is a word's number and, in its low half, the node that it has climbed to. The work
     stops once the new trie has more than `most_nodes`."""
@@ -270,7 +270,7 @@ def build_upward(trie: Trie, nodes: Array, n: Int, most_nodes: Int) -> BuiltTrie
     return builder.finish(word_ends)
 
 
-def first_children(trie: Trie) -> Array:
+def first_children(trie: Trie) -> Codes:
     """Where the children of each node begin: the running sum of how many each has."""
     parent: Int32s = view(trie.parent)
     result = np.zeros(len(parent) + 1, np.int32)
@@ -285,7 +285,7 @@ def first_children(trie: Trie) -> Array:
     return result
 
 
-def level_starts(trie: Trie) -> Array:
+def level_starts(trie: Trie) -> Integers:
     """Where each depth begins: at the place for the children of the first node above it."""
     first: Int32s = view(trie.first)
     result = np.zeros(len(first), np.int64)
@@ -298,7 +298,7 @@ def level_starts(trie: Trie) -> Array:
     return result[: depth + 1].copy()
 
 
-def spell_upward(trie: Trie, nodes: Array, word_ptr: Array) -> Array:
+def spell_upward(trie: Trie, nodes: Integers, word_ptr: Pointers) -> Codes:
     """The symbols from each node up to the root, laid out by `word_ptr`."""
     parent: Int32s = view(trie.parent)
     symbol: Int32s = view(trie.symbol)
@@ -326,7 +326,7 @@ def spell_upward(trie: Trie, nodes: Array, word_ptr: Array) -> Array:
     return result
 
 
-def longest_suffixes(trie: Trie, text: Array, starts: Array, ends: Array) -> Array:
+def longest_suffixes(trie: Trie, text: Indices, starts: Indices, ends: Indices) -> Codes:
     """Descend a suffix tree along each text[start:end], from its newest symbol back."""
     first: Int32s = view(trie.first)
     symbol: Int32s = view(trie.symbol)
@@ -352,7 +352,7 @@ def longest_suffixes(trie: Trie, text: Array, starts: Array, ends: Array) -> Arr
     return result
 
 
-def nearest_marked(trie: Trie, marked: Array) -> Array:
+def nearest_marked(trie: Trie, marked: Mask) -> Codes:
     """One pass down: an unmarked node takes the answer of its parent."""
     parent: Int32s = view(trie.parent)
     is_marked: Bytes = view(marked)
@@ -365,7 +365,7 @@ def nearest_marked(trie: Trie, marked: Array) -> Array:
     return result
 
 
-def mark_ancestors(trie: Trie, marked: Array) -> Array:
+def mark_ancestors(trie: Trie, marked: Mask) -> Mask:
     """One pass up: a marked node marks its parent."""
     parent: Int32s = view(trie.parent)
     result = marked.copy()
@@ -391,7 +391,7 @@ def advance(first: Int32s, symbol: Int32s, failure: Int32s, node: Int, code: Int
     return max(child, 0)
 
 
-def failure_links(trie: Trie) -> Array:
+def failure_links(trie: Trie) -> Codes:
     """The longest proper suffix of each node that is a node (Aho and Corasick, 1975).
 
     It extends a suffix of the parent. Those are shallower, so their links are known already.
@@ -419,7 +419,7 @@ def failure_links(trie: Trie) -> Array:
     return result
 
 
-def read_words(trie: Trie, words: Words) -> Array:
+def read_words(trie: Trie, words: Words) -> Integers:
     """In a tree of prefixes, the longest suffix of each word that is a node."""
     first: Int32s = view(trie.first)
     symbol: Int32s = view(trie.symbol)

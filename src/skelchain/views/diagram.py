@@ -12,7 +12,7 @@ from skelchain.kernels.model import Kernel, model_of
 from skelchain.runtime.numbers import counted
 from skelchain.structure.class_index import ComponentIndex
 from skelchain.structure.classes import decomposition_of
-from skelchain.trees.arrays import Array
+from skelchain.trees.arrays import AnyArray, Codes, Indices
 from skelchain.views.labels import Labels, row_after
 from skelchain.views.palette import CLASSES, tint
 
@@ -29,7 +29,7 @@ _FIRST_TINT = 0.55
 _FADING = 0.4
 
 # The symbols that a state allows, and the states that they lead to.
-_Steps = Callable[[int], tuple[Array, Array]]
+_Steps = Callable[[int], tuple[AnyArray, AnyArray]]
 
 
 @dataclass(frozen=True)
@@ -114,7 +114,7 @@ def _real_states(automaton: Automaton) -> range | list[int]:
     return range(automaton.num_states)
 
 
-def _steps(kernel: Kernel, automaton: Automaton, state: int) -> tuple[Array, Array]:
+def _steps(kernel: Kernel, automaton: Automaton, state: int) -> tuple[Codes, Indices]:
     """The symbols that a state allows, and where they lead."""
     if automaton.has_every_word:  # its graph may be far larger than the picture
         symbols = row_after(kernel, automaton.words(np.array([state])).codes)[0]

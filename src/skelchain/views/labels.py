@@ -9,7 +9,7 @@ import numpy as np
 
 from skelchain.kernels.model import Kernel, model_of
 from skelchain.trees.alphabet import Alphabet, Symbol, printable, show
-from skelchain.trees.arrays import Array
+from skelchain.trees.arrays import Codes, Weights
 
 _SYMBOL_WIDTH = 24
 _WORD_WIDTH = 60
@@ -33,7 +33,7 @@ def symbol(value: Symbol) -> str:
     return clip(printable(clip(str(value), _SYMBOL_WIDTH)), _SYMBOL_WIDTH)
 
 
-def row_after(kernel: Kernel, context: Array) -> tuple[Array, Array]:
+def row_after(kernel: Kernel, context: Codes) -> tuple[Codes, Weights]:
     """The symbols and probabilities after the first history that ends in `context`."""
     history = np.zeros(kernel.order, np.int32)
     history[kernel.order - len(context) :] = context
@@ -51,17 +51,17 @@ class Labels:
         symbols = [clip(str(value), _SYMBOL_WIDTH) for value in ends]
         return clip(show(symbols, self._alphabet.is_characters, None), width)
 
-    def codes(self, codes: Array, width: int = _WORD_WIDTH) -> str:
+    def codes(self, codes: Codes, width: int = _WORD_WIDTH) -> str:
         ends = codes if len(codes) <= 2 * width else np.append(codes[:width], codes[-width:])
         return self.word(self._alphabet.decode(ends), width)
 
-    def symbols(self, codes: Array | range, most: int = _LISTED) -> str:
+    def symbols(self, codes: Codes | range, most: int = _LISTED) -> str:
         """The first few of a set of symbols, and how many more there are."""
         shown = codes if len(codes) <= most + 1 else codes[:most]
         more = f" and {len(codes) - len(shown):,} more" if len(shown) < len(codes) else ""
         return " ".join(map(symbol, self._alphabet.decode(shown))) + more
 
-    def law(self, codes: Array, weights: Array) -> str:
+    def law(self, codes: Codes, weights: Weights) -> str:
         """The likeliest symbols of a row, with their probabilities."""
         top = np.argsort(-weights, kind="stable")[:_LISTED]
         if len(top) == len(codes):  # a whole law reads best in the order of the alphabet

@@ -20,7 +20,7 @@ from skelchain.kernels.model import Kernel, model_of
 from skelchain.runtime.numbers import counted
 from skelchain.runtime.objects import record_of
 from skelchain.structure.skeleton import Skeleton, skeleton
-from skelchain.trees.arrays import Array
+from skelchain.trees.arrays import AnyArray, Codes
 from skelchain.trees.law_tree import missing_child
 from skelchain.trees.trie import Trie
 from skelchain.views.labels import Labels
@@ -54,7 +54,7 @@ class Branch:
     prohibits something, and it `is_cut` if it has children that are left out."""
 
     label: str
-    context: Array
+    context: Codes
     role: Role
     rule: str = ""
     is_rest: bool = False
@@ -112,27 +112,27 @@ class _Shape(ABC):
     """The nodes of a suffix tree, named by their contexts."""
 
     @abstractmethod
-    def listed(self, context: Array) -> Array:
+    def listed(self, context: Codes) -> AnyArray:
         """The older symbols that lead to a stored child. The other children are leaves."""
 
-    def run(self, context: Array) -> Array:
+    def run(self, context: Codes) -> Codes:
         """The first node below the only stored child of `context` where anything happens."""
         return np.append(self.listed(context), context)
 
     @abstractmethod
-    def spare(self, context: Array) -> int:
+    def spare(self, context: Codes) -> int:
         """An older symbol that is not listed."""
 
 
 @dataclass
 class _Complete(_Shape):
     n: int
-    is_inner: Callable[[Array], bool]
+    is_inner: Callable[[AnyArray], bool]
 
-    def listed(self, context: Array) -> Array:
+    def listed(self, context: Codes) -> Codes:
         return np.arange(self.n * self.is_inner(context), dtype=np.int32)
 
-    def spare(self, context: Array) -> int:
+    def spare(self, context: Codes) -> int:
         return 0
 
 
@@ -142,15 +142,15 @@ class _Sparse(_Shape):
 
     n: int
     trie: Trie
-    value: Array
+    value: Codes
 
-    def listed(self, context: Array) -> Array:
+    def listed(self, context: Codes) -> Codes:
         trie = self.trie
         node = trie.node_of(context)
         stop = trie.first[node + 1] if trie.depth[node] == len(context) else 0
         return trie.symbol[trie.first[node] : stop]
 
-    def run(self, context: Array) -> Array:
+    def run(self, context: Codes) -> Codes:
         first = self.trie.first.item
         value = self.value.item
         top = self.trie.node_of(context)
@@ -159,7 +159,7 @@ class _Sparse(_Shape):
             node = first(node)
         return self.trie.word(node)
 
-    def spare(self, context: Array) -> int:
+    def spare(self, context: Codes) -> int:
         return missing_child(self.trie, self.trie.node_of(context))
 
 
@@ -210,7 +210,7 @@ class _Grower:
                     heapq.heappush(queue, (rank, level + 1, next(ticket), child))
         return root
 
-    def _shortest_prohibitions(self) -> list[Array]:
+    def _shortest_prohibitions(self) -> list[Codes]:
         if self.supports.prefers_contexts:
             return []
         tree = self.supports.tree
@@ -220,7 +220,7 @@ class _Grower:
         leads = (_ends_in(goal, branch.context) for goal in self.goals)
         return next((rank for rank, found in enumerate(leads) if found), _MOST_GOALS)
 
-    def _children(self, context: Array) -> list[Branch]:
+    def _children(self, context: Codes) -> list[Branch]:
         listed = self.shape.listed(context)
         if len(listed) == 1:
             end = self.shape.run(context)
@@ -239,7 +239,7 @@ class _Grower:
             children.append(self._rest(context, f"{rest:,} others" if len(listed) else "any"))
         return children
 
-    def _long_run(self, context: Array, end: Array) -> list[Branch]:
+    def _long_run(self, context: Codes, end: Codes) -> list[Branch]:
         """One branch for the whole way from `context` to `end`, and one for all else."""
         step = end[: len(end) - len(context)]
         label = f"{self.labels.codes(step, _RUN_LABEL_WIDTH)} ({len(step):,} symbols)"
@@ -248,7 +248,7 @@ class _Grower:
             children.append(self._rest(context, "other"))
         return children
 
-    def _chosen(self, listed: Array, context: Array) -> Array:
+    def _chosen(self, listed: Codes, context: Codes) -> Codes:
         """As many of the listed symbols as fit, with those that lead to a goal first."""
         depth = len(context)
         room = self.most // (_INNER_PART if depth else _ROOT_PART)
@@ -259,12 +259,12 @@ class _Grower:
         is_wanted = np.isin(listed, [goal[-depth - 1] for goal in below])
         return listed[np.sort(np.argsort(~is_wanted, kind="stable")[:most])]
 
-    def _rest(self, context: Array, label: str) -> Branch:
+    def _rest(self, context: Codes, label: str) -> Branch:
         branch = self._branch(label, np.insert(context, 0, self.shape.spare(context)))
         branch.is_rest = True
         return branch
 
-    def _branch(self, label: str, context: Array) -> Branch:
+    def _branch(self, label: str, context: Codes) -> Branch:
         needed = self.supports.context_length(context)
         is_cut = len(self.shape.listed(context)) > 0
         if needed > len(context):
@@ -272,12 +272,12 @@ class _Grower:
         role = Role.CONTEXT if needed == len(context) else Role.BELOW
         return Branch(label, context, role, self._rule(context), is_cut=is_cut)
 
-    def _rule(self, context: Array) -> str:
+    def _rule(self, context: Codes) -> str:
         listed, inverted = self.supports.allowed_after(context)
         if not len(listed):
             return ""
         return f"{'never' if inverted else 'only'} {self.labels.symbols(listed)}"
 
 
-def _ends_in(word: Array, suffix: Array) -> bool:
+def _ends_in(word: Codes, suffix: Codes) -> bool:
     return len(word) >= len(suffix) and np.array_equal(word[len(word) - len(suffix) :], suffix)

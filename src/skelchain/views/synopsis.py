@@ -12,7 +12,7 @@ from skelchain.kernels.context_tree import ContextTree
 from skelchain.kernels.forbidden import ForbiddenWords, given_words
 from skelchain.kernels.model import Kernel, model_of
 from skelchain.kernels.table import Table, TableLaws, table_laws_of
-from skelchain.trees.arrays import Array
+from skelchain.trees.arrays import AnyArray
 from skelchain.views.labels import Labels
 
 
@@ -68,7 +68,7 @@ def _first_rows(kernel: Kernel, laws: TableLaws, most: int) -> Synopsis:
     return _laws_after(kernel, (contexts[i] for i in range(len(contexts))), total)
 
 
-def _laws_after(kernel: Kernel, contexts: Iterable[Array], total: int) -> Synopsis:
+def _laws_after(kernel: Kernel, contexts: Iterable[AnyArray], total: int) -> Synopsis:
     model = model_of(kernel)
     labels = Labels(model.alphabet)
     rows = [(Code(labels.codes(codes)), labels.law(*model.laws.row(codes))) for codes in contexts]

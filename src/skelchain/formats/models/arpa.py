@@ -22,7 +22,7 @@ from skelchain.formats.tables.strings import Strings, Vocabulary, distinct_rows
 from skelchain.kernels.context_tree import ContextTree, checked_tree, tree_kernel
 from skelchain.runtime.errors import SkelchainError, warn
 from skelchain.trees.alphabet import END, START, Alphabet
-from skelchain.trees.arrays import Array, Entries, Words
+from skelchain.trees.arrays import Codes, Entries, Integers, Mask, Weights, Words
 
 _COUNT = re.compile(r"ngram ([0-9]{1,6}) ?= ?([0-9]{1,18})")
 _SECTION = re.compile(r"\\([1-9][0-9]{0,5})-grams:")
@@ -35,9 +35,9 @@ _LARGEST_LOGARITHM = 308
 class _Grams:
     """N-grams of one length, a row of `words` each."""
 
-    words: Array
-    probabilities: Array
-    backoffs: Array
+    words: Codes
+    probabilities: Weights
+    backoffs: Weights
 
     @classmethod
     def joined(cls, parts: list["_Grams"], length: int) -> "_Grams":
@@ -47,7 +47,7 @@ class _Grams:
             np.concatenate([[], *(part.backoffs for part in parts)]),
         )
 
-    def take(self, which: Array) -> "_Grams":
+    def take(self, which: Mask) -> "_Grams":
         return _Grams(self.words[which], self.probabilities[which], self.backoffs[which])
 
 
@@ -129,7 +129,7 @@ def _refuse_irstlm(text: str) -> None:
         )
 
 
-def _powers(cells: Strings, lines: Array) -> Array:
+def _powers(cells: Strings, lines: Integers) -> Weights:
     exponents = plain_numbers(cells)
     exponents = completed(exponents, ~(exponents <= _LARGEST_LOGARITHM), cells, lines, _logarithm)
     return np.where(exponents <= _ZERO, 0, np.power(10.0, np.maximum(exponents, _ZERO)))

@@ -14,7 +14,7 @@ from skelchain.runtime.errors import warn
 from skelchain.runtime.limits import require
 from skelchain.runtime.numbers import counted
 from skelchain.trees.alphabet import END, START, Alphabet
-from skelchain.trees.arrays import Array, Entries, Words, row_keys
+from skelchain.trees.arrays import Codes, Entries, Indices, Weights, Words, row_keys
 
 _NONE = np.zeros(0, np.int32)
 
@@ -22,12 +22,12 @@ _NONE = np.zeros(0, np.int32)
 class _Level(NamedTuple):
     """Distinct windows of one length, with their counts."""
 
-    windows: Array
-    counts: Array
+    windows: Indices
+    counts: Weights
 
 
 def counted_tree(
-    alphabet: Alphabet, windows: Array, counts: Array, ends: Ends, absorbing: Array = _NONE
+    alphabet: Alphabet, windows: Codes, counts: Weights, ends: Ends, absorbing: Codes = _NONE
 ) -> FittedTree:
     """A row of `windows` is a history and the symbol after it.
 
@@ -58,7 +58,7 @@ def counted_tree(
     return frequency_kernel(alphabet, tree, order, ends, fixed, None, dead_ends, False)
 
 
-def drawn_tree(alphabet: Alphabet, contexts: Sequence[Context], counts: Array) -> FittedTree:
+def drawn_tree(alphabet: Alphabet, contexts: Sequence[Context], counts: Weights) -> FittedTree:
     """The kernel in which context i has the frequencies of counts[i]."""
     row, symbol = np.nonzero(counts)
     entries = Entries(row, symbol, counts[row, symbol])
@@ -66,7 +66,7 @@ def drawn_tree(alphabet: Alphabet, contexts: Sequence[Context], counts: Array) -
     return frequency_kernel(alphabet, tree, None, "open", _NONE, None, Words.of([]), False)
 
 
-def _levels(windows: Array, counts: Array, start: int) -> Iterator[_Level]:
+def _levels(windows: Codes, counts: Weights, start: int) -> Iterator[_Level]:
     """A level for each length, the longest first. A context has one <s> at most."""
     while windows.shape[1]:
         windows, which = distinct_rows(windows)
@@ -77,7 +77,7 @@ def _levels(windows: Array, counts: Array, start: int) -> Iterator[_Level]:
         windows = windows[:, 1:]
 
 
-def _dead_ends(alphabet: Alphabet, reached: Array, listed: Array) -> Words:
+def _dead_ends(alphabet: Alphabet, reached: Codes, listed: Codes) -> Words:
     """The histories that the counts lead to and that have none of their own."""
     histories, which = distinct_rows(np.concatenate([listed, reached]))
     unseen = histories[which[: len(listed)].max() + 1 :]

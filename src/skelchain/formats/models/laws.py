@@ -16,7 +16,7 @@ from skelchain.kernels.absorbing import absorbing_codes
 from skelchain.kernels.context_tree import ContextTree, checked_tree, tree_kernel
 from skelchain.runtime.errors import SkelchainError
 from skelchain.trees.alphabet import Alphabet, show
-from skelchain.trees.arrays import Array, Entries, Words, pointers
+from skelchain.trees.arrays import Codes, Entries, Indices, Integers, Mask, Weights, Words, pointers
 
 
 class Transition(NamedTuple):
@@ -35,10 +35,10 @@ class ListedTransitions:
 
     contexts: Sequence[Context]
     symbols: Sequence[str]
-    row: Array
-    symbol: Array
-    value: Array
-    line: Array
+    row: Indices
+    symbol: Indices
+    value: Weights
+    line: Integers
 
     @classmethod
     def of(cls, transitions: Iterable[Transition]) -> "ListedTransitions":
@@ -52,7 +52,7 @@ class ListedTransitions:
         return cls(list(contexts), list(symbols), row, symbol, value, line)
 
     @property
-    def sums(self) -> Array:
+    def sums(self) -> Weights:
         return np.bincount(self.row, self.value, len(self.contexts))
 
     def kernel(
@@ -101,7 +101,7 @@ class ListedTransitions:
         tree = checked_tree(alphabet, contexts, entries, normalize=options.scaling(are_counts))
         return tree_kernel(alphabet, tree, max(map(len, self.contexts)) or None)
 
-    def _check_distinct(self, keys: Array) -> None:
+    def _check_distinct(self, keys: Integers) -> None:
         if np.diff(np.sort(keys)).all():
             return
         order = np.argsort(keys, kind="stable")
@@ -121,7 +121,7 @@ def _sorted(symbols: list[str]) -> list[str]:
     return sorted(numbers, key=len) + sorted(filterfalse(str.isdigit, symbols))
 
 
-def _check_letter_case(alphabet: Alphabet, stuck: Array, latest: Array) -> None:
+def _check_letter_case(alphabet: Alphabet, stuck: Integers, latest: Integers) -> None:
     """A symbol may lack a row only because that row's label is spelled differently."""
     if not len(stuck):
         return
@@ -136,7 +136,7 @@ def _check_letter_case(alphabet: Alphabet, stuck: Array, latest: Array) -> None:
 
 
 def _with_self_loops(
-    contexts: Words, entries: Entries, is_kept: Array, symbols: Array
+    contexts: Words, entries: Entries, is_kept: Mask, symbols: Codes
 ) -> tuple[Words, Entries]:
     """The contexts that are kept, and one for each of `symbols` that is followed by itself."""
     kept = entries.take(is_kept[entries.row])

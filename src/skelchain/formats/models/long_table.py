@@ -22,7 +22,7 @@ from skelchain.kernels.context_tree import as_tree_laws
 from skelchain.kernels.model import Kernel, model_of
 from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.limits import require
-from skelchain.trees.arrays import Array
+from skelchain.trees.arrays import Codes, Indices, Integers, Weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,8 +30,8 @@ class _Columns:
     """The cells of the context's columns and then of the next symbol's, in `steps`."""
 
     steps: list[LabelColumn]
-    values: Array
-    lines: Array
+    values: Weights
+    lines: Integers
 
 
 def read(table: Preview) -> Reading:
@@ -63,7 +63,7 @@ def read(table: Preview) -> Reading:
 
 def _read_columns(table: Preview, step_columns: list[int], value_column: int) -> _Columns:
     vocabularies = [Vocabulary() for _ in step_columns]
-    codes: list[list[Array]] = [[] for _ in step_columns]
+    codes: list[list[Indices]] = [[] for _ in step_columns]
     values = []
     lines = []
     mark = table.mark(table.values(value_column))
@@ -95,7 +95,7 @@ def _without_totals(table: Preview, batch: Batch, following: int) -> Batch:
 
 def _contexts(
     table: Preview, past: list[LabelColumn], symbols: list[str], first_column: int
-) -> tuple[list[Context], Array]:
+) -> tuple[list[Context], Indices]:
     """The distinct contexts, and the index of that of each transition."""
     if len(past) == 1:
         known = {*symbols, *table.options.declared()}
@@ -130,7 +130,7 @@ def write(kernel: Kernel, out: BinaryIO) -> None:
         table.writerows((context, spelled[code], p) for code, p in row.items())
 
 
-def _laws(kernel: Kernel) -> Iterator[tuple[Array, Array, Array]]:
+def _laws(kernel: Kernel) -> Iterator[tuple[Codes, Codes, Weights]]:
     """Each context, with the symbols that may follow it and their probabilities."""
     tree = as_tree_laws(model_of(kernel).laws).tree
     nodes = tree.deciding()

@@ -22,7 +22,7 @@ from skelchain.kernels.table import newest_first
 from skelchain.runtime.errors import SkelchainError, warn
 from skelchain.runtime.limits import require
 from skelchain.trees.alphabet import Alphabet
-from skelchain.trees.arrays import Array, owners
+from skelchain.trees.arrays import Weights, owners
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +32,7 @@ class _Matrix:
     corner: str
     names: list[str]
     rows: list[Row]
-    values: Array
+    values: Weights
     are_counts: bool
 
 
@@ -88,7 +88,7 @@ def _check_single(rows: list[Row], options: ReadOptions) -> None:
         raise LineError(start, "a second matrix starts here; keep one matrix in each file")
 
 
-def _values(table: Preview, rows: list[Row], columns: range) -> Array:
+def _values(table: Preview, rows: list[Row], columns: range) -> Weights:
     batch = TextBatch.of([(line, cells[columns.start : columns.stop]) for line, cells in rows])
     mark = table.mark(text for _, cells in table.sample for text in cells[columns.start :])
     row = owners(batch.ptr)

@@ -10,7 +10,7 @@ from skelchain.formats.native.arrays import read_npy, read_npz
 from skelchain.formats.source import decoding
 from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.limits import require
-from skelchain.trees.arrays import Array
+from skelchain.trees.arrays import AnyArray
 
 
 def read(file: File) -> Reading:
@@ -44,7 +44,7 @@ def read(file: File) -> Reading:
     return Reading(table_of(array, alphabet, options), what)
 
 
-def _sparse(arrays: dict[str, Array]) -> Any:
+def _sparse(arrays: dict[str, AnyArray]) -> Any:
     from scipy import sparse
 
     with decoding("the sparse matrix"):

@@ -12,7 +12,7 @@ from skelchain.kernels.validation import ROUNDED
 from skelchain.runtime.errors import LimitError, SkelchainError, warn
 from skelchain.runtime.numbers import counted
 from skelchain.trees.alphabet import Alphabet, Symbol, printable
-from skelchain.trees.arrays import Array
+from skelchain.trees.arrays import Weights
 
 PERCENT = 100
 # So many states without an entry cost nothing to find and to name.
@@ -20,7 +20,7 @@ FEW_STATES = 1000
 _MOST_LISTED = 5
 
 
-def are_percentages(sums: Array) -> bool:
+def are_percentages(sums: Weights) -> bool:
     """Whether every row that has entries sums to about 100."""
     filled = sums[sums > 0]
     return len(filled) > 0 and bool((np.abs(filled / PERCENT - 1) <= ROUNDED).all())

@@ -15,7 +15,7 @@ from skelchain.formats.options import ReadOptions
 from skelchain.formats.source import LineError
 from skelchain.kernels.table import Table
 from skelchain.runtime.errors import SkelchainError
-from skelchain.trees.arrays import Array
+from skelchain.trees.arrays import Integers, Weights
 
 _BATCH_LINES = 2**12
 _PLAIN = re.compile(r"(?:[0-9]{1,18}+[ \t]++[0-9]{1,18}+[ \t]++[-+.0-9eE]++\n)++")
@@ -25,9 +25,9 @@ _PLAIN = re.compile(r"(?:[0-9]{1,18}+[ \t]++[0-9]{1,18}+[ \t]++[-+.0-9eE]++\n)++
 class Triples:
     """Rows and columns count from 0. Values in the same place add up."""
 
-    row: Array
-    column: Array
-    value: Array
+    row: Integers
+    column: Integers
+    value: Weights
 
     @classmethod
     def read(

@@ -25,7 +25,7 @@ from skelchain.runtime.errors import SkelchainError, warn
 from skelchain.runtime.limits import require
 from skelchain.runtime.objects import face_over
 from skelchain.trees.alphabet import Alphabet
-from skelchain.trees.arrays import Array
+from skelchain.trees.arrays import Weights
 
 _VLMC_NODE = re.compile(
     r"(?P<indent>[\s|+'`-]*+)\[(?P<symbol>.)\]-?\((?P<values>[0-9\s]++)\|\s*(?P<sum>[0-9]+)\s*\)"
@@ -134,7 +134,7 @@ def _symbols(nodes: list[_Node], is_sorted: bool) -> list[str]:
     return usual
 
 
-def _cumulative_counts(nodes: list[_Node], shown: Array, has_deltas: bool) -> Array:
+def _cumulative_counts(nodes: list[_Node], shown: Weights, has_deltas: bool) -> Weights:
     """Each node's counts with its children's. Only a cumulative drawing has deltas: <1.62>."""
     of_children = np.array([shown[node.children].sum(axis=0) for node in nodes])
     is_complete = np.array([len(node.children) == shown.shape[1] for node in nodes])

@@ -10,7 +10,7 @@ from numpy.lib import format as npy
 
 from skelchain.formats.source import CHUNK_BYTES, Source, decoding, open_archive
 from skelchain.runtime.errors import SkelchainError
-from skelchain.trees.arrays import Array
+from skelchain.trees.arrays import AnyArray
 
 Layout = tuple[tuple[int, ...], Literal["C", "F"], np.dtype[Any]]
 
@@ -31,7 +31,7 @@ def _layout(file: IO[bytes], size: int) -> Layout:
     return shape, "F" if fortran else "C", dtype
 
 
-def _array(file: IO[bytes], size: int) -> Array:
+def _array(file: IO[bytes], size: int) -> AnyArray:
     shape, order, dtype = _layout(file, size)
     data = bytearray()
     while chunk := file.read(CHUNK_BYTES):
@@ -39,7 +39,7 @@ def _array(file: IO[bytes], size: int) -> Array:
     return np.frombuffer(data, dtype).reshape(shape, order=order)
 
 
-def read_npy(source: Source) -> Array:
+def read_npy(source: Source) -> AnyArray:
     """The array, mapped into memory unless it is packed."""
     content = source.seekable()
     with decoding("the array"):
@@ -50,7 +50,7 @@ def read_npy(source: Source) -> Array:
             return np.memmap(content, dtype, "r", file.tell(), shape, order)
 
 
-def read_npz(source: Source) -> dict[str, Array]:
+def read_npz(source: Source) -> dict[str, AnyArray]:
     arrays = {}
     with open_archive(source) as archive, decoding("the .npz file"):
         for member in archive.infolist():
@@ -59,7 +59,7 @@ def read_npz(source: Source) -> dict[str, Array]:
     return arrays
 
 
-def write_npz(arrays: Mapping[str, Array], out: BinaryIO) -> None:
+def write_npz(arrays: Mapping[str, AnyArray], out: BinaryIO) -> None:
     """The same arrays always give the same bytes: members carry no date."""
     with zipfile.ZipFile(out, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         for name, array in arrays.items():

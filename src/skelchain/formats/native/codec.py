@@ -9,7 +9,7 @@ from skelchain.formats.native.header import Header, check_format
 from skelchain.formats.native.stored import Stored
 from skelchain.kernels.model import Kernel, model_of
 from skelchain.runtime.errors import SkelchainError
-from skelchain.trees.arrays import Array
+from skelchain.trees.arrays import AnyArray
 
 SomeKernel = TypeVar("SomeKernel", bound=Kernel)
 
@@ -37,7 +37,7 @@ class Codec(ABC, Generic[SomeKernel]):
     @abstractmethod
     def from_json(self, header: Header) -> Kernel: ...
 
-    def to_arrays(self, kernel: SomeKernel) -> dict[str, Array] | None:
+    def to_arrays(self, kernel: SomeKernel) -> dict[str, AnyArray] | None:
         return None
 
     def from_arrays(self, header: Header, stored: Stored) -> Kernel:

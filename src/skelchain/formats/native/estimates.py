@@ -32,7 +32,7 @@ from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.numbers import checked_integer
 from skelchain.runtime.objects import face_over
 from skelchain.trees import law_tree_loops
-from skelchain.trees.arrays import Array
+from skelchain.trees.arrays import AnyArray
 from skelchain.trees.trie import Trie
 
 KEYS = frozenset(
@@ -74,7 +74,7 @@ def to_json(model: FittedModel) -> dict[str, Any]:
     return {"zeros": (dict(zip(("word", *_FIGURES), row, strict=True)) for row in rows)}
 
 
-def to_arrays(model: FittedModel) -> dict[str, Array]:
+def to_arrays(model: FittedModel) -> dict[str, AnyArray]:
     zeros = model.significant
     if zeros is None:
         return {}

@@ -13,7 +13,7 @@ from skelchain.kernels.black_box import Explored, listed_laws_of
 from skelchain.kernels.model import Kernel, Starts, model_of
 from skelchain.kernels.validation import check_entries, check_sums
 from skelchain.runtime.errors import SkelchainError
-from skelchain.trees.arrays import TINY, Array, Entries, Words, row_keys
+from skelchain.trees.arrays import TINY, AnyArray, Entries, Words, row_keys
 
 
 class ExploredCodec(Codec[Explored]):
@@ -35,7 +35,7 @@ class ExploredCodec(Codec[Explored]):
         laws = json_fields.laws(entries.column("next"), header.alphabet, "context")
         return _kernel(header, histories, laws, starts.from_json(header))
 
-    def to_arrays(self, kernel: Explored) -> dict[str, Array]:
+    def to_arrays(self, kernel: Explored) -> dict[str, AnyArray]:
         laws = listed_laws_of(kernel)
         histories = arrays_of_words("histories", Words.of_rows(laws.listed.histories))
         return arrays_of_rows(laws.stored) | histories | starts.to_arrays(model_of(kernel))

@@ -17,7 +17,7 @@ from skelchain.kernels.fitted import (
 from skelchain.kernels.model import Kernel, Starts
 from skelchain.runtime.errors import SkelchainError
 from skelchain.trees.alphabet import END, START
-from skelchain.trees.arrays import Array, Words
+from skelchain.trees.arrays import AnyArray, Words
 from skelchain.trees.law_tree import LawTree
 
 _MARKERS = {"open": [], "absorb": [START], "restart": [START, END]}
@@ -59,7 +59,7 @@ class FittedTreeCodec(Codec[FittedTree]):
         kernel = _kernel(header, counts, starts.from_json(header), dead_ends)
         return estimates.restored(_model(kernel), header, estimates.zeros_from_json(header))
 
-    def to_arrays(self, kernel: FittedTree) -> dict[str, Array]:
+    def to_arrays(self, kernel: FittedTree) -> dict[str, AnyArray]:
         model = _model(kernel)
         arrays = tree_codec.tree_to_arrays(model.counts) | starts.to_arrays(model)
         if model.dead_ends is not None:

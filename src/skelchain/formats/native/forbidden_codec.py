@@ -9,7 +9,7 @@ from skelchain.formats.native.header import Header
 from skelchain.formats.native.stored import Stored, arrays_of_words
 from skelchain.kernels.forbidden import ForbiddenWords, forbidden_kernel, given_words
 from skelchain.kernels.model import Kernel
-from skelchain.trees.arrays import Array
+from skelchain.trees.arrays import AnyArray
 
 
 class ForbiddenWordsCodec(Codec[ForbiddenWords]):
@@ -24,7 +24,7 @@ class ForbiddenWordsCodec(Codec[ForbiddenWords]):
         words = json_fields.words(header.alphabet, field(header.fields, "words", list))
         return forbidden_kernel(header.alphabet, words, header.order)
 
-    def to_arrays(self, kernel: ForbiddenWords) -> dict[str, Array]:
+    def to_arrays(self, kernel: ForbiddenWords) -> dict[str, AnyArray]:
         return arrays_of_words("words", given_words(kernel))
 
     def from_arrays(self, header: Header, stored: Stored) -> Kernel:

@@ -10,7 +10,7 @@ from skelchain.formats.documents import excerpt, field, only, typed
 from skelchain.kernels.validation import as_floats, flatten_laws
 from skelchain.runtime.errors import SkelchainError
 from skelchain.trees.alphabet import Alphabet, Symbol
-from skelchain.trees.arrays import Array, Entries, SparseRows, Words, in_batches
+from skelchain.trees.arrays import Entries, SparseRows, Weights, Words, in_batches
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ def words(alphabet: Alphabet, values: list[Any]) -> Words:
     return alphabet.encode_all(values)
 
 
-def floats(values: list[Any], what: str) -> Array:
+def floats(values: list[Any], what: str) -> Weights:
     if not {int, float}.issuperset(map(type, values)):
         wrong = next(value for value in values if type(value) not in (int, float))
         raise SkelchainError(f"{what} holds {excerpt(wrong)}, which is not a number")

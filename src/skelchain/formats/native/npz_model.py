@@ -13,12 +13,12 @@ from skelchain.formats.native.header import Header
 from skelchain.formats.native.stored import Stored
 from skelchain.kernels.model import Kernel
 from skelchain.kernels.validation import Normalize
-from skelchain.trees.arrays import Array
+from skelchain.trees.arrays import AnyArray
 
 HEADER = "skelchain"
 
 
-def read(arrays: dict[str, Array], normalize: Normalize) -> Reading:
+def read(arrays: dict[str, AnyArray], normalize: Normalize) -> Reading:
     document = parse_json(arrays[HEADER].tobytes().decode(errors="replace"))
     codec = codec_of_document(document)
     header = Header.read(document, normalize)

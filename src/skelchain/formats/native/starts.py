@@ -10,7 +10,7 @@ from skelchain.formats.native.header import Header
 from skelchain.formats.native.stored import Stored, arrays_of_words
 from skelchain.kernels.model import Laws, Model, Starts
 from skelchain.runtime.errors import SkelchainError
-from skelchain.trees.arrays import Array, Words
+from skelchain.trees.arrays import AnyArray, Codes, Words
 
 
 def to_json(model: Model[Laws]) -> dict[str, Any]:
@@ -30,7 +30,7 @@ def from_json(header: Header) -> Starts | None:
     return Starts(as_rows(histories, histories.longest), weights)
 
 
-def to_arrays(model: Model[Laws]) -> dict[str, Array]:
+def to_arrays(model: Model[Laws]) -> dict[str, AnyArray]:
     if model.starts is None:
         return {}
     histories = Words.of_rows(model.starts.histories)
@@ -45,7 +45,7 @@ def from_arrays(stored: Stored) -> Starts | None:
     return Starts(rows, stored.floats("start_weight", len(histories)))
 
 
-def as_rows(histories: Words, order: int) -> Array:
+def as_rows(histories: Words, order: int) -> Codes:
     if not len(histories) or not order or (histories.lengths != order).any():
         raise SkelchainError(f"a list of histories needs at least one, each of length {order}")
     return histories.codes.reshape(-1, order)

@@ -8,7 +8,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from skelchain.runtime.errors import SkelchainError
-from skelchain.trees.arrays import Array, Ragged, SparseRows, Words, owners
+from skelchain.trees.arrays import (
+    AnyArray,
+    Codes,
+    Indices,
+    Ragged,
+    SparseRows,
+    Weights,
+    Words,
+    owners,
+)
 from skelchain.trees.trie import Trie
 
 
@@ -17,11 +26,11 @@ def check(holds: object, name: str) -> None:
         raise SkelchainError(f"the array {name!r} is missing or damaged; save the model again")
 
 
-def arrays_of_words(name: str, words: Ragged) -> dict[str, Array]:
+def arrays_of_words(name: str, words: Ragged) -> dict[str, AnyArray]:
     return {f"{name}_ptr": words.ptr, name: words.items}
 
 
-def arrays_of_rows(rows: SparseRows) -> dict[str, Array]:
+def arrays_of_rows(rows: SparseRows) -> dict[str, AnyArray]:
     return {"next_ptr": rows.ptr, "next": rows.symbol, "weight": rows.weight}
 
 
@@ -29,25 +38,25 @@ def arrays_of_rows(rows: SparseRows) -> dict[str, Array]:
 class Stored:
     """The arrays of a model over `n` symbols, each handed out only once it is checked."""
 
-    arrays: dict[str, Array]
+    arrays: dict[str, AnyArray]
     n: int
 
     def __contains__(self, name: str) -> bool:
         return name in self.arrays
 
-    def _vector(self, name: str, kind: str, length: int | None) -> Array:
+    def _vector(self, name: str, kind: str, length: int | None) -> AnyArray:
         check(name in self, name)
         array = self.arrays[name]
         check(array.ndim == 1 and array.dtype.kind == kind and length in (None, len(array)), name)
         return array
 
-    def floats(self, name: str, length: int) -> Array:
+    def floats(self, name: str, length: int) -> Weights:
         """Finite numbers that are not negative."""
         array = self._vector(name, "f", length)
         check(array.itemsize <= 8 and (np.isfinite(array) & (array >= 0)).all(), name)
         return array.astype(np.float64)
 
-    def integers(self, name: str, low: int, high: int, length: int | None = None) -> Array:
+    def integers(self, name: str, low: int, high: int, length: int | None = None) -> Indices:
         array = self._vector(name, "i", length)
         check(not len(array) or (array.min() >= low and array.max() < high), name)
         return array
@@ -72,5 +81,5 @@ class Stored:
         check(edge[0] == -1 and (edge[1:] >= 0).all() and self._is_rising(parent, edge), "edge")
         return Trie(parent, edge)
 
-    def _is_rising(self, group: Array, symbol: Array) -> bool:
+    def _is_rising(self, group: Codes, symbol: Codes) -> bool:
         return bool((np.diff(group.astype(np.int64) * self.n + symbol) > 0).all())

@@ -14,7 +14,7 @@ from skelchain.kernels.model import Kernel, model_of
 from skelchain.kernels.table import DenseLaws, Table, table_laws_of
 from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.limits import require
-from skelchain.trees.arrays import Array, SparseRows, pointers
+from skelchain.trees.arrays import AnyArray, SparseRows, pointers
 
 _FLOATS = ("float16", "float32", "float64")
 
@@ -52,7 +52,7 @@ class DenseTableCodec(Codec[Table]):
             raise SkelchainError(f'a number is too small for {dtype}; leave out "dtype"')
         return _kernel(header, table.reshape(len(rows), len(rows[0])))
 
-    def to_arrays(self, kernel: Table) -> dict[str, Array]:
+    def to_arrays(self, kernel: Table) -> dict[str, AnyArray]:
         return {"table": np.asarray(self._laws(kernel).table)}
 
     def from_arrays(self, header: Header, stored: Stored) -> Kernel:
@@ -75,7 +75,7 @@ class SparseTableCodec(Codec[Table]):
         ptr = pointers(np.bincount(entries.row, minlength=len(listed)))
         return self._kernel(header, SparseRows(ptr, entries.symbol, entries.weight))
 
-    def to_arrays(self, kernel: Table) -> dict[str, Array]:
+    def to_arrays(self, kernel: Table) -> dict[str, AnyArray]:
         return arrays_of_rows(table_laws_of(kernel).rows())
 
     def from_arrays(self, header: Header, stored: Stored) -> Kernel:

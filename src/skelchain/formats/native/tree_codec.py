@@ -15,7 +15,7 @@ from skelchain.kernels.model import Kernel, Starts, model_of
 from skelchain.kernels.validation import Normalize, check_sums
 from skelchain.runtime.errors import SkelchainError
 from skelchain.trees.alphabet import Alphabet
-from skelchain.trees.arrays import Array, owners, pointers_after_dropping
+from skelchain.trees.arrays import AnyArray, owners, pointers_after_dropping
 from skelchain.trees.law_tree import LawTree
 
 
@@ -33,7 +33,7 @@ class ContextTreeCodec(Codec[Kernel]):
         tree = tree_from_json(header, header.normalize)
         return self._kernel(header, tree, starts.from_json(header))
 
-    def to_arrays(self, kernel: Kernel) -> dict[str, Array]:
+    def to_arrays(self, kernel: Kernel) -> dict[str, AnyArray]:
         model = model_of(kernel)
         return tree_to_arrays(as_tree_laws(model.laws).tree) | starts.to_arrays(model)
 
@@ -70,7 +70,7 @@ def tree_from_json(header: Header, normalize: Normalize | None) -> LawTree:
     return checked_tree(header.alphabet, contexts, laws, backoff, normalize=normalize)
 
 
-def tree_to_arrays(tree: LawTree) -> dict[str, Array]:
+def tree_to_arrays(tree: LawTree) -> dict[str, AnyArray]:
     shape = {"parent": tree.trie.parent, "edge": tree.trie.symbol, "backoff": tree.backoff}
     return arrays_of_rows(tree.own_rows) | shape
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from skelchain.counting.corpus import GAP, STOP, Block, Part
 from skelchain.formats.tables.strings import LabelColumn
-from skelchain.trees.arrays import Array, gather, pointers
+from skelchain.trees.arrays import AnyArray, Indices, Integers, Pointers, Weights, gather, pointers
 
 # The token between two sequences. No text holds it.
 BREAK = "\0"
@@ -53,7 +53,7 @@ def token_block(tokens: LabelColumn, missing: Collection[str] = ()) -> Block:
 class Sequences:
     """Sequence i has the `steps` from ptr[i] to ptr[i + 1]."""
 
-    ptr: Array
+    ptr: Pointers
     steps: LabelColumn
 
     @classmethod
@@ -65,14 +65,14 @@ class Sequences:
         return len(self.ptr) - 1
 
     @property
-    def lengths(self) -> Array:
+    def lengths(self) -> Integers:
         return np.diff(self.ptr)
 
-    def take(self, rows: Array) -> "Sequences":
+    def take(self, rows: Indices) -> "Sequences":
         ptr, places = gather(self.ptr, rows)
         return Sequences(ptr, LabelColumn(self.steps.codes[places], self.steps.texts))
 
-    def repeated(self, times: Array) -> "Sequences":
+    def repeated(self, times: AnyArray) -> "Sequences":
         """With each step so many times. A step that is wanted False times is left out."""
         steps = LabelColumn(np.repeat(self.steps.codes, times), self.steps.texts)
         return Sequences(pointers(times)[self.ptr], steps)
@@ -82,7 +82,7 @@ class Sequences:
             self.ptr, LabelColumn.merged(self.steps.codes, [*map(rename, self.steps.texts)])
         )
 
-    def followed_by(self, last: LabelColumn, wanted: Array | slice = slice(None)) -> "Sequences":
+    def followed_by(self, last: LabelColumn, wanted: Integers | slice = slice(None)) -> "Sequences":
         """With one more step after each of the `wanted` sequences."""
         added = np.zeros(len(self), np.int64)
         added[wanted] = 1
@@ -115,7 +115,7 @@ class Sequences:
         filled_in_all = np.repeat(filled_before[self.ptr[1:]], self.lengths)
         return self.repeated(filled_before[:-1] < filled_in_all)
 
-    def block(self, weights: Array | None = None) -> Block:
+    def block(self, weights: Weights | None = None) -> Block:
         """The sequences that have steps and a weight. Only an empty step is a missing value."""
         is_kept = self.lengths > 0 if weights is None else (self.lengths > 0) & (weights > 0)
         if not is_kept.all():

@@ -17,7 +17,7 @@ from skelchain.formats.source import LineError
 from skelchain.formats.tables.batches import Column
 from skelchain.formats.tables.preview import Preview
 from skelchain.formats.tables.strings import Strings
-from skelchain.trees.arrays import Array
+from skelchain.trees.arrays import AnyArray, Integers, Weights
 
 # The whole part of a larger number is cut to this, and the rest goes to its fraction.
 _LARGEST_WHOLE = 2.0**63 - 1024
@@ -45,7 +45,7 @@ class Clock:
         kind = "number" if all(map(is_number, set(given) - table.options.markers())) else None
         return cls(kind, [dates] if dates else ["dmy", "mdy"], table.mark(given))
 
-    def read(self, column: Column, lines: Array) -> Times:
+    def read(self, column: Column, lines: Integers) -> Times:
         if not isinstance(column, Strings):
             return self._typed(column)
         times = Times(np.zeros(len(column), np.int64), np.zeros(len(column)))
@@ -61,7 +61,7 @@ class Clock:
         if len(self.orders) > 1 and self.doubts:
             raise self.doubts[0]
 
-    def _typed(self, values: Array) -> Times:
+    def _typed(self, values: AnyArray) -> Times:
         self.kind = {"M": "date", "m": "clock"}.get(values.dtype.kind, "number")
         if self.kind != "number":
             seconds = values.astype(f"{values.dtype.kind}8[s]")
@@ -72,7 +72,7 @@ class Clock:
             return self._typed(values.astype(np.int64))
         return _split(values.astype(float))
 
-    def _numbers(self, shape: Shape, cells: Strings, lines: Array) -> Times:
+    def _numbers(self, shape: Shape, cells: Strings, lines: Integers) -> Times:
         exact = read_numbers(shape) if self.mark == "." or "." not in shape.text else None
         if exact is not None:
             return exact
@@ -83,7 +83,7 @@ class Clock:
         pairs = zip(first_lines, labels.texts, strict=True)
         return _split(np.array([number(*pair, self.mark) for pair in pairs])[labels.codes])
 
-    def _moments(self, shape: Shape, cells: Strings, lines: Array) -> Times:
+    def _moments(self, shape: Shape, cells: Strings, lines: Integers) -> Times:
         first = read_moments(shape, self.orders[0])
         self.kind = self.kind or (first.kind if first else None)
         if first is None or first.kind != self.kind:
@@ -115,12 +115,12 @@ class Clock:
             )
 
 
-def _split(values: Array) -> Times:
+def _split(values: Weights) -> Times:
     whole = np.clip(np.floor(values), -_LARGEST_WHOLE, _LARGEST_WHOLE)
     return Times(whole.astype(np.int64), values - whole)
 
 
-def _unreadable(cells: Strings, lines: Array, row: int) -> LineError:
+def _unreadable(cells: Strings, lines: Integers, row: int) -> LineError:
     return LineError(
         int(lines[row]),
         f"cannot read the time {cells[row]!r:.60} in the same way as the others; "

@@ -14,7 +14,7 @@ from typing import IO
 import numpy as np
 
 from skelchain.runtime.errors import SkelchainError
-from skelchain.trees.arrays import Array
+from skelchain.trees.arrays import AnyArray, Indices, Integers
 
 RUN_EVENTS = 2**19
 # Cases and activities are numbered from 0, and the time is as in `Times`.
@@ -26,17 +26,17 @@ class EventSorter(ExitStack):
 
     def __init__(self) -> None:
         super().__init__()
-        self._pending: list[Array] = []
+        self._pending: list[AnyArray] = []
         self._file: IO[bytes] | None = None
         self._run_sizes: list[int] = []
         self._events_of_case = np.zeros(0, np.int64)
 
-    def add(self, events: Array) -> None:
+    def add(self, events: AnyArray) -> None:
         self._pending.append(events)
         if sum(map(len, self._pending)) >= RUN_EVENTS:
             self._write_run()
 
-    def sorted_ranges(self) -> Iterator[Array]:
+    def sorted_ranges(self) -> Iterator[AnyArray]:
         """All events in order, in arrays that hold whole cases."""
         if self._file is None:
             if self._pending:
@@ -70,18 +70,18 @@ class EventSorter(ExitStack):
                 "set TMPDIR to a folder with room"
             ) from None
 
-    def _read(self, low: int, high: int) -> Array:
+    def _read(self, low: int, high: int) -> AnyArray:
         assert self._file is not None
         self._file.seek(low * EVENT.itemsize)
         return np.frombuffer(self._file.read((high - low) * EVENT.itemsize), EVENT)
 
 
-def _joined(arrays: list[Array]) -> Array:
+def _joined(arrays: list[AnyArray]) -> AnyArray:
     """NumPy copies records field by field, which is slower than copying their bytes."""
     return np.concatenate([array.view(np.uint8) for array in arrays]).view(EVENT)
 
 
-def _stable_order(keys: Array) -> Array:
+def _stable_order(keys: Indices) -> Integers:
     """A stable argsort of integers. A plain sort is faster, if a key has room for its position."""
     position_bits = len(keys).bit_length()
     low = int(keys.min())
@@ -92,7 +92,7 @@ def _stable_order(keys: Array) -> Array:
     return np.asarray(packed & ((1 << position_bits) - 1))
 
 
-def _by_case_and_time(events: Array) -> Array:
+def _by_case_and_time(events: AnyArray) -> AnyArray:
     """Sorted by each key in turn, from the least significant."""
     order = np.arange(len(events))
     if events["fraction"].any():

@@ -26,7 +26,7 @@ from skelchain.formats.tables.strings import LabelColumn, Strings, Vocabulary
 from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.limits import require
 from skelchain.runtime.numbers import counted
-from skelchain.trees.arrays import Array
+from skelchain.trees.arrays import AnyArray, Integers
 
 
 def read(table: Preview) -> Reading:
@@ -84,7 +84,7 @@ class _Log:
         what += f", the state of each case at the end of every {self.period}"
         return f"{what} up to {reach.get(until, until)}"
 
-    def _events(self, batch: Batch) -> Array:
+    def _events(self, batch: Batch) -> AnyArray:
         for column in self.columns.cases + self.columns.times:
             self._check_filled(batch, column)
         events = np.zeros(len(batch), EVENT)
@@ -110,7 +110,7 @@ class _Log:
             message = f"the event has no {self.table.label(index)}; fill it in or remove it"
             raise batch.fault(is_missing.argmax(), message)
 
-    def _periods(self, events: Array) -> Array:
+    def _periods(self, events: AnyArray) -> Integers:
         assert self.period is not None
         return self.period.numbers(Times(events["whole"], events["fraction"]), self.clocks[0].kind)
 

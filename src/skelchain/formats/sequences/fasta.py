@@ -16,7 +16,7 @@ from skelchain.formats.file import File, Reading, Text
 from skelchain.formats.sequences import residues_loops
 from skelchain.formats.sequences.blocks import parts
 from skelchain.formats.sequences.residues import Residues, as_bytes
-from skelchain.trees.arrays import Array
+from skelchain.trees.arrays import Octets
 
 _REMARK = re.compile(r"[>;#].*")
 # A part starts on a new line, or within a run of letters that is too long to be in a name.
@@ -50,7 +50,7 @@ def _blocks(residues: Residues, openers: str, text: Text) -> Iterator[Block]:
         in_remark = letters.in_remark
 
 
-def _chunks(text: Text) -> Iterator[Array]:
+def _chunks(text: Text) -> Iterator[Octets]:
     """`text.chunks` as bytes. They are taken from the file as they are for as long as decoding
     would change nothing, which saves most of the time that reading takes."""
     num_plain = 0

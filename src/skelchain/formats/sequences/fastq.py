@@ -13,7 +13,7 @@ from skelchain.formats.sequences import residues_loops
 from skelchain.formats.sequences.blocks import parts
 from skelchain.formats.sequences.residues import Residues, as_bytes
 from skelchain.formats.source import LineError
-from skelchain.trees.arrays import Array
+from skelchain.trees.arrays import Octets
 
 # Qualities may begin with "@" or "+" too, so a part starts only at a read of four lines.
 _CUT = rb"\n(?=@.*\n[A-Za-z]+\r?\n\+.*\n.*\n@)"
@@ -34,7 +34,7 @@ def read(file: File) -> Reading:
 def _blocks(residues: Residues, text: Text) -> Iterator[Block]:
     meanings = residues.meanings()
     line = 1
-    waiting: list[Array] = [as_bytes("")]  # first, what is left of a read that was unfinished
+    waiting: list[Octets] = [as_bytes("")]  # first, what is left of a read that was unfinished
     pieces = text.pieces(lambda chunk: chunk.rfind("\n") + 1)
     for piece in chain(pieces, [""]):
         waiting.append(as_bytes(piece))
@@ -50,7 +50,7 @@ def _blocks(residues: Residues, text: Text) -> Iterator[Block]:
             raise _damaged(waiting[0], line)
 
 
-def _damaged(data: Array, line: int) -> LineError:
+def _damaged(data: Octets, line: int) -> LineError:
     name = bytes(data[:_SHOWN_BYTES]).decode(errors="replace").partition("\n")[0]
     return LineError(
         line,

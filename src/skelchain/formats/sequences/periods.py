@@ -8,7 +8,7 @@ import numpy as np
 from skelchain.formats.cells import is_number, number
 from skelchain.formats.sequences.times import DAY, Times, monday_before
 from skelchain.runtime.errors import SkelchainError
-from skelchain.trees.arrays import Array
+from skelchain.trees.arrays import Integers, Mask
 
 _SECONDS = {"second": 1, "minute": 60, "hour": 3600, "day": DAY, "week": 7 * DAY}
 _MONTHS = {"month": 1, "quarter": 3, "year": 12}
@@ -49,13 +49,13 @@ class Period:
     def _plural(self) -> str:
         return f"{self.unit or 'time unit'}{'' if self.count == 1 else 's'}"
 
-    def numbers(self, times: Times, kind: str | None) -> Array:
+    def numbers(self, times: Times, kind: str | None) -> Integers:
         """The number of the period that each time is in. Periods follow the calendar."""
         if kind == "number":
             return self._of_numbers(times)
         if not self.unit or (kind == "clock" and self.unit in _MONTHS):
             raise SkelchainError(f"the times are {kind}s, so give --every a unit such as day")
-        periods: Array
+        periods: Integers
         if self.unit in _MONTHS:
             months = times.whole.astype("datetime64[s]").astype("datetime64[M]").astype(np.int64)
             periods = (months + 12 * 1970) // _MONTHS[self.unit]
@@ -65,7 +65,7 @@ class Period:
             periods = times.whole // _SECONDS[self.unit]
         return periods // int(self.count)
 
-    def _of_numbers(self, times: Times) -> Array:
+    def _of_numbers(self, times: Times) -> Integers:
         are_years = int(times.whole.min()) in _YEARS and int(times.whole.max()) in _YEARS
         if self.unit and not (self.unit == "year" and are_years):
             raise SkelchainError(
@@ -80,7 +80,7 @@ class Period:
         return np.asarray(periods, np.int64)
 
 
-def periods_in_force(periods: Array, is_last: Array, until: int | None) -> Array:
+def periods_in_force(periods: Integers, is_last: Mask, until: int | None) -> Integers:
     """For how many periods each event is the latest of its case, at the period's end.
 
     The events are sorted by case and time, and `is_last` marks the last of each case. That one

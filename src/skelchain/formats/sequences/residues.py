@@ -13,7 +13,7 @@ from skelchain.formats.sequences import residues_loops
 from skelchain.formats.sequences.blocks import BREAK
 from skelchain.formats.sequences.residues_loops import Letters
 from skelchain.formats.source import LineError
-from skelchain.trees.arrays import Array
+from skelchain.trees.arrays import Indices, Octets
 
 _SKIPPED = " \t\n\v\f-."
 _STOPS = BREAK + "*"
@@ -52,7 +52,7 @@ class Residues:
         kept = "".join(letter for upper, letter in named.items() if upper not in markers)
         return cls(name, kept, "".join(m for m in markers if len(m) == 1 and m.isascii()))
 
-    def meanings(self, names: str = "", comments: str = "") -> Array:
+    def meanings(self, names: str = "", comments: str = "") -> Octets:
         """What each byte means, where the characters in `names` open a record's name and those in
         `comments` a comment. Symbols have the codes of their sorted order."""
         table = np.full(256, _WRONG, np.uint8)
@@ -71,7 +71,7 @@ class Residues:
         data = as_bytes(text)
         return self.checked(residues_loops.translate(data, self.meanings(), False), data, line)
 
-    def checked(self, letters: Letters, data: Array, line: int) -> Block:
+    def checked(self, letters: Letters, data: Octets, line: int) -> Block:
         """The block of the `letters` found in `data`, which begins at `line`."""
         if letters.end < len(data):
             character = bytes(data[letters.end :][:4]).decode(errors="replace")[0]
@@ -89,7 +89,7 @@ class Residues:
         return Block(list(compress(symbols, is_present)), codes, missing=missing)
 
 
-def as_bytes(text: str) -> Array:
+def as_bytes(text: str) -> Octets:
     return np.frombuffer(text.encode(errors="replace"), np.uint8)
 
 
@@ -97,6 +97,6 @@ def _both_cases(characters: str) -> list[int]:
     return list((characters.upper() + characters.lower()).encode())
 
 
-def _holds(codes: Array, code: int) -> bool:
+def _holds(codes: Indices, code: int) -> bool:
     """A symbol that occurs at all nearly always does so early."""
     return code in codes[:_EARLY] or code in codes

@@ -9,7 +9,7 @@ import numpy as np
 from cython.cimports.skelchain.runtime.native import Bool, Bytes, Int, MutBytes, view
 
 if TYPE_CHECKING:
-    from skelchain.trees.arrays import Array
+    from skelchain.trees.arrays import Indices, Octets
 
 # What a byte can mean besides a code: see `residues`. A code is a symbol below these, or a gap or
 # a stop above them.
@@ -30,7 +30,7 @@ class Letters(NamedTuple):
     """The int8 `codes` of a text up to the offset `end`, where there is a wrong byte unless the
     text ends there. `in_remark` says whether that is inside a name or a comment."""
 
-    codes: Array
+    codes: Indices
     end: int
     num_lines: int
     in_remark: bool
@@ -40,12 +40,12 @@ class Reads(NamedTuple):
     """The `letters` of the whole reads that fill a text up to the offset `end`, with a NUL after
     each, and with every line end. The read at `end` is damaged, or else just unfinished."""
 
-    letters: Array
+    letters: Octets
     end: int
     is_damaged: bool
 
 
-def translate(data: Array, meanings: Array, in_remark: Bool) -> Letters:
+def translate(data: Octets, meanings: Octets, in_remark: Bool) -> Letters:
     """Look each byte up in `meanings`. A name or a comment lasts to the end of its line."""
     text: Bytes = view(data)
     meaning: Bytes = view(meanings)
@@ -97,7 +97,7 @@ class Lines:
     high: Int
     following: Int
 
-    def __init__(self, data: Array) -> None:
+    def __init__(self, data: Octets) -> None:
         self.text = view(data)
         self.following = 0
 
@@ -122,7 +122,7 @@ class Lines:
         return True
 
 
-def whole_reads(data: Array) -> Reads:
+def whole_reads(data: Octets) -> Reads:
     """Take FASTQ reads from whole lines. Qualities may begin with "@" or "+", so only the number of
     letters tells where they end."""
     lines: Lines = Lines(data)

@@ -12,7 +12,7 @@ import numpy as np
 
 from skelchain.formats.cells import is_number
 from skelchain.formats.tables.strings import Strings
-from skelchain.trees.arrays import Array
+from skelchain.trees.arrays import Integers, Mask, Octets, Pointers, Weights
 
 DAY = 86_400
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -51,8 +51,8 @@ class Times(NamedTuple):
     """Each time is whole + fraction, with 0 <= fraction < 1, so that nanoseconds stay apart.
     Dates are in seconds since 1970, and clock times in seconds since midnight."""
 
-    whole: Array
-    fraction: Array
+    whole: Integers
+    fraction: Weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,11 +60,11 @@ class Shape:
     """The cells at `rows`, which are the same but for their digits. `text` is in lower case."""
 
     text: str
-    rows: Array
-    data: Array
-    starts: Array
+    rows: Integers
+    data: Octets
+    starts: Pointers
 
-    def digits(self, match: re.Match[str], name: str, default: int = 0) -> Array:
+    def digits(self, match: re.Match[str], name: str, default: int = 0) -> Integers:
         """The number that each cell has in a field of the pattern."""
         if match.groupdict().get(name) is None:
             return np.full(len(self.rows), default, np.int64)
@@ -78,7 +78,7 @@ class Shape:
             value += self.data[offset:].take(self.starts) - ord("0")
         return value
 
-    def fraction(self, match: re.Match[str]) -> Array:
+    def fraction(self, match: re.Match[str]) -> Weights:
         length = min(len(match.groupdict().get("fraction") or ""), _MOST_DIGITS)
         return np.divide(self.digits(match, "fraction"), 10.0**length)
 
@@ -102,7 +102,7 @@ class Moments:
     """
 
     times: Times
-    is_valid: Array
+    is_valid: Mask
     kind: str
     has_zone: bool
     is_day_first: bool
@@ -137,7 +137,7 @@ def read_moments(shape: Shape, order: str) -> Moments | None:
     return Moments(times, is_valid, kind, bool(fields.get("zone")), fields.get("between") == ".")
 
 
-def _days(shape: Shape, match: re.Match[str], order: str) -> tuple[Array, Array]:
+def _days(shape: Shape, match: re.Match[str], order: str) -> tuple[Integers, Mask]:
     """The days since 1970, and whether each date exists."""
     fields = match.groupdict()
     if "a" not in fields:
@@ -166,7 +166,7 @@ def _days(shape: Shape, match: re.Match[str], order: str) -> tuple[Array, Array]
     return days, exists
 
 
-def monday_before(days: Array) -> Array:
+def monday_before(days: Integers) -> Integers:
     """The Monday of the week of each day since 1 January 1970, which was a Thursday."""
     return np.asarray(days - (days + 3) % 7)
 

@@ -17,7 +17,7 @@ from skelchain.formats.tables.preview import Preview, cell
 from skelchain.formats.tables.strings import LabelColumn
 from skelchain.kernels.fitted import Ends
 from skelchain.runtime.errors import SkelchainError, warn
-from skelchain.trees.arrays import Array
+from skelchain.trees.arrays import Weights
 
 # In place of a column: the last cell of each row.
 LAST = -1
@@ -100,7 +100,7 @@ class Weights:
         last = LabelColumn(outcomes.astype(np.int32), [*self.counts, UNFINISHED])
         return sequences.take(rows[chosen]).followed_by(last).block(counts[chosen, outcomes])
 
-    def _weights(self, batch: Batch, column: int) -> Array:
+    def _weights(self, batch: Batch, column: int) -> Weights:
         try:
             return amounts(batch.column(column), batch.lines, self.mark)
         except LineError as error:
@@ -112,7 +112,7 @@ class Weights:
                 f"the weight {text!r:.60} is not a number; correct it, or give --weight none",
             ) from None
 
-    def _counts(self, batch: Batch, weights: Array | None) -> Array:
+    def _counts(self, batch: Batch, weights: Weights | None) -> Weights:
         """For each row, how many journeys had each outcome, and last how many are unfinished."""
         columns = list(map(batch.column, self.counts.values()))
         counts = np.column_stack([amounts(c, batch.lines, self.mark, blank=0) for c in columns])

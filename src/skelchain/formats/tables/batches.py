@@ -12,12 +12,12 @@ import numpy as np
 
 from skelchain.formats.source import LineError
 from skelchain.formats.tables.strings import LabelColumn, Strings, tidied
-from skelchain.trees.arrays import Array, gather, pointers
+from skelchain.trees.arrays import AnyArray, Indices, Integers, Mask, Pointers, gather, pointers
 
 # The line of a row, and its cells up to the last one that is filled.
 Row = tuple[int, list[str]]
 # Text; or numbers, datetime64 or timedelta64, where NaN and NaT are empty cells.
-Column = Strings | Array
+Column = Strings | AnyArray
 
 BATCH_CELLS = 2**18
 # Every whole number below this is exact as a float.
@@ -27,7 +27,7 @@ _EXACT_FLOATS = 1e16
 class Batch(ABC):
     """`lines` has the line of each row, for messages."""
 
-    lines: Array
+    lines: Integers
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -37,7 +37,7 @@ class Batch(ABC):
         """A column in its own type."""
 
     @abstractmethod
-    def take(self, rows: Array) -> "Batch":
+    def take(self, rows: Indices) -> "Batch":
         """The rows with these indices."""
 
     @abstractmethod
@@ -71,8 +71,8 @@ class Batch(ABC):
 class TextBatch(Batch):
     """Row i has the `cells` from ptr[i] to ptr[i + 1], the last of which is filled."""
 
-    lines: Array
-    ptr: Array
+    lines: Integers
+    ptr: Pointers
     cells: Strings
 
     @classmethod
@@ -82,7 +82,7 @@ class TextBatch(Batch):
         return cls(lines, pointers([len(cells) for _, cells in rows]), cells)
 
     @property
-    def widths(self) -> Array:
+    def widths(self) -> Integers:
         return np.diff(self.ptr)
 
     def column(self, index: int) -> Strings:
@@ -94,7 +94,7 @@ class TextBatch(Batch):
         ends = self.cells.ends.take(places, mode="clip")
         return Strings(self.cells.data, starts, np.where(places < self.ptr[1:], ends, starts))
 
-    def take(self, rows: Array) -> "TextBatch":
+    def take(self, rows: Integers) -> "TextBatch":
         ptr, places = gather(self.ptr, rows)
         return TextBatch(self.lines[rows], ptr, self.cells.take(places))
 
@@ -110,7 +110,7 @@ class TextBatch(Batch):
                 "put a cell that holds the delimiter in quotes, or give --delimiter",
             )
 
-    def chosen(self, is_chosen: Array) -> tuple[Array, LabelColumn]:
+    def chosen(self, is_chosen: Mask) -> tuple[Integers, LabelColumn]:
         """Some of the cells, and the pointers to those of each row."""
         return pointers(is_chosen)[self.ptr], self.cells.take(is_chosen).labels()
 
@@ -139,7 +139,7 @@ class TextBatch(Batch):
 class ColumnBatch(Batch):
     """Rows of a store that keeps columns apart. `fetch` converts one, only if it is asked for."""
 
-    lines: Array
+    lines: Integers
     width: int
     fetch: Callable[[int], Column]
     fetched: dict[int, Column] = field(default_factory=dict)
@@ -151,13 +151,13 @@ class ColumnBatch(Batch):
             self.fetched[index] = self.fetch(index)
         return self.fetched[index]
 
-    def take(self, rows: Array) -> "ColumnBatch":
+    def take(self, rows: Integers) -> "ColumnBatch":
         return ColumnBatch(self.lines[rows], self.width, lambda i: self.column(i).take(rows))
 
     def check_width(self, width: int) -> None:
         """The rows of a store are all as long as its header."""
 
-    def widths(self, columns: Iterable[int]) -> Array:
+    def widths(self, columns: Iterable[int]) -> Integers:
         """How many cells each row has, up to the last filled one among these columns."""
         widths = np.zeros(len(self), np.int64)
         for index in columns:
@@ -179,8 +179,8 @@ class ColumnBatch(Batch):
         return TextBatch(self.lines, pointers(widths), by_column.take(columns * len(self) + rows))
 
 
-def is_empty(column: Column) -> Array:
-    empty: Array = column.lengths == 0 if isinstance(column, Strings) else np.isnan(column)
+def is_empty(column: Column) -> Mask:
+    empty: Mask = column.lengths == 0 if isinstance(column, Strings) else np.isnan(column)
     return empty
 
 
@@ -235,7 +235,7 @@ def _text_or_hex(value: bytes) -> str:
     return text if text.isprintable() else f"0x{value.hex()}"
 
 
-def _spelled(values: Array) -> Strings:
+def _spelled(values: AnyArray) -> Strings:
     distinct, codes = np.unique(values, return_inverse=True)
     if distinct.dtype.kind in "iu":
         digits = distinct.astype("S")

@@ -25,7 +25,7 @@ from cython.cimports.skelchain.runtime.native import (
 if TYPE_CHECKING:
     from skelchain.formats.tables.delimited import Dialect
     from skelchain.formats.tables.strings import Strings
-    from skelchain.trees.arrays import Array
+    from skelchain.trees.arrays import AnyArray, Indices, Integers, Mask, Octets, Pointers, Weights
 
 TAB = cython.declare(Int, 9)
 NEWLINE = cython.declare(Int, 10)
@@ -59,10 +59,10 @@ class SplitRows(NamedTuple):
     a quote that is not closed.
     """
 
-    lines: Array
-    ptr: Array
-    starts: Array
-    ends: Array
+    lines: Integers
+    ptr: Pointers
+    starts: Pointers
+    ends: Pointers
     num_bytes: int
     num_lines: int
 
@@ -70,16 +70,16 @@ class SplitRows(NamedTuple):
 class SplitCells(NamedTuple):
     """Cell i has the pieces from ptr[i] to ptr[i + 1]."""
 
-    ptr: Array
-    starts: Array
-    ends: Array
+    ptr: Pointers
+    starts: Pointers
+    ends: Pointers
 
 
 class Decimals(NamedTuple):
     """`is_plain` marks cells such as -1.5e3. Their value is NaN if it has too many digits."""
 
-    values: Array
-    is_plain: Array
+    values: Weights
+    is_plain: Mask
 
 
 @cython.final
@@ -97,7 +97,7 @@ class Splitter:
     ends: MutInt64s
     num_cells: Int
 
-    def __init__(self, data: Array, separator: bytes, starts: Array, ends: Array) -> None:
+    def __init__(self, data: Octets, separator: bytes, starts: Pointers, ends: Pointers) -> None:
         self.data = view(data)
         self.separator = view(np.frombuffer(separator, np.uint8))
         self.at_blanks = separator == b" "
@@ -186,7 +186,7 @@ def is_blank(byte: Int) -> Bool:
     return byte <= SPACE and byte in (SPACE, TAB, NEWLINE)
 
 
-def split_rows(data: Array, dialect: Dialect) -> SplitRows:
+def split_rows(data: Octets, dialect: Dialect) -> SplitRows:
     """The rows of `data`, which ends in a line end. A row ends with its last cell that is filled.
 
     Quotes work as in RFC 4180, and a quoted cell is rewritten in place without them.
@@ -304,7 +304,7 @@ def split_cells(cells: Strings, separator: bytes) -> SplitCells:
     return SplitCells(piece_ptr, starts[: splitter.num_cells], ends[: splitter.num_cells])
 
 
-def join_cells(cells: Strings, separator: bytes) -> Array:
+def join_cells(cells: Strings, separator: bytes) -> Octets:
     """The bytes of the cells end to end, each followed by the one byte `separator`."""
     joined = np.empty(int(cells.lengths.sum()) + len(cells), np.uint8)
     out: MutBytes = view(joined)
@@ -351,7 +351,7 @@ class Numbering:
     def __len__(self) -> int:
         return self.count
 
-    def runs(self) -> tuple[Array, Array]:
+    def runs(self) -> tuple[AnyArray, AnyArray]:
         """The bytes of all runs, and their pointers."""
         return np.asarray(self.stored), np.asarray(self.ptr)[: self.count + 1]
 
@@ -371,7 +371,7 @@ class Numbering:
                     slot = (slot + 1) & (len(self.slots) - 1)
                 self.slots[slot] = run + 1
 
-    def codes(self, cells: Strings) -> Array:
+    def codes(self, cells: Strings) -> Indices:
         """The number of each cell, as int32."""
         numbers = np.empty(len(cells), np.int32)
         codes: MutInt32s = view(numbers)
@@ -438,9 +438,9 @@ class Numbering:
         return len(starts)
 
 
-def _enlarged(items: object, size: object, dtype: type) -> Array:
+def _enlarged(items: object, size: object, dtype: type) -> Indices:
     old = np.asarray(items)
-    new: Array = np.empty(int(size), dtype)  # type: ignore[call-overload]
+    new: AnyArray = np.empty(int(size), dtype)  # type: ignore[call-overload]
     new[: len(old)] = old
     return new
 

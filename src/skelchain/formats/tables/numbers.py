@@ -9,10 +9,10 @@ from skelchain.formats.source import LineError
 from skelchain.formats.tables import cell_loops
 from skelchain.formats.tables.batches import Column, spell
 from skelchain.formats.tables.strings import Strings, Vocabulary
-from skelchain.trees.arrays import Array
+from skelchain.trees.arrays import AnyArray, Integers, Mask, Weights
 
 
-def plain_numbers(cells: Strings) -> Array:
+def plain_numbers(cells: Strings) -> Weights:
     """The value of each cell such as -1.5e3, and NaN for all others and for what no float holds."""
     values, is_plain = cell_loops.read_decimals(cells)
     long = np.flatnonzero(is_plain & np.isnan(values))
@@ -24,7 +24,9 @@ def plain_numbers(cells: Strings) -> Array:
     return values
 
 
-def amounts(column: Column, lines: Array, mark: str | None, blank: float | None = None) -> Array:
+def amounts(
+    column: Column, lines: Integers, mark: str | None, blank: float | None = None
+) -> Weights:
     """The probability, count or weight in each cell. `blank` is the value of an empty cell.
 
     `mark` is the decimal mark of the file, if it is known.
@@ -43,8 +45,12 @@ def amounts(column: Column, lines: Array, mark: str | None, blank: float | None 
 
 
 def completed(
-    values: Array, unusual: Array, cells: Strings, lines: Array, read: Callable[[int, str], float]
-) -> Array:
+    values: Weights,
+    unusual: Mask,
+    cells: Strings,
+    lines: Integers,
+    read: Callable[[int, str], float],
+) -> Weights:
     """`values`, with the `unusual` ones replaced by read(line, text), once for each text."""
     rows = np.flatnonzero(unusual)
     if len(rows):
@@ -55,14 +61,14 @@ def completed(
     return values
 
 
-def _has_point_before_three_digits(cells: Strings) -> Array:
+def _has_point_before_three_digits(cells: Strings) -> Mask:
     length = len(".000")
-    found: Array = cells.lengths > length
+    found: Mask = cells.lengths > length
     found[found] = cells.data[cells.ends[found] - length] == ord(".")
     return found
 
 
-def _typed_amounts(column: Array, lines: Array, blank: float | None) -> Array:
+def _typed_amounts(column: AnyArray, lines: Integers, blank: float | None) -> Weights:
     if column.dtype.kind in "mM":
         raise LineError(int(lines[0]), f"expected a number, not the time {column[0]}")
     values = column.astype(float)

@@ -9,7 +9,16 @@ import numpy as np
 
 from skelchain.formats.file import composed
 from skelchain.formats.tables import cell_loops
-from skelchain.trees.arrays import Array, pointers
+from skelchain.trees.arrays import (
+    AnyArray,
+    Codes,
+    Indices,
+    Integers,
+    Mask,
+    Octets,
+    Pointers,
+    pointers,
+)
 
 # No text holds it, so it can stand between strings.
 _NUL = "\0"
@@ -19,9 +28,9 @@ _NUL = "\0"
 class Strings:
     """String i is the UTF-8 in data[starts[i]:ends[i]]. Positions are int64."""
 
-    data: Array
-    starts: Array
-    ends: Array
+    data: Octets
+    starts: Pointers
+    ends: Pointers
 
     @classmethod
     def of(cls, texts: Sequence[str]) -> "Strings":
@@ -35,7 +44,7 @@ class Strings:
         return cls(data, np.append(0, ends + 1)[:-1], ends)
 
     @classmethod
-    def of_rows(cls, rows: Array) -> "Strings":
+    def of_rows(cls, rows: AnyArray) -> "Strings":
         """The bytes of each row of a 2-d array, so that equal rows can be numbered."""
         data = np.ascontiguousarray(rows).ravel().view(np.uint8)
         ptr = np.arange(len(rows) + 1, dtype=np.int64) * rows.shape[1] * rows.itemsize
@@ -58,15 +67,15 @@ class Strings:
         return self.take([index]).texts()[0]
 
     @property
-    def lengths(self) -> Array:
+    def lengths(self) -> Integers:
         """In bytes."""
         return np.subtract(self.ends, self.starts)
 
-    def take(self, which: Array | Sequence[int] | slice) -> "Strings":
+    def take(self, which: AnyArray | Sequence[int] | slice) -> "Strings":
         starts = np.ascontiguousarray(self.starts[which])
         return Strings(self.data, starts, np.ascontiguousarray(self.ends[which]))
 
-    def joined(self, separator: bytes) -> Array:
+    def joined(self, separator: bytes) -> Octets:
         """The bytes of all strings, each followed by `separator`."""
         return cell_loops.join_cells(self, separator)
 
@@ -74,7 +83,7 @@ class Strings:
         """Each string as it is stored."""
         return self.joined(b"\0").tobytes().decode(errors="replace").split(_NUL)[:-1]
 
-    def split(self, separator: str) -> tuple[Array, "Strings"]:
+    def split(self, separator: str) -> tuple[Integers, "Strings"]:
         """The pointers to the pieces of each string, and the pieces. A space is any white space."""
         pieces = cell_loops.split_cells(self, separator.encode())
         return pieces.ptr, Strings(self.data, pieces.starts, pieces.ends)
@@ -87,7 +96,7 @@ class Strings:
         vocabulary = Vocabulary()
         return vocabulary.labels(vocabulary.codes(self))
 
-    def are_among(self, texts: Iterable[str]) -> Array:
+    def are_among(self, texts: Iterable[str]) -> Mask:
         """Whether each string is one of a few `texts`."""
         wanted = Strings.of(list(texts))
         found = np.zeros(len(self), bool)
@@ -108,7 +117,7 @@ class Strings:
 class LabelColumn:
     """Cell i is texts[codes[i]]. The texts are tidy and distinct; some may be in no cell."""
 
-    codes: Array
+    codes: Indices
     texts: list[str]
 
     @classmethod
@@ -117,7 +126,7 @@ class LabelColumn:
         return cls(np.fromiter(map(code.__getitem__, cells), np.int32, len(cells)), list(code))
 
     @classmethod
-    def merged(cls, codes: Array, texts: Sequence[str]) -> "LabelColumn":
+    def merged(cls, codes: Codes, texts: Sequence[str]) -> "LabelColumn":
         """From `texts` that may repeat."""
         distinct = cls.of(texts)
         return cls(distinct.codes.take(codes), distinct.texts)
@@ -127,11 +136,11 @@ class LabelColumn:
         texts = [*self.texts, *(text for text in dict.fromkeys(cells) if text not in self.texts)]
         return LabelColumn(np.array([texts.index(text) for text in cells], np.int32), texts)
 
-    def texts_among(self, texts: Iterable[str]) -> Array:
+    def texts_among(self, texts: Iterable[str]) -> Mask:
         """Whether each of the distinct texts is one of `texts`."""
         return np.fromiter(map(frozenset(texts).__contains__, self.texts), bool, len(self.texts))
 
-    def are_among(self, texts: Iterable[str]) -> Array:
+    def are_among(self, texts: Iterable[str]) -> Mask:
         """Whether each cell is one of `texts`."""
         return self.texts_among(texts).take(self.codes)
 
@@ -145,21 +154,21 @@ class Vocabulary:
     def __len__(self) -> int:
         return len(self._numbering)
 
-    def codes(self, cells: Strings) -> Array:
+    def codes(self, cells: Strings) -> Codes:
         return self._numbering.codes(cells)
 
     def strings(self) -> Strings:
         data, ptr = self._numbering.runs()
         return Strings(data, ptr[:-1], ptr[1:])
 
-    def labels(self, codes: Array) -> LabelColumn:
+    def labels(self, codes: Codes) -> LabelColumn:
         """The cells with these codes. Strings that are the same once tidy become one."""
         stored = self.strings().texts()
         tidy = tidied(stored)
         return LabelColumn(codes, stored) if tidy == stored else LabelColumn.merged(codes, tidy)
 
 
-def distinct_rows(rows: Array) -> tuple[Array, Array]:
+def distinct_rows(rows: Indices) -> tuple[Indices, Codes]:
     """The distinct rows of a 2-d array in the order of their first use, and which each row is.
 
     >>> distinct_rows(np.array([[3, 1], [0, 2], [3, 1]]))[1].tolist()

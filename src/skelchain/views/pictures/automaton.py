@@ -6,7 +6,7 @@ from matplotlib.patches import Ellipse, FancyArrowPatch
 from matplotlib.path import Path
 
 from skelchain.kernels.model import Kernel
-from skelchain.trees.arrays import Array
+from skelchain.trees.arrays import AnyArray, Weights
 from skelchain.views import diagram
 from skelchain.views.diagram import Diagram
 from skelchain.views.palette import GREY, INK
@@ -77,10 +77,10 @@ class _Layout:
             for route, (tail, head) in zip(routes, drawn.edges, strict=True)
         ]
 
-    def _outside(self, path: Array, node: int) -> Array:
+    def _outside(self, path: Weights, node: int) -> Weights:
         scaled = (path - self.centres[node]) / [self.widths[node], _NODE_HEIGHT]
         return np.asarray(path[(scaled**2).sum(1) > 0.25])
 
 
-def _pairs(points: Array) -> Array:
+def _pairs(points: AnyArray) -> Weights:
     return np.column_stack([points.real, points.imag])

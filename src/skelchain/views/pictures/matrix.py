@@ -14,7 +14,7 @@ from skelchain.runtime.numbers import brief, counted
 from skelchain.runtime.objects import record_of
 from skelchain.structure.skeleton import skeleton
 from skelchain.structure.supports import SupportTree
-from skelchain.trees.arrays import Array, distinct_pairs, owners, to_digits
+from skelchain.trees.arrays import Codes, Octets, distinct_pairs, owners, to_digits
 from skelchain.views.labels import Labels
 from skelchain.views.palette import INK, PROHIBITS, SKELETON, tint
 from skelchain.views.pictures.canvas import FONT, PLAIN, Canvas, caption, text_width
@@ -102,7 +102,7 @@ def matrix(kernel: Kernel, canvas: Canvas) -> Axes:
     return ax
 
 
-def _mark(ax: Axes, cells: Array, step: float) -> None:
+def _mark(ax: Axes, cells: Octets, step: float) -> None:
     """Lines between the cells, and the marks that tell them apart without colour."""
     edges = np.arange(len(cells) + 1) - 0.5
     for lines in (ax.hlines, ax.vlines):
@@ -114,7 +114,7 @@ def _mark(ax: Axes, cells: Array, step: float) -> None:
     ax.set(xlim=(edges[0], edges[-1]), ylim=(edges[-1], edges[0]))
 
 
-def _cells(tree: SupportTree, words: Array) -> Array:
+def _cells(tree: SupportTree, words: Codes) -> Octets:
     """The cell for each pair of `words`, which are the first words of their length."""
     side, length = words.shape
     sets = tree.sets

@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from skelchain.trees.arrays import Array
+from skelchain.trees.arrays import AnyArray, Weights
 
 Edge = tuple[int, int]
 
@@ -21,7 +21,7 @@ _MAJORISATION_ROUNDS = 120
 _SEPARATION_ROUNDS = 50
 
 
-def nodes(count: int, edges: Collection[Edge]) -> Array:
+def nodes(count: int, edges: Collection[Edge]) -> AnyArray:
     """Points at least 1 apart, whose distances follow those along the edges.
 
     This is stress majorisation from a few fixed starts, so a graph always looks the same.
@@ -37,7 +37,7 @@ def nodes(count: int, edges: Collection[Edge]) -> Array:
     return np.asarray(points * np.exp(-0.5j * np.angle((points**2).sum())))
 
 
-def _wanted_distances(count: int, edges: Collection[Edge]) -> Array:
+def _wanted_distances(count: int, edges: Collection[Edge]) -> Weights:
     """The lengths of the shortest paths, by Floyd and Warshall, whichever way the edges point."""
     distance = np.full((count, count), np.inf)
     for tail, head in edges:
@@ -50,7 +50,7 @@ def _wanted_distances(count: int, edges: Collection[Edge]) -> Array:
     return np.asarray(np.minimum(distance, count / 4 + 1.5))  # so that a long path curls up
 
 
-def _least_stress(distance: Array) -> Array:
+def _least_stress(distance: Weights) -> AnyArray:
     count = len(distance)
     weight = ~np.eye(count, dtype=bool) / np.maximum(distance, 1) ** 2
     solver = np.linalg.pinv(np.diag(weight.sum(1)) - weight)
@@ -64,7 +64,7 @@ def _least_stress(distance: Array) -> Array:
     return np.asarray(layouts[stress.sum((1, 2)).round(3).argmin()])
 
 
-def route(points: Array, tail: int, head: int, edges: Collection[Edge]) -> Array:
+def route(points: AnyArray, tail: int, head: int, edges: Collection[Edge]) -> AnyArray:
     """Points along an edge, which bends as little as keeps it clear of the other nodes."""
     along = np.linspace(0, 1, _POINTS_ON_AN_EDGE)
     start = points[tail]
@@ -77,13 +77,13 @@ def route(points: Array, tail: int, head: int, edges: Collection[Edge]) -> Array
     arcs = [start + straight * (1 + 2j * bend * (1 - along)) for bend in bends]
     others = np.delete(points, [tail, head])
 
-    def clearance(arc: Array) -> float:
+    def clearance(arc: AnyArray) -> float:
         return float(abs(arc[:, None] - others).min(initial=_CLEARANCE))
 
     return np.asarray(max(arcs, key=clearance))
 
 
-def _free_side(points: Array, node: int, edges: Collection[Edge]) -> complex:
+def _free_side(points: AnyArray, node: int, edges: Collection[Edge]) -> complex:
     """Of eight directions from `node`, the one that is farthest from those of its edges."""
     neighbours = [end for edge in edges if node in edge for end in edge if end != node]
     taken = np.sign(points[neighbours] - points[node])
@@ -91,7 +91,7 @@ def _free_side(points: Array, node: int, edges: Collection[Edge]) -> complex:
     return complex(max(sides, key=lambda side: abs(side - taken).min(initial=2)))
 
 
-def label_spots(paths: list[Array]) -> list[Array]:
+def label_spots(paths: list[Weights]) -> list[Weights]:
     """For each path, given as rows (x, y), a point near its middle and away from the others."""
     spots = []
     for index, path in enumerate(paths):

@@ -14,7 +14,7 @@ from skelchain.long_run.waiting import waits
 from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.numbers import checked_integer, counted
 from skelchain.runtime.objects import record_of
-from skelchain.trees.arrays import Array
+from skelchain.trees.arrays import Weights
 from skelchain.views.labels import Labels, symbol
 from skelchain.views.palette import FAINT, INK, LINES, PROHIBITS, SKELETON, tint
 from skelchain.views.pictures.canvas import FONT, Canvas, caption
@@ -86,7 +86,7 @@ def wait(found: Reach, last: int | None, canvas: Canvas) -> Axes:
     return ax
 
 
-def _chances_by_bar(found: Reach, num_bars: int, width: int) -> Array:
+def _chances_by_bar(found: Reach, num_bars: int, width: int) -> Weights:
     record = record_of(found)
     chances = waits(record.solution.course, record.start.floats(), width)
     return np.fromiter(islice(chances, num_bars + 1), float)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skelchain.trees.arrays import Array
+from skelchain.trees.arrays import AnyArray, Integers
 from skelchain.views.labels import clip, symbol
 from skelchain.views.pictures import placement
 from skelchain.views.pictures.placement import Edge
@@ -83,13 +83,15 @@ class _Layout(NamedTuple):
     """The name, centre and width of each node, and points along each arrow from rim to rim."""
 
     names: list[str]
-    centres: Array
-    widths: Array
-    paths: list[Array]
+    centres: AnyArray
+    widths: Integers
+    paths: list[AnyArray]
     size: complex
 
     @classmethod
-    def of(cls, steps: SymbolSteps, edges: list[Edge], points: Array, unit: complex) -> "_Layout":
+    def of(
+        cls, steps: SymbolSteps, edges: list[Edge], points: AnyArray, unit: complex
+    ) -> "_Layout":
         names = _names(steps)
         widths = _widths(names)
         if len(names) <= _FEW_SYMBOLS:
@@ -97,7 +99,7 @@ class _Layout(NamedTuple):
         down = unit.imag
         across = _across(points, widths, unit)
 
-        def in_pixels(places: Array) -> Array:
+        def in_pixels(places: AnyArray) -> AnyArray:
             return np.asarray(places.real * across + 1j * places.imag * down)
 
         centres = in_pixels(points)
@@ -120,11 +122,11 @@ def _names(steps: SymbolSteps) -> list[str]:
     return [clip(symbol(value), _LONGEST_NAME) for value in steps.symbols]
 
 
-def _widths(names: list[str]) -> Array:
+def _widths(names: list[str]) -> Integers:
     return np.array([max(drawing.text_width(name) + _NODE_PADDING, _NODE_HEIGHT) for name in names])
 
 
-def _across(points: Array, widths: Array, unit: complex) -> float:
+def _across(points: AnyArray, widths: Integers, unit: complex) -> float:
     """The horizontal unit, stretched to keep apart the nodes that are at about the same height."""
     offsets = points[:, None] - points
     is_beside = (abs(offsets.imag) * unit.imag < 1.5 * _NODE_HEIGHT) & (offsets.real > 0)
@@ -132,11 +134,11 @@ def _across(points: Array, widths: Array, unit: complex) -> float:
     return float((needed[is_beside] / offsets.real[is_beside]).max(initial=unit.real))
 
 
-def _upright(points: Array, steps: SymbolSteps) -> Array:
+def _upright(points: AnyArray, steps: SymbolSteps) -> AnyArray:
     """`points`, turned by the angle that makes the drawing narrowest."""
     widths = _widths(_names(steps))
 
-    def breadth(turned: Array) -> float:
+    def breadth(turned: AnyArray) -> float:
         centres = turned.real * _across(turned, widths, _NARROW_UNIT)
         return float((centres + widths / 2).max() - (centres - widths / 2).min())
 
@@ -144,7 +146,7 @@ def _upright(points: Array, steps: SymbolSteps) -> Array:
     return np.asarray(min((points * np.exp(1j * angle) for angle in angles), key=breadth))
 
 
-def _shortened_loop(path: Array, width: float) -> Array:
+def _shortened_loop(path: AnyArray, width: float) -> AnyArray:
     """A loop that reaches just far enough past its node to carry a label."""
     offsets = path - path[0]
     direction = np.sign(offsets[len(path) // 2])
@@ -153,7 +155,7 @@ def _shortened_loop(path: Array, width: float) -> Array:
     return np.asarray(path[0] + offsets * reach / abs(offsets).max())
 
 
-def _outside(path: Array, centre: complex, width: float) -> Array:
+def _outside(path: AnyArray, centre: complex, width: float) -> AnyArray:
     """The points of `path` that the node does not cover, if those are enough for an arrow."""
     offsets = path - centre
     past_the_axis = np.maximum(abs(offsets.real) - (width - _NODE_HEIGHT) / 2, 0)
@@ -173,7 +175,7 @@ def _drawn(steps: SymbolSteps, edges: list[Edge], layout: _Layout, kind: str) ->
     return drawing.sheet(layout.size, description, elements, kind)
 
 
-def _arrow(path: Array, share: float) -> Html:
+def _arrow(path: AnyArray, share: float) -> Html:
     """Its width and its darkness grow with its share."""
     tip = path[-1]
     last_before_tip = np.flatnonzero(abs(path - tip) >= _TIP_LENGTH).max(initial=0)
@@ -219,7 +221,7 @@ def _label_spots(layout: _Layout, labels: list[str]) -> list[complex]:
     return spots
 
 
-def _num_overlaps(points: Array, centres: Array, sizes: Array) -> Array:
+def _num_overlaps(points: AnyArray, centres: AnyArray, sizes: AnyArray) -> Integers:
     """How many of the boxes each point lies in."""
     offsets = points[:, None] - centres
     is_inside = (2 * abs(offsets.real) < sizes.real) & (2 * abs(offsets.imag) < sizes.imag)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skelchain.trees.arrays import Array
+from skelchain.trees.arrays import Weights
 from skelchain.views.labels import clip
 from skelchain.views.palette import LINES
 from skelchain.views.web import drawing
@@ -31,7 +31,7 @@ _NUM_INTERVALS = 5
 
 class Curve(NamedTuple):
     name: str
-    chances: Array
+    chances: Weights
 
 
 def round_above(value: float) -> float:
@@ -100,7 +100,7 @@ def _lines(
     return elements
 
 
-def _spread(heights: Array) -> Array:
+def _spread(heights: Weights) -> Weights:
     """Heights in the same order that leave room for a name each, and stay above the axis."""
     order = np.argsort(heights, kind="stable")
     room_above = _NAME_HEIGHT * np.arange(len(heights))

@@ -12,7 +12,7 @@ from skelchain.long_run.start import repeating_symbols
 from skelchain.runtime.numbers import counted
 from skelchain.runtime.objects import record_of
 from skelchain.trees.alphabet import START, Symbol, Word
-from skelchain.trees.arrays import Array
+from skelchain.trees.arrays import Weights
 from skelchain.views.labels import Labels, symbol
 from skelchain.views.layout import Style, decimal
 from skelchain.views.long_run_text import journey_sentence
@@ -189,5 +189,5 @@ def _steps_up_to(horizon: float) -> list[int]:
     return sorted({*range(1, _SHORTEST_HORIZON), *range(stride, last + 1, stride)})
 
 
-def _forecast(kernel: Kernel, steps: Sequence[int], start: Word) -> Array:
+def _forecast(kernel: Kernel, steps: Sequence[int], start: Word) -> Weights:
     return record_of(forecast(kernel, steps, start)).table

@@ -7,7 +7,7 @@ from skelchain.estimators.evidence import Evidence, Zero
 from skelchain.estimators.significance import USUAL_LEVEL
 from skelchain.runtime.numbers import brief
 from skelchain.trees.alphabet import Symbol, Word
-from skelchain.trees.arrays import Array
+from skelchain.trees.arrays import AnyArray
 from skelchain.views import wording, zero_text
 from skelchain.views.labels import Labels, symbol
 from skelchain.views.layout import decimal
@@ -96,7 +96,7 @@ def zeros(found: Evidence, listed: Sequence[Zero], labels: Labels, most: int) ->
     return table(header, rows, len(found.zeros), [*header[:2], "evidence"])
 
 
-def tree(drawn: Outline, labels: Labels, law: Callable[[Array], str] | None = None) -> Html:
+def tree(drawn: Outline, labels: Labels, law: Callable[[AnyArray], str] | None = None) -> Html:
     """Nested lists that fold. `law` gives what to say after each leaf."""
     unfolded = _first_levels(drawn.root)
 

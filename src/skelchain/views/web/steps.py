@@ -22,7 +22,7 @@ from skelchain.long_run.stationary import stationary
 from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.objects import record_of
 from skelchain.trees.alphabet import START, Symbol
-from skelchain.trees.arrays import Array
+from skelchain.trees.arrays import AnyArray, Codes, Mask, Weights
 from skelchain.views.summary import Data
 
 # An alphabet up to this size is shown whole, but for symbols that are rarer than this share.
@@ -62,10 +62,10 @@ class SymbolSteps:
     """
 
     symbols: Sequence[Symbol]
-    importance: Array
-    shares: Array
-    elsewhere: Array
-    is_dead_end: Array
+    importance: Weights
+    shares: Weights
+    elsewhere: Weights
+    is_dead_end: Mask
     basis: Basis
     position: int | None
 
@@ -75,8 +75,8 @@ class _Source(NamedTuple):
     one without any is not shown."""
 
     basis: Basis
-    importance: Array
-    after: Callable[[int], Array]
+    importance: Weights
+    after: Callable[[int], AnyArray]
     position: int | None = None
 
 
@@ -103,7 +103,7 @@ def steps_of(kernel: Kernel, data: Data, featured: Sequence[Symbol] = ()) -> Sym
     )
 
 
-def _are_dead_ends(kernel: Kernel, codes: Array) -> Array:
+def _are_dead_ends(kernel: Kernel, codes: Codes) -> Mask:
     """Whether the data has each symbol, but never before another."""
     dead_ends = model_of(kernel).dead_ends
     if dead_ends is None or not len(dead_ends):
@@ -118,7 +118,7 @@ def _are_dead_ends(kernel: Kernel, codes: Array) -> Array:
     return np.asarray(np.isin(codes, last_symbols) & (totals == total))
 
 
-def _chosen(importance: Array, featured: list[int]) -> Array:
+def _chosen(importance: Weights, featured: list[int]) -> Codes:
     """The featured symbols take at most half of the places, and the most important the rest."""
     ranked = np.argsort(-importance, kind="stable")[: np.count_nonzero(importance)]
     count = _CHOSEN_SYMBOLS
@@ -162,7 +162,7 @@ def _own_law(kernel: Kernel, data: Data) -> _Source:
     model = model_of(kernel)
     alphabet = model.alphabet
 
-    def after(code: int) -> Array:
+    def after(code: int) -> Weights:
         row = model.row(np.full(model.order, code, np.int32))
         return np.bincount(row.symbols, row.weights, len(alphabet))
 
@@ -205,7 +205,7 @@ def _on_a_journey(kernel: Kernel) -> _Source | None:
     importance[start] = 1
     first_symbols = _Traffic(graph, placed.dense(graph.num_states)).written()
 
-    def after(code: int) -> Array:
+    def after(code: int) -> Weights:
         return first_symbols if code == start else traffic.written_after(code)
 
     return _Source(Basis.JOURNEY, importance, after)
@@ -214,7 +214,7 @@ def _on_a_journey(kernel: Kernel) -> _Source | None:
 class _Traffic:
     """What a mass on the states of a graph writes in its next two steps."""
 
-    def __init__(self, graph: Graph, mass: Array) -> None:
+    def __init__(self, graph: Graph, mass: Weights) -> None:
         self._graph = graph
         on_nodes = np.pad(mass, (0, graph.num_nodes - len(mass)))
         # A step may take several edges, of which the last writes its symbol.
@@ -226,10 +226,10 @@ class _Traffic:
         self._symbol = graph.label[writes]
         self._target = graph.target[writes]
 
-    def written(self) -> Array:
+    def written(self) -> Weights:
         return np.bincount(self._symbol, self._flow, self._graph.n)
 
-    def written_after(self, code: int) -> Array:
+    def written_after(self, code: int) -> Weights:
         chosen = self._symbol == code
         arrived = np.bincount(self._target[chosen], self._flow[chosen], self._graph.num_states)
         return _Traffic(self._graph, arrived).written()
