@@ -18,7 +18,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import skelchain as sc
-from skelchain.formats.detection.choice import detect
+from skelchain.formats.detection import detect
 from skelchain.formats.file import File
 from skelchain.formats.options import ReadOptions
 from skelchain.formats.registry import READERS

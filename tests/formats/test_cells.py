@@ -8,10 +8,8 @@ import numpy as np
 import pytest
 
 from skelchain.formats.source import LineError
-from skelchain.formats.tables.batches import without_padding
+from skelchain.formats.tables.batches import Strings, Vocabulary, plain_numbers, without_padding
 from skelchain.formats.tables.delimited import Dialect, split_lines
-from skelchain.formats.tables.numbers import plain_numbers
-from skelchain.formats.tables.strings import Strings, Vocabulary
 
 
 @pytest.fixture(autouse=True, params=["compiled", "uncompiled"])

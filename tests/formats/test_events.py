@@ -11,7 +11,7 @@ from formats.samples import SEQUENCES
 
 import skelchain as sc
 from skelchain.formats import source
-from skelchain.formats.sequences import event_sort
+from skelchain.formats.sequences import events as event_sort
 
 RATINGS = """firm,rating,date
 1,A,2020-03-01

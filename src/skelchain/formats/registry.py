@@ -67,33 +67,33 @@ class Format:
         return getattr(import_module(f"skelchain.formats.{self.module}"), self.function)(*arguments)
 
 
-def _table(module: str, options: str, streams: bool = False) -> Format:
+def _table(module: str, options: str, function: str = "read", streams: bool = False) -> Format:
     usual = "alphabet header delimiter decimal sheet"
-    return Format(module, f"{usual} {options}", streams=streams, is_table=True)
+    return Format(module, f"{usual} {options}", function, streams=streams, is_table=True)
 
 
 _COUNTED = "missing columns weight outcomes value"
 
 READERS = {
-    "fasta": Format("sequences.fasta", "alphabet missing", streams=True),
-    "fastq": Format("sequences.fastq", "alphabet missing", streams=True),
-    "pir": Format("sequences.pir", "alphabet missing", streams=True),
+    "fasta": Format("sequences.residues", "alphabet missing", "read_fasta", streams=True),
+    "fastq": Format("sequences.residues", "alphabet missing", "read_fastq", streams=True),
+    "pir": Format("sequences.residues", "alphabet missing", "read_pir", streams=True),
     "chars": Format("sequences.plain", "alphabet missing whole", "read_characters", streams=True),
     "words": Format("sequences.plain", "alphabet missing whole", "read_words", streams=True),
-    "spmf": Format("sequences.spmf", "alphabet", streams=True),
-    "column": _table("sequences.column", "missing columns", streams=True),
+    "spmf": Format("sequences.plain", "alphabet", "read_spmf", streams=True),
+    "column": _table("sequences.wide", "missing columns", "read_column", streams=True),
     "paths": _table("sequences.paths", _COUNTED, streams=True),
-    "wide": _table("sequences.wide", _COUNTED, streams=True),
+    "wide": _table("sequences.wide", _COUNTED, "read_wide", streams=True),
     "events": _table("sequences.events", "missing columns dates every until", streams=True),
     "json": Format("native.json_model", "normalize"),
     "numpy": Format("models.numpy_table", "normalize alphabet"),
     "matrix": _table("models.matrix", "normalize newest_first"),
     "long": _table("models.long_table", "normalize newest_first columns"),
-    "mtx": Format("models.matrix_market", "normalize alphabet"),
-    "tra": Format("models.prism", "normalize alphabet"),
+    "mtx": Format("models.sparse", "normalize alphabet", "read_matrix_market"),
+    "tra": Format("models.sparse", "normalize alphabet", "read_prism"),
     "forbidden": Format("models.forbidden", "normalize alphabet newest_first"),
-    "meme": Format("models.meme", "normalize"),
-    "inclusive": Format("models.inclusive", "normalize"),
+    "meme": Format("models.backgrounds", "normalize", "read_meme"),
+    "inclusive": Format("models.backgrounds", "normalize", "read_inclusive"),
     "arpa": Format("models.arpa", "normalize"),
     "markovify": Format("models.markovify", "normalize"),
     "hon": Format("models.hon", "normalize alphabet newest_first"),
@@ -103,8 +103,8 @@ WRITERS = {
     "json": Format("native.json_model", function="write"),
     "npz": Format("native.npz_model", function="write"),
     "csv": Format("models.long_table", function="write"),
-    "mtx": Format("models.matrix_market", function="write"),
-    "tra": Format("models.prism", function="write"),
+    "mtx": Format("models.sparse", function="write_matrix_market"),
+    "tra": Format("models.sparse", function="write_prism"),
 }
 
 

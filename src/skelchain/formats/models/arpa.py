@@ -15,10 +15,15 @@ import numpy as np
 
 from skelchain.formats.file import File, Reading
 from skelchain.formats.source import LineError
-from skelchain.formats.tables.batches import TextBatch
+from skelchain.formats.tables.batches import (
+    Strings,
+    TextBatch,
+    Vocabulary,
+    completed,
+    distinct_rows,
+    plain_numbers,
+)
 from skelchain.formats.tables.delimited import WORDS, split_lines
-from skelchain.formats.tables.numbers import completed, plain_numbers
-from skelchain.formats.tables.strings import Strings, Vocabulary, distinct_rows
 from skelchain.kernels.context_tree import ContextTree, checked_tree, tree_kernel
 from skelchain.runtime.errors import SkelchainError, warn
 from skelchain.trees.alphabet import END, START, Alphabet

@@ -8,12 +8,9 @@ from itertools import chain
 import numpy as np
 
 from skelchain.formats.file import File, Reading
-from skelchain.formats.models.laws import ListedTransitions
-from skelchain.formats.models.row_sums import warn_self_loops
-from skelchain.formats.tables.batches import TextBatch
+from skelchain.formats.models.laws import ListedTransitions, warn_self_loops
+from skelchain.formats.tables.batches import LabelColumn, Strings, TextBatch, Vocabulary, amounts
 from skelchain.formats.tables.delimited import Dialect, split_lines
-from skelchain.formats.tables.numbers import amounts
-from skelchain.formats.tables.strings import LabelColumn, Strings, Vocabulary
 from skelchain.runtime.errors import SkelchainError
 
 _RULES = Dialect("=>", has_quotes=False)

@@ -1,22 +1,323 @@
-"""From the transitions that a file lists to a kernel."""
+"""From the transitions that a file lists to a kernel.
 
-from collections.abc import Iterable, Sequence
+Symbols and contexts in the cells of a table.
+
+A symbol that a spreadsheet would run or that a reader would change is written as a JSON string,
+quotes included. The symbols of a context are separated by spaces.
+
+What the sums of a file's rows show: that it is in percent, or that a state has no row.
+
+From the counts in a file to the kernel that `fit` gives for data with those counts.
+"""
+
+import json
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, filterfalse
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from skelchain.formats.models.counts import counted_tree
-from skelchain.formats.models.row_sums import PERCENT, are_percentages, no_row
-from skelchain.formats.models.words import Context
-from skelchain.formats.options import ReadOptions
+from skelchain.formats.file import composed
+from skelchain.formats.options import MISSING, ReadOptions
 from skelchain.formats.source import LineError
+from skelchain.formats.tables.batches import distinct_rows
+from skelchain.formats.tables.preview import HISTORIES, ORIGINS, key
 from skelchain.kernels.absorbing import absorbing_codes
 from skelchain.kernels.context_tree import ContextTree, checked_tree, tree_kernel
-from skelchain.runtime.errors import SkelchainError
-from skelchain.trees.alphabet import Alphabet, show
-from skelchain.trees.arrays import Codes, Entries, Indices, Integers, Mask, Weights, Words, pointers
+from skelchain.kernels.fitted import Ends, FittedTree, frequency_kernel
+from skelchain.kernels.table import Table
+from skelchain.kernels.validation import ROUNDED
+from skelchain.runtime.errors import LimitError, SkelchainError, warn
+from skelchain.runtime.limits import require
+from skelchain.runtime.numbers import counted
+from skelchain.trees.alphabet import END, START, Alphabet, Symbol, printable, show
+from skelchain.trees.arrays import (
+    Codes,
+    Entries,
+    Indices,
+    Integers,
+    Mask,
+    Weights,
+    Words,
+    pointers,
+    row_keys,
+)
+
+Context = tuple[str, ...]
+
+_SAFE = re.compile(r"\w[\w.'%()-]*|</?\w+>")
+_TOKEN = re.compile(r'"(?:[^"\\]|\\.)*+"(?!\S)|\S+')
+_SEPARATORS = ("->", ">", ",", ";", "|", " ", "-", "_", ":")
+_EMPTY = ("", "()", "(empty)")
+
+
+def spell(symbol: Symbol) -> str:
+    text = str(symbol)
+    stable = text.isprintable() and composed(text) == text
+    if stable and _SAFE.fullmatch(text) and text not in MISSING:
+        return text
+    return json.dumps(text, ensure_ascii=not stable)
+
+
+def symbol_in(cell: str) -> str:
+    if cell[:1] == '"' == cell[-1:]:
+        try:
+            return str(json.loads(cell))
+        except ValueError:
+            pass
+    return cell
+
+
+def contexts_in(cells: list[str], known: set[str], name: str) -> dict[str, Context]:
+    """The context that each cell of a column with this `name` stands for.
+
+    A cell such as BB beside B, or 10 beside 0 and 1, may be a state that is never entered or a
+    longer history. The name settles it if the other cells do not.
+    """
+    words = words_in(cells, known)
+    if key(name) in HISTORIES or () in words.values():
+        return words
+    states = {word[0] for word in words.values() if len(word) == 1}
+    split = [cell for cell, word in words.items() if len(word) > 1 and cell[0] not in '"([']
+    # Histories are needed where several of them take the place of their latest symbol's row.
+    in_place_of = Counter(words[cell][-1] for cell in split if words[cell][-1] not in states)
+    if (not states and len(split) > 1) or max(in_place_of.values(), default=0) > 1:
+        return words
+    for cell in split:
+        if key(name) in ORIGINS and "".join(words[cell]) == cell:
+            words[cell] = (cell,)
+    doubtful = [cell for cell in split if len(words[cell]) > 1 and ">" not in cell]
+    if doubtful:
+        warn(
+            f"{doubtful[0]!r:.40} was read as a history of {len(words[doubtful[0]])} symbols; "
+            "confirm by calling its column context, or list it with --alphabet if it is a state"
+        )
+    return words
+
+
+def words_in(cells: Iterable[str], known: set[str]) -> dict[str, Context]:
+    """The word that each cell spells. `known` holds the cells that are one symbol."""
+    cells = list(cells)
+    if known.issuperset(cells):
+        return {cell: (symbol_in(cell),) for cell in cells}
+    # Among states, ABA beside A and AB is a state too, and so is "new user" beside "user".
+    are_states = 2 * sum(cell in known for cell in cells) > len(cells)
+    are_letters = not are_states or all(len(text) == 1 or text[0] in '<"' for text in known)
+    words = {cell: _word(cell, known, are_states, are_letters) for cell in cells}
+    # Among characters a strange cell is a word if others are; else it is a state never entered.
+    are_spelled = any(w and len(w) > 1 and "".join(w) == cell for cell, w in words.items())
+    return {
+        cell: word if word is not None else tuple(cell) if are_spelled else (symbol_in(cell),)
+        for cell, word in words.items()
+    }
+
+
+def _word(cell: str, known: set[str], are_states: bool, are_letters: bool) -> Context | None:
+    if cell in known:
+        return (symbol_in(cell),)
+    if cell in _EMPTY:
+        return ()
+    spaced = cell.split(" ")
+    if '"' not in cell and known.issuperset(spaced):
+        return tuple(spaced)
+    if cell.count('"') > 1 and cell[0] not in "([":
+        tokens = _TOKEN.findall(cell) if cell.count('\\"') < 1000 else cell.split()
+        return tuple(map(symbol_in, tokens))
+    if cell[0] + cell[-1] in ("()", "[]"):  # as Python prints a tuple or a list
+        items = [item.strip().strip("'\"") for item in cell[1:-1].rstrip(",").split(",")]
+        if known.issuperset(items):
+            return tuple(items)
+    splits = {}
+    for mark in _SEPARATORS:
+        if mark in cell:
+            parts = tuple(filter(None, map(str.strip, cell.split(mark))))
+            splits[mark] = parts
+            # A mark at either end, as in a|, belongs to the symbol.
+            is_between = mark == " " or not (cell.startswith(mark) or cell.endswith(mark))
+            if is_between and parts and known.issuperset(parts):
+                return parts
+    is_numbered = cell.isdigit() and known.issuperset("123456789")  # 10 is a state
+    if are_letters and not is_numbered and known.issuperset(cell):
+        return tuple(cell)
+    # The older symbols may be states that are never entered.
+    for mark, parts in splits.items():
+        is_sure = mark in ("->", ">", ",") or (mark == " " and not are_states)
+        if is_sure and len(parts) > 1 and parts[-1] in known:
+            return parts
+    return None
+
+
+PERCENT = 100
+# So many states without an entry cost nothing to find and to name.
+FEW_STATES = 1000
+_MOST_LISTED = 5
+
+
+def are_percentages(sums: Weights) -> bool:
+    """Whether every row that has entries sums to about 100."""
+    filled = sums[sums > 0]
+    return len(filled) > 0 and bool((np.abs(filled / PERCENT - 1) <= ROUNDED).all())
+
+
+def absorbing_flag(symbols: Sequence[Symbol]) -> str:
+    listed = ",".join(map(printable, symbols[:_MOST_LISTED]))
+    return f"--absorbing {listed}{',...' * (len(symbols) > _MOST_LISTED)}"
+
+
+def no_row(symbols: Sequence[Symbol]) -> SkelchainError:
+    return SkelchainError(
+        f"no context covers the histories that end in {printable(symbols[0])}, which has no row "
+        f"or only zeros; if the chain stays there for good, give {absorbing_flag(symbols)}, "
+        "and else add the row"
+    )
+
+
+def warn_self_loops(symbols: Sequence[Symbol], options: ReadOptions) -> None:
+    """For the formats in which a state with no transitions stays where it is."""
+    unnamed = [symbol for symbol in symbols if str(symbol) not in options.absorbing]
+    if unnamed:
+        warn(
+            f"added a self-loop to {counted(len(unnamed), 'state')} with no transitions, such as "
+            f"{printable(unnamed[0])}; confirm with {absorbing_flag(unnamed)}"
+        )
+
+
+def table_of(
+    matrix: Any, symbols: Iterable[Symbol] | None, options: ReadOptions, are_counts: bool = False
+) -> Table:
+    """The kernel of a dense or sparse table, with the rows of the absorbing symbols supplied."""
+    normalize = options.scaling(are_counts)
+    is_table = matrix.ndim > 1 and matrix.dtype.kind in "biuf" and 0 not in matrix.shape
+    if not options.absorbing or not is_table:
+        try:
+            return Table(matrix, symbols, normalize=normalize)
+        except LimitError:
+            raise
+        except SkelchainError:
+            # A large table is looked at a second time only here.
+            if not is_table or not _may_be_mended(matrix):
+                raise
+    alphabet = Alphabet(range(matrix.shape[-1]) if symbols is None else symbols)
+    if len(alphabet) == matrix.shape[-1]:
+        matrix = _mended(matrix.reshape(-1, len(alphabet)), alphabet, options)
+    return Table(matrix, alphabet.symbols, normalize=normalize)
+
+
+def _may_be_mended(matrix: Any) -> bool:
+    sums = np.ravel(matrix.sum(axis=-1))
+    return len(sums) < matrix.shape[-1] or are_percentages(sums) or not sums.all()
+
+
+def _mended(matrix: Any, alphabet: Alphabet, options: ReadOptions) -> Any:
+    """Row i is that of a history whose latest symbol is i modulo the size of the alphabet."""
+    from scipy import sparse
+
+    num_symbols = len(alphabet)
+    absorbing = absorbing_codes(alphabet, options.absorbing)
+    entries = sparse.coo_array(matrix.astype(float))
+    row = entries.row
+    num_rows = matrix.shape[0]
+    if num_rows < num_symbols:
+        if num_rows + len(absorbing) != num_symbols:
+            raise SkelchainError(
+                f"the table has {counted(num_rows, 'row')} of {num_symbols:,} numbers; name the "
+                "states that have no row with --absorbing, or give --order if this is sequence data"
+            )
+        row = np.delete(np.arange(num_symbols), absorbing)[row]
+        num_rows = num_symbols
+    is_kept = ~np.isin(row % num_symbols, absorbing)
+    sums = np.bincount(row[is_kept], entries.data[is_kept], num_rows)
+    supplied = np.flatnonzero(np.isin(np.arange(num_rows) % num_symbols, absorbing))
+    values = entries.data[is_kept] / (PERCENT if are_percentages(sums) else 1)
+    sums[supplied] = 1
+    if num_rows % num_symbols == 0:
+        has_row = sums.reshape(-1, num_symbols).any(axis=0)
+        if not has_row.all():
+            raise no_row(alphabet.decode(np.flatnonzero(~has_row)))
+    places = np.r_[row[is_kept], supplied], np.r_[entries.col[is_kept], supplied % num_symbols]
+    mended = sparse.coo_array(
+        (np.r_[values, np.ones(len(supplied))], places), (num_rows, num_symbols)
+    )
+    return mended if sparse.issparse(matrix) else mended.toarray()
+
+
+_NONE = np.zeros(0, np.int32)
+
+
+class _Level(NamedTuple):
+    """Distinct windows of one length, with their counts."""
+
+    windows: Indices
+    counts: Weights
+
+
+def counted_tree(
+    alphabet: Alphabet, windows: Codes, counts: Weights, ends: Ends, absorbing: Codes = _NONE
+) -> FittedTree:
+    """A row of `windows` is a history and the symbol after it.
+
+    `ends` is "open" or "restart", and with the latter a history at the start of a sequence is
+    padded with <s>. A history that ends in one of the `absorbing` codes is no dead end.
+    """
+    order = windows.shape[1] - 1
+    require("work", len(windows) * order**2, "adding up the counts of shorter contexts")
+    start = alphabet.code(START) if ends == "restart" else -1
+    fixed = alphabet.encode([END]) if ends == "restart" else _NONE
+    levels = list(_levels(windows, counts, start))
+    if ends == "restart":
+        num_ended = counts[np.isin(windows[:, -1], fixed)].sum()
+        levels.append(_Level(np.array([[*fixed, start]]), np.array([num_ended or 1.0])))
+
+    contexts = Words.of([])
+    rows = []
+    for level in levels:
+        histories, row = distinct_rows(level.windows[:, :-1])
+        rows.append(row + len(contexts))
+        contexts += Words.of_rows(histories)
+    symbol = np.concatenate([level.windows[:, -1] for level in levels])
+    weight = np.concatenate([level.counts for level in levels])
+    entries = Entries(np.concatenate(rows), symbol, weight)
+    tree = checked_tree(alphabet, contexts, entries, normalize=None)
+    goes_on = ~np.isin(windows[:, -1], [*fixed, *absorbing])
+    dead_ends = _dead_ends(alphabet, windows[goes_on, 1:], windows[:, :-1])
+    return frequency_kernel(alphabet, tree, order, ends, fixed, None, dead_ends, False)
+
+
+def drawn_tree(alphabet: Alphabet, contexts: Sequence[Context], counts: Weights) -> FittedTree:
+    """The kernel in which context i has the frequencies of counts[i]."""
+    row, symbol = np.nonzero(counts)
+    entries = Entries(row, symbol, counts[row, symbol])
+    tree = checked_tree(alphabet, alphabet.encode_all(contexts), entries, normalize=None)
+    return frequency_kernel(alphabet, tree, None, "open", _NONE, None, Words.of([]), False)
+
+
+def _levels(windows: Codes, counts: Weights, start: int) -> Iterator[_Level]:
+    """A level for each length, the longest first. A context has one <s> at most."""
+    while windows.shape[1]:
+        windows, which = distinct_rows(windows)
+        counts = np.bincount(which, counts)
+        is_context = (windows[:, 1:-1] != start).all(axis=1)
+        if is_context.any():
+            yield _Level(windows[is_context], counts[is_context])
+        windows = windows[:, 1:]
+
+
+def _dead_ends(alphabet: Alphabet, reached: Codes, listed: Codes) -> Words:
+    """The histories that the counts lead to and that have none of their own."""
+    histories, which = distinct_rows(np.concatenate([listed, reached]))
+    unseen = histories[which[: len(listed)].max() + 1 :]
+    words = Words.of_rows(unseen[np.argsort(row_keys(unseen))])
+    if len(words):
+        stuck = alphabet.decode(np.setdiff1d(unseen[:, -1], listed[:, -1]))
+        advice = f", so if the chain stays there give {absorbing_flag(stuck)}" if stuck else ""
+        warn(
+            f"the counts lead to {counted(len(words), 'history', 'histories')} with none, such as "
+            f"{alphabet.show(words[0])}; each takes the frequencies of a shorter context{advice}"
+        )
+    return words
 
 
 class Transition(NamedTuple):

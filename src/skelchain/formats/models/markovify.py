@@ -8,7 +8,7 @@ import numpy as np
 
 from skelchain.formats.documents import field, parse_json, typed
 from skelchain.formats.file import File, Reading
-from skelchain.formats.models.counts import counted_tree
+from skelchain.formats.models.laws import counted_tree
 from skelchain.runtime.errors import SkelchainError
 from skelchain.trees.alphabet import END, START, Alphabet
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from skelchain.counting.corpus import as_corpus
 from skelchain.formats.file import File, Reading
-from skelchain.formats.models.row_sums import FEW_STATES, table_of
+from skelchain.formats.models.laws import FEW_STATES, table_of
 from skelchain.formats.native import npz_model
 from skelchain.formats.native.arrays import read_npy, read_npz
 from skelchain.formats.source import decoding

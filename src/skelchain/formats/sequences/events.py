@@ -3,30 +3,251 @@
 The events of a case are put in order of time, and ties keep the order of the file. That needs the
 whole log, so it is read at once. What stays in memory is the name of each case while it is read,
 and a code of one to four bytes for each event.
+
+Which columns of an event log are the case, the activity and the time.
+
+Sorting events by case and time, with only a bounded number of them in memory.
+
+It is a distribution sort. The events are gathered in runs, and each full run is sorted by case
+and written to a temporary file. Then the cases are cut into ranges with about a run's worth of
+events each, and each range is collected from all the runs and sorted by itself.
 """
 
+import re
+import tempfile
 from collections.abc import Iterator
-from dataclasses import replace
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
 from functools import partial
+from itertools import pairwise
+from typing import IO
 
 import numpy as np
 
 from skelchain.counting.corpus import BLOCK_SYMBOLS, Block, Corpus
+from skelchain.formats.cells import is_fractional, is_number
 from skelchain.formats.file import Reading
+from skelchain.formats.registry import Claim, Strength
 from skelchain.formats.sequences.blocks import BREAK, Sequences, constant, token_block
-from skelchain.formats.sequences.clock import Clock, MonthFirst
-from skelchain.formats.sequences.event_columns import EventColumns, event_columns, has_header
-from skelchain.formats.sequences.event_sort import EVENT, EventSorter
-from skelchain.formats.sequences.periods import Period, periods_in_force
-from skelchain.formats.sequences.times import Times
+from skelchain.formats.sequences.paths import has_arrows
+from skelchain.formats.sequences.times import (
+    Clock,
+    MonthFirst,
+    Period,
+    Times,
+    is_date,
+    periods_in_force,
+)
 from skelchain.formats.source import LineError
-from skelchain.formats.tables.batches import Batch, is_empty
-from skelchain.formats.tables.preview import Preview
-from skelchain.formats.tables.strings import LabelColumn, Strings, Vocabulary
-from skelchain.runtime.errors import SkelchainError
+from skelchain.formats.tables.batches import Batch, LabelColumn, Strings, Vocabulary, is_empty
+from skelchain.formats.tables.preview import ACTIVITIES, CASES, TIMES, Preview, cell, is_usual
+from skelchain.runtime.errors import SkelchainError, warn
 from skelchain.runtime.limits import require
 from skelchain.runtime.numbers import counted
-from skelchain.trees.arrays import AnyArray, Integers
+from skelchain.trees.arrays import AnyArray, Indices, Integers
+
+_MOST_COLUMNS = 1000
+_DATES_TRIED = 20
+# Seconds or milliseconds since 1970.
+_EPOCH = re.compile(r"1[0-9]{9}(?:[0-9]{3})?")
+_MAY_ORDER = re.compile(
+    r"year|quarter|month|week|day|hour|minute|second|time|date|order|seq|step|index|rank|pos"
+    r"|begin|start|onset",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True)
+class EventColumns:
+    """A log has at most one column of `cases`, one of `activities`, and as its `times` none, one,
+    or a date and a clock time. While they are being looked for, there may be more of each."""
+
+    cases: list[int]
+    activities: list[int]
+    times: list[int]
+
+
+def claim(table: Preview) -> Claim | None:
+    if not 1 < table.width <= _MOST_COLUMNS or len(table.sample) < 2 or table.options.counts_rows:
+        return None
+    found = _candidates(table.body(True))
+    is_named = has_header(table) and found.activities and (found.cases or found.times)
+    rows = table.sample[1][1], table.sample[-1][1]
+    is_stamped = all(any(is_date(text) or _EPOCH.fullmatch(text) for text in row) for row in rows)
+    if is_named or (is_stamped and not has_arrows(table.below)):
+        return Claim("events", Strength.NAMES, "an event log")
+    if _are_cases_and_events(table):
+        return Claim("events", Strength.POSSIBLE, "a case and an event", "--columns 1,2")
+    return None
+
+
+def has_header(table: Preview) -> bool:
+    """Logs that were joined have it more than once."""
+    top = table.top
+    if len(set(top)) < len(top) or any(map(is_date, top)):
+        return False
+    if table.top_is_unique:
+        return True
+    events = (cells for _, cells in table.sample if cells != top)
+    return all(map(is_usual, top[:2])) and all(map(set(top).isdisjoint, events))
+
+
+def _are_cases_and_events(table: Preview) -> bool:
+    """Two columns without a header that share no value."""
+    are_pairs = len(table.sample) > 3 and all(len(cells) == 2 for _, cells in table.sample)
+    if not are_pairs or table.options.header is not None:
+        return False
+    events = table.values(1)
+    are_weights = all(is_number(text) or text in table.options.markers() for text in events[1:])
+    return set(events).isdisjoint(table.values(0)) and not are_weights
+
+
+def _candidates(table: Preview) -> EventColumns:
+    cases, activities, times = (
+        next(filter(None, map(table.named, tiers)), []) for tiers in (CASES, ACTIVITIES, TIMES)
+    )
+    if cases == table.named({"id"}):  # which may number the events
+        cases = [i for i in cases if len(set(table.values(i))) < len(table.sample)]
+    if len(activities) > 1:
+        activities = [i for i in activities if not all(map(is_number, table.values(i)))]
+    if not times:
+        first_rows = [cells for _, cells in table.sample[:_DATES_TRIED]]
+        times = [i for i in range(table.width) if all(is_date(cell(r, i)) for r in first_rows)]
+    others = [i for i, name in enumerate(table.names) if name and i not in cases + times]
+    if not activities and len(others) == 1:
+        values = table.values(others[0])
+        are_symbols = not any(map(is_fractional, values)) and not has_arrows(values)
+        if are_symbols and (times or len(set(values)) < len(values)):
+            activities = others
+    return EventColumns(cases, activities, times)
+
+
+def event_columns(table: Preview) -> EventColumns:
+    """The columns that the user names, or else those that their names show."""
+    if given := table.options.columns:
+        if len(given) not in (2, 3, 4):
+            raise SkelchainError("give --columns as case,activity or case,activity,time")
+        cases = [table.column(given[0])] if given[0] else []
+        return EventColumns(cases, [table.column(given[1])], list(map(table.column, given[2:])))
+    found = _candidates(table)
+    date_and_time = table.named({"date"}) + table.named({"time"})
+    if len(found.times) == 2 and sorted(date_and_time) == found.times:
+        found = EventColumns(found.cases, found.activities, date_and_time)
+    is_one_case = not found.cases and len(list(filter(None, table.names))) == len(found.times) + 1
+    has_time = len(found.times) <= 1 or found.times == date_and_time
+    if not ((len(found.cases) == 1 or is_one_case) and len(found.activities) == 1 and has_time):
+        raise SkelchainError(
+            "this looks like an event log, but its columns are not clear; name them with "
+            f"--columns case,activity,time; {table.choices()}"
+        )
+    _warn_unsorted(table, found)
+    return found
+
+
+def _warn_unsorted(table: Preview, used: EventColumns) -> None:
+    """Events that tie keep the order of the file, which another column may contradict."""
+    for i, name in enumerate(table.names):
+        if i in used.cases + used.activities + used.times or not _MAY_ORDER.match(name):
+            continue
+        latest: dict[tuple[str, ...], float] = {}
+        for line, cells in table.sample:
+            if not re.fullmatch(r"[0-9]+(?:\.[0-9]+)?", cell(cells, i)):
+                continue
+            tie = tuple(cell(cells, j) for j in used.cases + used.times)
+            value = float(cells[i])
+            if value < latest.get(tie, value):
+                warn(
+                    f"{table.label(i)} goes back on line {line}, but the order of the file was "
+                    "kept there; sort the file, or name the time with --columns case,activity,time"
+                )
+                return
+            latest[tie] = value
+
+
+RUN_EVENTS = 2**19
+# Cases and activities are numbered from 0, and the time is as in `Times`.
+EVENT = np.dtype([("case", "i4"), ("activity", "i4"), ("whole", "i8"), ("fraction", "f8")])
+
+
+class EventSorter(ExitStack):
+    """Events that tie keep the order in which they were added. Leaving the block frees the file."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._pending: list[AnyArray] = []
+        self._file: IO[bytes] | None = None
+        self._run_sizes: list[int] = []
+        self._events_of_case = np.zeros(0, np.int64)
+
+    def add(self, events: AnyArray) -> None:
+        self._pending.append(events)
+        if sum(map(len, self._pending)) >= RUN_EVENTS:
+            self._write_run()
+
+    def sorted_ranges(self) -> Iterator[AnyArray]:
+        """All events in order, in arrays that hold whole cases."""
+        if self._file is None:
+            if self._pending:
+                yield _by_case_and_time(_joined(self._pending))
+            return
+        if self._pending:
+            self._write_run()
+        totals = np.cumsum(self._events_of_case)
+        cuts = np.searchsorted(totals, range(RUN_EVENTS, totals[-1], RUN_EVENTS), "right")
+        first_cases = np.unique([0, *cuts, len(totals)])
+        places = []
+        for low, high in pairwise(np.cumsum([0, *self._run_sizes])):
+            places.append(low + np.searchsorted(self._read(low, high)["case"], first_cases))
+        for lows, highs in pairwise(np.transpose(places)):
+            yield _by_case_and_time(_joined(list(map(self._read, lows, highs))))
+
+    def _write_run(self) -> None:
+        run = _joined(self._pending)
+        self._pending = []
+        counts = np.bincount(run["case"], minlength=len(self._events_of_case))
+        counts[: len(self._events_of_case)] += self._events_of_case
+        self._events_of_case = counts
+        self._run_sizes.append(len(run))
+        try:
+            self._file = self._file or self.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+            self._file.write(run.take(_stable_order(run["case"])).view(np.uint8).data)
+            self._file.flush()
+        except OSError as error:
+            raise SkelchainError(
+                f"cannot sort the events in {tempfile.gettempdir()}: {error.strerror}; "
+                "set TMPDIR to a folder with room"
+            ) from None
+
+    def _read(self, low: int, high: int) -> AnyArray:
+        assert self._file is not None
+        self._file.seek(low * EVENT.itemsize)
+        return np.frombuffer(self._file.read((high - low) * EVENT.itemsize), EVENT)
+
+
+def _joined(arrays: list[AnyArray]) -> AnyArray:
+    """NumPy copies records field by field, which is slower than copying their bytes."""
+    return np.concatenate([array.view(np.uint8) for array in arrays]).view(EVENT)
+
+
+def _stable_order(keys: Indices) -> Integers:
+    """A stable argsort of integers. A plain sort is faster, if a key has room for its position."""
+    position_bits = len(keys).bit_length()
+    low = int(keys.min())
+    if (int(keys.max()) - low).bit_length() + position_bits > 62:
+        return np.argsort(keys, kind="stable")
+    packed = (keys.astype(np.int64) - low) << position_bits | np.arange(len(keys))
+    packed.sort()
+    return np.asarray(packed & ((1 << position_bits) - 1))
+
+
+def _by_case_and_time(events: AnyArray) -> AnyArray:
+    """Sorted by each key in turn, from the least significant."""
+    order = np.arange(len(events))
+    if events["fraction"].any():
+        order = np.argsort(events["fraction"], kind="stable")
+    for name in ("whole", "case"):
+        order = order[_stable_order(events[name][order])]
+    return events.take(order)
 
 
 def read(table: Preview) -> Reading:

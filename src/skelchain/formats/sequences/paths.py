@@ -1,30 +1,182 @@
-"""A path on each line: as its cells (`a,b,c,2`), or in one column (`a > b > c;2`)."""
+"""A path on each line: as its cells (`a,b,c,2`), or in one column (`a > b > c;2`).
+
+A whole path in one cell: a > b > c, a-b-c, ['a', 'b', 'c'] or abc.
+"""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
-from skelchain.counting.corpus import Block, Corpus
-from skelchain.formats.cells import is_number, is_whole
+from skelchain.counting.corpus import Block, Corpus, distinct
+from skelchain.formats.cells import is_list, is_number, is_whole, items_in
 from skelchain.formats.file import Reading
 from skelchain.formats.options import MISSING
 from skelchain.formats.registry import Claim, Strength
-from skelchain.formats.sequences import steps
-from skelchain.formats.sequences.blocks import Sequences, constant, parts
-from skelchain.formats.sequences.weights import (
+from skelchain.formats.sequences.blocks import (
     LAST,
-    Weights,
+    Sequences,
+    WeightColumns,
     are_weights,
     column_total,
+    constant,
+    parts,
     value_column,
 )
-from skelchain.formats.tables.batches import Batch
-from skelchain.formats.tables.names import JOURNEYS, PATHS, key
-from skelchain.formats.tables.preview import Preview, cell
-from skelchain.formats.tables.sheet import Sheet
+from skelchain.formats.tables.batches import Batch, LabelColumn, Strings
+from skelchain.formats.tables.preview import JOURNEYS, PATHS, Preview, Sheet, cell, key
 from skelchain.runtime.errors import SkelchainError, warn
+from skelchain.runtime.limits import require
+from skelchain.trees.alphabet import code_points
+from skelchain.trees.arrays import pointers
+
+# In place of a separator, for paths that are written as lists, and for those of characters.
+LISTED = "[]"
+CHARACTERS = ""
+
+# Songs and behaviours are coded with about this many letters at most.
+_SMALL_REPERTOIRE = 10
+# A step has no more words than this.
+_MOST_WORDS = 4
+_SEPARATORS = ("->", "=>", "→", ">", ",", ";", "|", " ", "-")
+# Not a lone "age>50", nor "<s>".
+_PATH = re.compile(r"\S ?[-=]> ?\S|\S ?→|\S +> +\S|\w>[^<>]{1,200}>\w")
+# As analytics tools write a step that repeats. Not the size of a banner, such as 300 by 250.
+_TIMES = "\N{MULTIPLICATION SIGN}"
+_REPEATED = re.compile(
+    rf"(?!(?:.* )?\d+ ?{_TIMES} ?\d\d+$)(.*?\S) ?(?:{_TIMES} ?|\(x)(\d{{1,9}})\)?"
+)
+
+
+def is_path(text: str) -> bool:
+    if text[:1] == "[" and is_list(text):
+        return True
+    if _is_repeated_step(text):
+        return True
+    if "<" in text:
+        return " > " in text and " < " not in text
+    return (">" in text or "→" in text) and bool(_PATH.search(text))
+
+
+def _is_repeated_step(text: str) -> bool:
+    """Whether the text is such as "Direct", a sign for times, and a small number."""
+    repeat = _REPEATED.fullmatch(text) if _TIMES in text else None
+    return bool(repeat and len(repeat[1].split()) <= _MOST_WORDS and not repeat[1][-1].isdigit())
+
+
+def has_arrows(cells: Collection[str]) -> bool:
+    return any(map(is_path, cells))
+
+
+def are_two_steps(cells: list[str]) -> bool:
+    """Whether many of the cells are paths such as a>b, as against bounds such as age>50."""
+    pairs = [text.split(">") for text in cells if text.count(">") == 1]
+    if 4 * len(pairs) <= len(cells) or any("<" in text for text in cells):
+        return False
+    are_bounds = all(is_number(last.lstrip("=")) and not is_number(first) for first, last in pairs)
+    are_names = all(0 < len(step.split()) <= _MOST_WORDS for pair in pairs for step in pair)
+    return are_names and not are_bounds
+
+
+def are_hyphenated(cells: list[str]) -> bool:
+    """Whether the cells are paths such as a-b-a, as against dates or names with hyphens."""
+    paths = [text for text in set(cells) if re.fullmatch(r"\w++(?:-\w++){2,}+", text)]
+    steps = [step for path in paths for step in path.split("-")]
+    has_return = any(len(set(path.split("-"))) <= path.count("-") for path in paths)
+    has_date = any(re.match(r"\d+-\w+-\d{4}|\d{4}-\d|\d\d-\w\w+-\d\d$", path) for path in paths)
+    are_common = 2 * len(paths) > len(set(cells)) and 2 * len(set(steps)) <= len(steps)
+    return are_common and has_return and not has_date
+
+
+def look_spelled(kinds: set[str]) -> bool:
+    """Whether the texts could be strung together from a few symbols, as against being names."""
+    text = "".join(kinds)
+    letters = sorted(set(text.lower()))
+    if all(len(kind) == 1 for kind in kinds) or not text.isalnum():
+        return False
+    if text.isdigit():
+        has_runs = max(map(len, kinds)) > 2 or len(set(map(len, kinds))) == 1
+        return has_runs and len(letters) <= _SMALL_REPERTOIRE // 2 and "0" not in letters
+    if not text.isalpha():  # such as s1 and s2
+        return False
+    are_reused = len(letters) <= _SMALL_REPERTOIRE and len(text) >= 2 * len(letters)
+    are_neighbours = (
+        ord(letters[-1]) - ord(letters[0]) < 1.5 * len(letters) <= 2 * _SMALL_REPERTOIRE
+    )
+    lacks_vowel = text.isascii() and any(set("aeiouy").isdisjoint(k.lower()) for k in kinds)
+    are_nested = any(later.startswith(kind) for kind, later in pairwise(sorted(kinds)))
+    extend_each_other = are_nested and len(letters) <= _SMALL_REPERTOIRE
+    return are_reused or are_neighbours or lacks_vowel or extend_each_other
+
+
+def find_separator(paths: list[str]) -> str:
+    text = "\n".join(paths)
+    if any(map(is_list, paths)):
+        return LISTED
+    if re.search(r"^\([^,()]+,\d+\)-\(", text, re.MULTILINE):
+        raise SkelchainError("the paths are spells, such as (a,2)-(b,3); write each step, as a-a-b")
+    if text.count(" > ") > text.count("->") + text.count("=>") + text.count("→"):
+        # With spaces around the arrows, a step may have one of its own, as age>50 does.
+        return " > " if _has_bounds(text) else ">"
+    if any(map(_is_repeated_step, paths)) and not any(mark in text for mark in ",;|>→"):
+        return ">"
+    mark = next((mark for mark in _SEPARATORS if mark in text), CHARACTERS)
+    if mark in (",", ";") and text.count(" ") > 2 * text.count(mark) + len(paths):
+        return " " if text.count(mark + " ") == text.count(mark) else mark  # punctuation
+    if mark == "-" and re.fullmatch(r"[ACGTUN\n-]+", text) and re.search(r"\w{4}", text):
+        return CHARACTERS  # the gaps of an alignment
+    return mark
+
+
+def _has_bounds(text: str) -> bool:
+    return bool(re.search(r"(?:^|[^\W\d]| > )>=?\d|<\S*>|<\d", text, re.MULTILINE))
+
+
+def described(separator: str) -> str:
+    if separator == LISTED:
+        return "written as lists"
+    return f"steps between {separator!r}" if separator else "a step a character"
+
+
+def steps_in(paths: list[str], separator: str | None = None) -> set[str]:
+    """The steps that occur in `paths`."""
+    separator = find_separator(paths) if separator is None else separator
+    return set(split_paths(Strings.of(paths), separator, ()).steps.texts)
+
+
+def split_paths(cells: Strings, separator: str, missing: Collection[str]) -> Sequences:
+    """The path in each cell. A cell that is `missing` is not taken apart into characters."""
+    if separator == CHARACTERS:
+        return _characters(cells, missing)
+    if separator == LISTED:
+        paths = cells.labels()
+        lists = [items_in(t) if is_list(t) else [t] * (t != LISTED) for t in paths.texts]
+        return _with_repeats(Sequences.of(lists).take(paths.codes))
+    ptr, steps = cells.split(separator)
+    return _with_repeats(Sequences(ptr, steps.labels()))
+
+
+def _characters(cells: Strings, missing: Collection[str]) -> Sequences:
+    ends = np.where(cells.are_among(missing), cells.starts, cells.ends)
+    joined = Strings(cells.data, cells.starts, ends).joined(b"\0")
+    points = code_points(joined.tobytes().decode(errors="replace"))
+    lengths = np.diff(np.flatnonzero(points == 0), prepend=-1) - 1
+    found, codes = distinct(points[points != 0])
+    return Sequences(pointers(lengths), LabelColumn(codes.astype(np.int32), list(map(chr, found))))
+
+
+def _with_repeats(paths: Sequences) -> Sequences:
+    joined = "".join(paths.steps.texts)
+    if _TIMES not in joined and "(x" not in joined:
+        return paths
+    repeats = {text: match for text in paths.steps.texts if (match := _REPEATED.fullmatch(text))}
+    times = np.array([int(repeats[t][2]) if t in repeats else 1 for t in paths.steps.texts])
+    require("cells", int(times[paths.steps.codes].sum()), "writing out the repeated steps")
+    repeated = paths.repeated(times[paths.steps.codes])
+    return repeated.renamed(lambda text: repeats[text][1] if text in repeats else text)
+
 
 _PAIRS = (["from", "to"], ["source", "target"], ["current", "next"], ["state", "next"])
 # A lone row with more cells than this is one long sequence, and no header.
@@ -60,12 +212,12 @@ def _doubt(table: Preview) -> str:
 
 def path_columns(table: Preview) -> list[int]:
     """The columns that hold whole paths."""
-    found = {i for _, row in table.sample for i, text in enumerate(row) if steps.is_path(text)}
+    found = {i for _, row in table.sample for i, text in enumerate(row) if is_path(text)}
     if not found and any(">" in text for text in [*table.top, *table.below]):
-        pairs = {i for i in range(table.width) if steps.are_two_steps(table.values(i))}
+        pairs = {i for i in range(table.width) if are_two_steps(table.values(i))}
         found = pairs if len(pairs) == 1 else found
     if not found and table.width <= 3:
-        found = {i for i in range(table.width) if steps.are_hyphenated(table.values(i))}
+        found = {i for i in range(table.width) if are_hyphenated(table.values(i))}
     if found or not table.top_is_unique or len(table.top) < table.width:
         return sorted(found)
     return [i for i, name in enumerate(table.top) if key(name) in PATHS]
@@ -78,7 +230,7 @@ class _Layout:
     column: int | None
     separator: str
     most_cells: int
-    weights: Weights
+    weights: WeightColumns
     missing: frozenset[str]
     null_outcomes: frozenset[str]
 
@@ -95,7 +247,7 @@ class _Layout:
     def _paths(self, batch: Batch) -> Sequences:
         if self.column is not None:
             batch.check_width(self.most_cells)
-            return steps.split_paths(batch.strings(self.column), self.separator, self.missing)
+            return split_paths(batch.strings(self.column), self.separator, self.missing)
         text = batch.as_text()
         if not self.weights.columns:
             return Sequences(text.ptr, text.cells.labels())
@@ -118,9 +270,9 @@ def read(table: Preview) -> Reading:
         separator = _separator(table, columns[0])
         _refuse_attached_weights(table, columns[0], separator)
         is_pair = table.width == 2 and not table.names and column == 0
-        weights = Weights.of(table, is_pair and are_weights(table.values(1)))
+        weights = WeightColumns.of(table, is_pair and are_weights(table.values(1)))
         _warn_unused(table, {columns[0], *weights.columns})
-        what = f"paths in {table.label(columns[0])}, {steps.described(separator)}"
+        what = f"paths in {table.label(columns[0])}, {described(separator)}"
     else:
         if len(table.top) == 1 < table.width and key(table.top[0]) in PATHS:
             table = replace(table.body(True), names=())
@@ -128,7 +280,7 @@ def read(table: Preview) -> Reading:
             table = table.body(table.mentions_names() or list(map(key, table.top)) in _PAIRS)
         column = None
         separator = ""
-        weights = Weights.of(table, _ends_in_weights(table))
+        weights = WeightColumns.of(table, _ends_in_weights(table))
         what = "a path on each line"
     what += weights.note
     layout = _Layout(
@@ -149,13 +301,13 @@ def _has_header(table: Preview, found: list[int]) -> bool:
         return False
     if any(key(name) in PATHS and name not in table.below for name in top):
         return True
-    if not table.top_is_unique or steps.has_arrows(top):
+    if not table.top_is_unique or has_arrows(top):
         return False
     numbered = [table.column(given) for given in table.options.columns if given.isdigit()]
     for column in numbered or found:
         name, *paths = table.values(column)
-        own = steps.steps_in([name], steps.find_separator(paths))
-        if 2 * len(own & steps.steps_in(paths)) > len(own):
+        own = steps_in([name], find_separator(paths))
+        if 2 * len(own & steps_in(paths)) > len(own):
             return False
     return table.width > 1 and top[-1] not in MISSING
 
@@ -163,16 +315,16 @@ def _has_header(table: Preview, found: list[int]) -> bool:
 def _separator(table: Preview, column: int) -> str:
     """Cells without any are strings of symbols, unless they are journeys of one step each."""
     paths = table.values(column)
-    separator = steps.find_separator(paths)
+    separator = find_separator(paths)
     kinds = set(paths) - table.options.markers() - {""}
     is_journey = key(cell(list(table.names), column)) in JOURNEYS
-    if ">" in separator or separator == steps.LISTED or all(len(kind) == 1 for kind in kinds):
+    if ">" in separator or separator == LISTED or all(len(kind) == 1 for kind in kinds):
         return separator
     if kinds <= set(table.options.declared()):
         return ">"
-    if separator != steps.CHARACTERS or not is_journey or table.options.format is not None:
+    if separator != CHARACTERS or not is_journey or table.options.format is not None:
         return separator
-    if not steps.look_spelled(kinds):
+    if not look_spelled(kinds):
         return ">"
     warn(
         f"{max(sorted(kinds), key=len)!r:.40} was read as a step for each character; confirm with "

@@ -1,17 +1,24 @@
-"""Plain text by characters or by words, with a sequence on each line or one in all."""
+"""Plain text by characters or by words, with a sequence on each line or one in all.
+
+SPMF's sequences: items are numbers, -1 ends a set of items, and -2 ends a sequence.
+
+A line that begins with #, % or @ is not data. "@ITEM=7=name" names an item, and "<3>" is a time.
+"""
 
 import re
 import unicodedata
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from itertools import islice
 
 import numpy as np
 
 from skelchain.counting.corpus import GAP, STOP, Block, Corpus, distinct
 from skelchain.formats.file import File, Reading, Text, composed
-from skelchain.formats.sequences.blocks import BREAK, parts, token_block
-from skelchain.formats.tables.strings import LabelColumn
+from skelchain.formats.sequences.blocks import BREAK, Sequences, parts, token_block
+from skelchain.formats.source import LineError
+from skelchain.formats.tables.batches import LabelColumn
 from skelchain.trees.alphabet import code_points
 
 # After its mark a comment has a space or nothing. After % it may go straight on with its words.
@@ -154,3 +161,39 @@ def _words(opening: Opening, is_one: bool, missing: frozenset[str], text: Text) 
     for piece in opening.pieces(text, _after_space):
         words = (piece if is_one else piece.replace("\n", f" {BREAK} ")).split()
         yield token_block(LabelColumn.of(words), missing)
+
+
+_NAME = re.compile(r"@ITEM=(\d+)=(.+)")
+_ITEM_SET = re.compile(r"(?:<\d+> )?(\d+(?: \d+)*)")
+_LINES_IN_A_BLOCK = 2**14
+
+
+def read_spmf(file: File) -> Reading:
+    names = {}
+    for _, line in file.text.content():
+        if line[0] not in "#%@":
+            break
+        if named := _NAME.fullmatch(line):
+            names[named[1]] = named[2]
+    corpus = Corpus(parts(file.text.split(rb"\n"), partial(_blocks, names)))
+    return Reading(corpus, "SPMF sequences, a set of items as one symbol such as 1+2")
+
+
+def _blocks(names: dict[str, str], text: Text) -> Iterator[Block]:
+    lines = (pair for pair in text.content() if pair[1][0] not in "#%@")
+    while batch := list(islice(lines, _LINES_IN_A_BLOCK)):
+        sequences = Sequences.of([_item_sets(*pair) for pair in batch])
+        yield sequences.renamed(partial(_symbol, names)).block()
+
+
+def _item_sets(number: int, line: str) -> list[str]:
+    spaced = " ".join(line.split())
+    item_sets = spaced.removesuffix("-2").rstrip().removesuffix(" -1").split(" -1 ")
+    if not spaced.endswith("-2") or not all(map(_ITEM_SET.fullmatch, set(item_sets))):
+        raise LineError(number, f"expected a sequence such as 1 -1 2 3 -1 -2, not {line!r:.60}")
+    return item_sets
+
+
+def _symbol(names: dict[str, str], item_set: str) -> str:
+    items = sorted((item for item in item_set.split() if item.isdigit()), key=int)
+    return "+".join(names.get(item, item) for item in items)

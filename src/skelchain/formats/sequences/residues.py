@@ -1,16 +1,29 @@
-"""The letters of FASTA and FASTQ files. Case is ignored, and alignment gaps are left out."""
+"""The letters of FASTA and FASTQ files. Case is ignored, and alignment gaps are left out.
+
+FASTA: a line that begins with ">" names a record, and the lines after it are its letters.
+
+A line that begins with ";" or "#" is a comment. In the format's first form, though, ";" names the
+records, and a file is read that way if its first letters have no ">" above them.
+
+FASTQ: "@name", the letters, "+" and a quality for each letter. Lines may be wrapped.
+
+PIR (NBRF): ">P1;name", a line of description, and then letters that end in "*".
+"""
 
 import re
 import string
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import compress
+from functools import partial
+from itertools import chain, compress, islice
 
 import numpy as np
 
-from skelchain.counting.corpus import GAP, STOP, Block, recoded
+from skelchain.counting.corpus import BLOCK_SYMBOLS, GAP, STOP, Block, Corpus, recoded
+from skelchain.formats.file import File, Reading, Text
 from skelchain.formats.options import ReadOptions
 from skelchain.formats.sequences import residues_loops
-from skelchain.formats.sequences.blocks import BREAK
+from skelchain.formats.sequences.blocks import BREAK, parts
 from skelchain.formats.sequences.residues_loops import Letters
 from skelchain.formats.source import LineError
 from skelchain.trees.arrays import Indices, Octets
@@ -100,3 +113,136 @@ def _both_cases(characters: str) -> list[int]:
 def _holds(codes: Indices, code: int) -> bool:
     """A symbol that occurs at all nearly always does so early."""
     return code in codes[:_EARLY] or code in codes
+
+
+_REMARK = re.compile(r"[>;#].*")
+# A part starts on a new line, or within a run of letters that is too long to be in a name.
+_FASTA_CUT = rb"\n|[A-Za-z]{2000}"
+_CHANGED_BY_DECODING = b"\r\0\x1a"
+
+
+def read_fasta(file: File) -> Reading:
+    openers = _record_openers(file.head)
+    residues = Residues.of(_REMARK.sub("", "\n".join(file.head)), file.options)
+    blocks = partial(_fasta_blocks, residues, openers)
+    corpus = Corpus(parts(file.text.split(_FASTA_CUT), blocks), size=file.size)
+    return Reading(corpus, f"FASTA, {residues.name}")
+
+
+def _record_openers(head: list[str]) -> str:
+    """The characters that begin the name of a record."""
+    initials = (line.lstrip()[:1] for line in head)
+    first = next((initial for initial in initials if initial not in ("", ";", "#")), ">")
+    return ">" if first == ">" else ">;"
+
+
+def _fasta_blocks(residues: Residues, openers: str, text: Text) -> Iterator[Block]:
+    meanings = residues.meanings(names=openers, comments=";#")
+    line = 1
+    in_remark = False
+    for data in _chunks(text):
+        letters = residues_loops.translate(data, meanings, in_remark)
+        yield residues.checked(letters, data, line)
+        line += letters.num_lines
+        in_remark = letters.in_remark
+
+
+def _chunks(text: Text) -> Iterator[Octets]:
+    """`text.chunks` as bytes. They are taken from the file as they are for as long as decoding
+    would change nothing, which saves most of the time that reading takes."""
+    num_plain = 0
+    if text.encoding in ("UTF-8", "Windows-1252"):
+        for data in text.source.chunks(text.start, text.end):
+            if not data.isascii() or any(byte in data for byte in _CHANGED_BY_DECODING):
+                break
+            yield np.frombuffer(data, np.uint8)
+            num_plain += 1
+        else:
+            return
+    yield from map(as_bytes, islice(text.chunks(), num_plain, None))
+
+
+# Qualities may begin with "@" or "+" too, so a part starts only at a read of four lines.
+_FASTQ_CUT = rb"\n(?=@.*\n[A-Za-z]+\r?\n\+.*\n.*\n@)"
+_SHOWN_BYTES = 200
+
+
+def read_fastq(file: File) -> Reading:
+    first_reads = residues_loops.whole_reads(as_bytes("\n".join(file.head)))
+    sample = bytes(first_reads.letters).decode(errors="replace")
+    residues = Residues.of(sample or "".join(file.head[1:2]), file.options)
+    size = file.size and file.size // 2
+    is_wrapped = re.search(r"\w\n\w", sample) is not None
+    stretches = [file.text] if is_wrapped else file.text.split(_FASTQ_CUT)
+    corpus = Corpus(parts(stretches, partial(_fastq_blocks, residues)), size=size)
+    return Reading(corpus, f"FASTQ, {residues.name}")
+
+
+def _fastq_blocks(residues: Residues, text: Text) -> Iterator[Block]:
+    meanings = residues.meanings()
+    line = 1
+    waiting: list[Octets] = [as_bytes("")]  # first, what is left of a read that was unfinished
+    pieces = text.pieces(lambda chunk: chunk.rfind("\n") + 1)
+    for piece in chain(pieces, [""]):
+        waiting.append(as_bytes(piece))
+        if piece and sum(map(len, waiting)) < 2 * len(waiting[0]):
+            continue  # so that a very long read is not scanned again for every piece
+        data = np.concatenate(waiting)
+        reads = residues_loops.whole_reads(data)
+        letters = residues_loops.translate(reads.letters, meanings, False)
+        yield residues.checked(letters, reads.letters, line)
+        line += letters.num_lines
+        waiting = [data[reads.end :]]
+        if reads.is_damaged or (not piece and len(waiting[0])):
+            raise _damaged(waiting[0], line)
+
+
+def _damaged(data: Octets, line: int) -> LineError:
+    name = bytes(data[:_SHOWN_BYTES]).decode(errors="replace").partition("\n")[0]
+    return LineError(
+        line,
+        f"the read {name!r:.40} is cut short or damaged; it must have "
+        "@name, the letters, + and as many qualities",
+    )
+
+
+def read_pir(file: File) -> Reading:
+    residues = Residues.of("".join(_letters(file.head)), file.options)
+    corpus = Corpus(parts([file.text], partial(_pir_blocks, residues)), size=file.size)
+    return Reading(corpus, f"PIR, {residues.name}")
+
+
+def _letters(lines: Iterable[str]) -> Iterator[str]:
+    """The letters on each line. Whatever stands between "*" and the next name is annotation."""
+    is_description = False
+    in_sequence = False
+    for line in lines:
+        if line.startswith(">"):
+            is_description = True
+            in_sequence = False
+            yield BREAK
+        elif is_description:
+            is_description = False
+            in_sequence = True
+            yield ""
+        elif in_sequence:
+            letters, star, _ = line.partition("*")
+            in_sequence = not star
+            yield letters.replace("/", BREAK)  # a break between two chains of a protein
+        else:
+            yield ""
+
+
+def _pir_blocks(residues: Residues, text: Text) -> Iterator[Block]:
+    batch: list[str] = []
+    first_line = 1
+    size = 0
+    for letters in _letters(line for _, line in text.lines()):
+        batch.append(letters)
+        size += len(letters) + 1
+        if size >= BLOCK_SYMBOLS:
+            yield residues.block("\n".join(batch), first_line)
+            first_line += len(batch)
+            batch = []
+            size = 0
+    yield residues.block("\n".join(batch), first_line)

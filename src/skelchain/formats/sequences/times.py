@@ -2,17 +2,24 @@
 
 A column is read by shapes. The shape of a cell is its text with every digit as 0. A pattern is
 matched once for each shape, which shows where the fields are in all the cells that have it.
+
+Reading a column of times batch by batch, all in the same way.
+
+Putting dated events on a regular grid: the state in force at the end of each period.
 """
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from skelchain.formats.cells import is_number
-from skelchain.formats.tables.strings import Strings
-from skelchain.trees.arrays import Integers, Mask, Octets, Pointers, Weights
+from skelchain.formats.cells import is_number, number
+from skelchain.formats.source import LineError
+from skelchain.formats.tables.batches import Column, Strings
+from skelchain.formats.tables.preview import Preview
+from skelchain.runtime.errors import SkelchainError
+from skelchain.trees.arrays import AnyArray, Integers, Mask, Octets, Pointers, Weights
 
 DAY = 86_400
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -197,3 +204,197 @@ def is_date(cell: str) -> bool:
     (shape,) = shapes_of(Strings.of([cell]))
     readings = (read_moments(shape, order) for order in ("dmy", "mdy"))
     return any(moments and moments.is_valid[0] for moments in readings)
+
+
+# The whole part of a larger number is cut to this, and the rest goes to its fraction.
+_LARGEST_WHOLE = 2.0**63 - 1024
+
+
+class MonthFirst(Exception):
+    """Dates were read with the day first, until one showed that the month is."""
+
+
+@dataclass
+class Clock:
+    """`kind` is "number", "date" or "clock", once that is known. `orders` are the ways to read
+    01/02/2024 that all dates so far allow, and the first of them is used."""
+
+    kind: str | None
+    orders: list[str]
+    mark: str | None
+    # The first time, and whether it has a zone.
+    first: tuple[str, bool] | None = None
+    doubts: list[LineError] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, table: Preview, column: int, dates: str | None) -> "Clock":
+        given = [text for text in table.values(column) if text and text not in table.names]
+        kind = "number" if all(map(is_number, set(given) - table.options.markers())) else None
+        return cls(kind, [dates] if dates else ["dmy", "mdy"], table.mark(given))
+
+    def read(self, column: Column, lines: Integers) -> Times:
+        if not isinstance(column, Strings):
+            return self._typed(column)
+        times = Times(np.zeros(len(column), np.int64), np.zeros(len(column)))
+        read_shape = self._numbers if self.kind == "number" else self._moments
+        for shape in shapes_of(column):
+            found = read_shape(shape, column.take(shape.rows), lines[shape.rows])
+            times.whole[shape.rows] = found.whole
+            times.fraction[shape.rows] = found.fraction
+        return times
+
+    def finish(self) -> None:
+        """Refuse dates that could still be read in two ways."""
+        if len(self.orders) > 1 and self.doubts:
+            raise self.doubts[0]
+
+    def _typed(self, values: AnyArray) -> Times:
+        self.kind = {"M": "date", "m": "clock"}.get(values.dtype.kind, "number")
+        if self.kind != "number":
+            seconds = values.astype(f"{values.dtype.kind}8[s]")
+            return Times(seconds.astype(np.int64), (values - seconds) / np.timedelta64(1, "s"))
+        if np.can_cast(values.dtype, np.int64):
+            return Times(values.astype(np.int64), np.zeros(len(values)))
+        if values.dtype.kind == "u" and values.max() < _LARGEST_WHOLE:
+            return self._typed(values.astype(np.int64))
+        return _split(values.astype(float))
+
+    def _numbers(self, shape: Shape, cells: Strings, lines: Integers) -> Times:
+        exact = read_numbers(shape) if self.mark == "." or "." not in shape.text else None
+        if exact is not None:
+            return exact
+        if not is_number(cells[0].strip()):
+            raise _unreadable(cells, lines, 0)
+        labels = cells.labels()
+        first_lines = lines[np.unique(labels.codes, return_index=True)[1]].tolist()
+        pairs = zip(first_lines, labels.texts, strict=True)
+        return _split(np.array([number(*pair, self.mark) for pair in pairs])[labels.codes])
+
+    def _moments(self, shape: Shape, cells: Strings, lines: Integers) -> Times:
+        first = read_moments(shape, self.orders[0])
+        self.kind = self.kind or (first.kind if first else None)
+        if first is None or first.kind != self.kind:
+            raise _unreadable(cells, lines, 0)
+        self._check_zone(first, cells[0], int(lines[0]))
+        may_differ = len(self.orders) > 1 and not shape.text.startswith("0000")
+        second = (read_moments(shape, self.orders[1]) if may_differ else None) or first
+        if not first.is_valid.all():
+            if second.is_valid.all():
+                raise MonthFirst
+            faults = (int(moments.is_valid.argmin()) for moments in (first, second))
+            raise _unreadable(cells, lines, max(faults))
+        if not second.is_valid.all():
+            self.orders = self.orders[:1]
+        elif not first.is_day_first and not self.doubts:
+            for row in np.flatnonzero(first.times.whole != second.times.whole)[:1]:
+                message = f"the date {cells[row]!r} may have the day or the month first"
+                advice = "give --dates dmy or --dates mdy"
+                self.doubts.append(LineError(int(lines[row]), f"{message}; {advice}"))
+        return first.times
+
+    def _check_zone(self, moments: Moments, text: str, line: int) -> None:
+        self.first = self.first or (text, moments.has_zone)
+        if moments.has_zone != self.first[1]:
+            raise LineError(
+                line,
+                f"only one of {self.first[0]!r} and {text!r} has a time zone; "
+                "give one to all or none",
+            )
+
+
+def _split(values: Weights) -> Times:
+    whole = np.clip(np.floor(values), -_LARGEST_WHOLE, _LARGEST_WHOLE)
+    return Times(whole.astype(np.int64), values - whole)
+
+
+def _unreadable(cells: Strings, lines: Integers, row: int) -> LineError:
+    return LineError(
+        int(lines[row]),
+        f"cannot read the time {cells[row]!r:.60} in the same way as the others; "
+        "write it as 2024-01-31 14:30",
+    )
+
+
+_SECONDS = {"second": 1, "minute": 60, "hour": 3600, "day": DAY, "week": 7 * DAY}
+_MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
+_LENGTH = re.compile(r"([1-9][0-9]{0,8})? *([a-z]+?)s?")
+# So that 0.3 is in the fourth period of 0.1, though 0.3 / 0.1 is a little under 3.
+_SLACK = 1e-9
+# Numbers in this range that are counted by the year are years.
+_YEARS = range(1000, 3000)
+
+
+@dataclass(frozen=True)
+class Period:
+    """`count` times a `unit`, such as a month. The unit of times that are numbers is ""."""
+
+    count: float
+    unit: str
+
+    @classmethod
+    def of(cls, text: str) -> "Period":
+        """
+        >>> Period.of("6 months"), Period.of("0.5")
+        (Period(count=6, unit='month'), Period(count=0.5, unit=''))
+        """
+        if is_number(text) and number(0, text) > 0:
+            return cls(number(0, text), "")
+        match = _LENGTH.fullmatch(text.strip().lower())
+        if not match or match[2] not in _SECONDS | _MONTHS_IN:
+            raise SkelchainError(
+                f"every must be one of {', '.join(_SECONDS | _MONTHS_IN)}, several such as "
+                f"'6 months', or a positive number, not {text!r:.40}"
+            )
+        return cls(int(match[1] or 1), match[2])
+
+    def __str__(self) -> str:
+        return self.unit if self.count == 1 and self.unit else f"{self.count:g} {self._plural}"
+
+    @property
+    def _plural(self) -> str:
+        return f"{self.unit or 'time unit'}{'' if self.count == 1 else 's'}"
+
+    def numbers(self, times: Times, kind: str | None) -> Integers:
+        """The number of the period that each time is in. Periods follow the calendar."""
+        if kind == "number":
+            return self._of_numbers(times)
+        if not self.unit or (kind == "clock" and self.unit in _MONTHS_IN):
+            raise SkelchainError(f"the times are {kind}s, so give --every a unit such as day")
+        periods: Integers
+        if self.unit in _MONTHS_IN:
+            months = times.whole.astype("datetime64[s]").astype("datetime64[M]").astype(np.int64)
+            periods = (months + 12 * 1970) // _MONTHS_IN[self.unit]
+        elif self.unit == "week" and kind == "date":
+            periods = monday_before(times.whole // DAY) // 7
+        else:
+            periods = times.whole // _SECONDS[self.unit]
+        return periods // int(self.count)
+
+    def _of_numbers(self, times: Times) -> Integers:
+        are_years = int(times.whole.min()) in _YEARS and int(times.whole.max()) in _YEARS
+        if self.unit and not (self.unit == "year" and are_years):
+            raise SkelchainError(
+                f"the times are numbers, such as {times.whole[0]}, so give --every a number of "
+                "their units"
+            )
+        if float(self.count).is_integer() and self.count < 2**63:
+            return times.whole // int(self.count)
+        periods = np.floor((times.whole + times.fraction) / self.count + _SLACK)
+        if np.abs(periods).max() >= 2**53:
+            raise SkelchainError(f"periods of {self} are too short for these times")
+        return np.asarray(periods, np.int64)
+
+
+def periods_in_force(periods: Integers, is_last: Mask, until: int | None) -> Integers:
+    """For how many periods each event is the latest of its case, at the period's end.
+
+    The events are sorted by case and time, and `is_last` marks the last of each case. That one
+    holds for its own period, or up to the period `until`. Nothing holds after `until`.
+
+    >>> periods_in_force(np.array([3, 3, 6, 4]), np.array([False, False, True, True]), None)
+    array([0, 3, 1, 1])
+    """
+    ends = np.where(is_last, periods + 1 if until is None else until + 1, np.roll(periods, -1))
+    if until is not None:
+        ends = np.minimum(ends, until + 1)
+    return np.asarray(np.maximum(ends - periods, 0))

@@ -1,29 +1,138 @@
-"""A wide table: a row for each subject, an id first, then a column for each time step."""
+"""A wide table: a row for each subject, an id first, then a column for each time step.
 
+Telling the time steps of a wide table from columns such as sex or age that stand beside them.
+
+One sequence down a column: one symbol a line, with or without a header.
+"""
+
+import re
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
 from skelchain.counting.corpus import Block, Corpus
-from skelchain.formats.cells import is_number, is_whole, mixes_floats, unfloated
+from skelchain.formats.cells import is_fractional, is_number, is_whole, mixes_floats, unfloated
 from skelchain.formats.file import Reading
 from skelchain.formats.registry import Claim, Strength
-from skelchain.formats.sequences.blocks import Sequences, parts
-from skelchain.formats.sequences.covariates import check_steps, is_numbered
-from skelchain.formats.sequences.weights import Weights, column_total, value_column
-from skelchain.formats.tables.batches import Batch, without_padding
-from skelchain.formats.tables.names import is_id
-from skelchain.formats.tables.preview import Preview
-from skelchain.formats.tables.sheet import Sheet
-from skelchain.formats.tables.strings import Vocabulary
+from skelchain.formats.sequences.blocks import (
+    Sequences,
+    WeightColumns,
+    column_total,
+    parts,
+    token_block,
+    value_column,
+)
+from skelchain.formats.tables.batches import Batch, LabelColumn, Vocabulary, without_padding
+from skelchain.formats.tables.preview import SYMBOLS, Preview, Sheet, age, is_id, key
 from skelchain.runtime.errors import SkelchainError, warn
 from skelchain.trees.arrays import owners
+
+_NUMBERED = re.compile(r"(\D*)(\d{1,9})")
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+# Names without a number that still tell a time.
+_MOMENT = re.compile(
+    r"(?<![a-z])(?:start|first|init|initial|base|baseline|begin|origin|entry|pre|now|current|post"
+    r"|last|final|end|exit|outcome|follow|followup)(?![a-z])|^(?:t|from|to)$"
+)
+_COVARIATE = re.compile(
+    r"sex|gender|male|female|age|group|cohort|treatment|arm|region|country|race|ethnicity|site"
+)
+
+
+def is_numbered(name: str) -> bool:
+    return any(map(str.isdigit, name))
+
+
+def check_steps(table: Preview, steps: list[int]) -> None:
+    """Refuse a column that is unlike the other `steps` in its values or in its name."""
+    if len(steps) < 2:
+        return
+    states = {i: set(table.values(i)) - table.options.markers() - {""} for i in steps}
+    if not table.names:
+        _warn_of_own_values(table, states)
+        return
+    names = {i: table.names[i] for i in steps if i < len(table.names)}
+    unnumbered = [i for i, name in names.items() if not is_numbered(name)]
+    columns_with = defaultdict(set)
+    for i in set(steps).difference(unnumbered) or steps:
+        for state in states[i]:
+            columns_with[state].add(i)
+    for i in unnumbered:
+        if states[i] and all(columns_with[state] <= {i} for state in states[i]):
+            raise _not_a_step(table, i, "shares no value with the other columns")
+    if table.options.format is not None:
+        return
+    for i in _named_unlike_the_rest(names):
+        raise _not_a_step(table, i, "is not named like the other columns")
+    for i in unnumbered:
+        if _COVARIATE.fullmatch(names[i].casefold()):
+            raise _not_a_step(table, i, "is the name of a covariate")
+    _warn_of_order(table, names)
+    if len(unnumbered) == len(steps):
+        warn(
+            f"{table.label(steps[0])} to {table.label(steps[-1])} were taken for the names of time "
+            "steps; confirm with --format wide, or give --no-header or --columns"
+        )
+
+
+def _warn_of_order(table: Preview, names: dict[int, str]) -> None:
+    """Columns that were sorted by name go t1, t10, t2. Lags are right to count down."""
+    numbered = {i: _NUMBERED.fullmatch(name) for i, name in names.items()}
+    for (before, earlier), (after, later) in pairwise(numbered.items()):
+        if not (earlier and later and earlier[1] == later[1]) or age(names[after]):
+            continue
+        if int(later[2]) < int(earlier[2]):
+            warn(
+                f"{table.label(after)} stands after {table.label(before)} and was taken to be "
+                "later; confirm with --format wide, or list the steps in order with --columns"
+            )
+            return
+
+
+def _named_unlike_the_rest(names: dict[int, str]) -> list[int]:
+    """Where some names differ only in their numbers or months, those that stand alone."""
+    patterns = {i: _pattern(name) for i, name in names.items()}
+    counts = Counter(patterns.values())
+    if not any(count > 1 and "#" in pattern for pattern, count in counts.items()):
+        return []
+    alone = [i for i, pattern in patterns.items() if counts[pattern] == 1]
+    return [i for i in alone if not _MOMENT.search(_words_of(names[i]))]
+
+
+def _words_of(name: str) -> str:
+    return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold()
+
+
+def _pattern(name: str) -> str:
+    numbered = re.sub(rf"\d+(?:st|nd|rd|th)?|(?<![a-z]){_MONTH}", "#", name.casefold())
+    return re.sub(r"[^\w#]|_", "", numbered)
+
+
+def _not_a_step(table: Preview, column: int, why: str) -> SkelchainError:
+    return SkelchainError(
+        f"{table.label(column)} {why}, so it may not be a time step; give --columns with "
+        f"first..last, with one column, or with case,activity,time; {table.choices()}"
+    )
+
+
+def _warn_of_own_values(table: Preview, states: dict[int, set[str]]) -> None:
+    """Without names, only values that no later column has can show a covariate."""
+    first, *others = states
+    own = states[first].difference(*(states[i] for i in others))
+    if own and len(others) > 1 and len(states[first]) > 1 and table.options.format is None:
+        warn(
+            f"{table.label(first)} was taken for a time step, though no later one has its "
+            f"{min(own)!r:.40}; confirm with --format wide, or give --columns first..last"
+        )
+
 
 _DIGITS = "0123456789"
 
 
-def claim(table: Preview) -> Claim | None:
+def claim_wide(table: Preview) -> Claim | None:
     if table.width == 1:
         return None
     body = table.body(has_header(table))
@@ -93,7 +202,7 @@ class _Layout:
     is_ragged: bool
     most_cells: int | None
     has_floats: bool
-    weights: Weights
+    weights: WeightColumns
     missing: frozenset[str]
     null_outcomes: frozenset[str]
 
@@ -120,10 +229,10 @@ class _Layout:
         return Sequences(ptr, vocabulary.labels(codes.ravel()))
 
 
-def read(table: Preview) -> Reading:
+def read_wide(table: Preview) -> Reading:
     options = table.options
     table = table.body(table.mentions_names() or has_header(table))
-    weights = Weights.of(table)
+    weights = WeightColumns.of(table)
     valued = value_column(table, weights)
     steps = _chosen(table) or _time_steps(table, {*weights.columns, valued})
     missing = options.markers()
@@ -191,3 +300,109 @@ def _null_outcomes(table: Preview, steps: list[int]) -> frozenset[str]:
             )
             break
     return outcomes
+
+
+# Cells of at most this mean length are symbols, and those over the next seldom are.
+_SHORT = 4
+_LONG = 12
+
+
+def column_claims(table: Preview) -> list[Claim]:
+    """A table of one column, or of ids and one column."""
+    if table.width == 1:
+        return claims_on(table, 0)
+    body = table.body(has_header(table))
+    return claims_on(table, 1) if body.width == 2 and has_ids(body) else []
+
+
+def claims_on(table: Preview, column: int) -> list[Claim]:
+    """Cells that are long and varied fit paths of characters as well as they fit symbols."""
+    cells = [text for text in table.values(column)[1:] if text]
+    kinds = set(cells)
+    length = sum(map(len, kinds)) / max(len(kinds), 1)
+    are_varied = len(kinds) > len(cells) * (0.5 if length > _LONG else 0.9)
+    flag = f"--columns {column + 1}"
+    found = [Claim("column", Strength.SHAPE, "one symbol in each cell", f"{flag} --format column")]
+    if len(kinds) > 1 and length > _SHORT and are_varied and not any(map(is_number, kinds)):
+        reading = "a whole sequence in each cell"
+        found.append(Claim("paths", Strength.SHAPE, reading, f"--format paths {flag}"))
+    return found
+
+
+@dataclass(frozen=True)
+class _ColumnLayout:
+    """`spacing` is how many lines apart two rows are, if no blank line is between them."""
+
+    column: int
+    width: int
+    spacing: int
+    missing: frozenset[str]
+
+    def blocks(self, sheet: Sheet) -> Iterator[Block]:
+        previous_line = None
+        for batch in sheet.batches():
+            batch.check_width(self.width)
+            tokens = batch.strings(self.column).labels()
+            if self.width == 1:  # an empty cell is then a blank line
+                distances = np.diff(batch.lines, prepend=previous_line or batch.lines[0])
+                after_blank = np.flatnonzero(distances > self.spacing)
+                empty = tokens.including([""])
+                tokens = LabelColumn(
+                    np.insert(tokens.codes, after_blank, empty.codes[0]), empty.texts
+                )
+                previous_line = batch.lines[-1]
+            yield token_block(tokens, self.missing)
+
+
+def read_column(table: Preview) -> Reading:
+    given = table.options.columns
+    table = table.body(table.mentions_names() or _has_header(table))
+    if len(given) > 1 or (not given and table.width > 2):
+        raise SkelchainError(f"choose one column with --columns; {table.choices()}")
+    column = table.column(given[0]) if given else table.width - 1
+    values = table.values(column)
+    if sum(map(is_fractional, set(values))) > max(len(values) / 2, 2):
+        raise SkelchainError(
+            f"the column holds real numbers, such as {values[0]:.30}, that hardly repeat, so they "
+            "are neither a sequence of symbols nor a transition matrix; bin them into states"
+        )
+    layout = _ColumnLayout(column, table.width, _spacing(table), table.options.markers())
+    corpus = Corpus(parts(table.sheet.split(), layout.blocks), size=table.size)
+    where = f" under {table.label(column)}" if table.names or table.width > 1 else ""
+    return Reading(corpus, table.described(f"one symbol a line{where}"))
+
+
+def _spacing(table: Preview) -> int:
+    """Some programs end every line twice. A few lines cannot show that."""
+    distances = [below[0] - above[0] for above, below in pairwise(table.sample)]
+    return min(distances) if len(distances) > 3 and table.sheet.text else 1
+
+
+def _has_header(table: Preview) -> bool:
+    options = table.options
+    if options.header is not None or len(table.sample) < 2:
+        return False
+    if table.width > 1:
+        return not table.top[0] or has_header(table)
+    name = table.top[0]
+    if name in table.below or name in options.declared() or name in options.markers():
+        return False
+    others = table.below.keys() - options.markers()
+    if all(map(is_number, others)) and not is_number(name):
+        return True
+    if all(len(other) == 1 for other in others) and not is_number(name):
+        return len(name) > 1
+    if key(name) in SYMBOLS or (name == "0" and not any(map(is_number, others))):
+        return True
+    if name == "0" and len(table.sample) > 2 * len(others):
+        warn(
+            "the 0 at the top is not seen again; it was taken for a symbol, but pandas writes it "
+            "as a header; say which it is with --header or --no-header"
+        )
+    if is_number(name) or 2 * len(others) > len(table.sample):
+        return False
+    warn(
+        f"{name!r:.40} on line {table.sample[0][0]} is not seen again and was taken for a header; "
+        "say which it is with --header or --no-header"
+    )
+    return True

@@ -23,8 +23,8 @@ from cython.cimports.skelchain.runtime.native import (
 )
 
 if TYPE_CHECKING:
+    from skelchain.formats.tables.batches import Strings
     from skelchain.formats.tables.delimited import Dialect
-    from skelchain.formats.tables.strings import Strings
     from skelchain.trees.arrays import AnyArray, Indices, Integers, Mask, Octets, Pointers, Weights
 
 TAB = cython.declare(Int, 9)

@@ -1,1 +1,0 @@
-"""Telling the format of a file from its content."""
