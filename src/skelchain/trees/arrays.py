@@ -250,3 +250,23 @@ def distinct_pairs(first: Indices, second: Codes) -> tuple[Codes, Codes]:
     packed = np.sort(first.astype(np.int64) << 32 | second)
     packed = packed[np.diff(packed, prepend=-1) > 0]
     return (packed >> 32).astype(np.int32), packed.astype(np.int32)
+
+
+def stable_order(keys: Indices) -> Integers:
+    """The positions that sort `keys`, with equal keys in the order they came.
+
+    NumPy sorts values several times faster than it sorts positions. So where there is room, each
+    position rides along in the low bits of its key.
+    """
+    position_bits = len(keys).bit_length()
+    least, greatest = (int(keys.min()), int(keys.max())) if len(keys) else (0, 0)
+    room = 1 << (63 - position_bits)
+    if greatest - least >= room:
+        return np.argsort(keys, kind="stable")
+    if least < -room or greatest >= room:
+        keys = keys - keys.dtype.type(least)
+    packed = np.left_shift(keys, position_bits, dtype=np.int64)
+    packed |= np.arange(len(keys))
+    packed.sort()
+    packed &= (1 << position_bits) - 1
+    return packed
