@@ -1,6 +1,11 @@
-"""Reading and writing files.
+"""`load`, `read_sequences` and `save`, and `read`, which the first two share with the command.
 
-From files or data frames to a model or a corpus: detect, read, and check for sense.
+Every source takes the same steps: it is opened, its format is detected unless it was named, that
+format's reader is called, and what it read is checked for sense. The result is a model or a corpus,
+whichever the source holds, with a line that says how it was understood.
+
+Every command comes through here, so nothing that only some files need is imported at the top: the
+readers, the code for tables and even `Corpus` are loaded by the file that calls for them.
 """
 
 import gc
@@ -8,31 +13,29 @@ import os
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
-from skelchain.counting.corpus import Corpus
-from skelchain.formats.detection import Choice, detect, detect_table, unknown
+from skelchain.formats.detection import Choice, check_sense, detect, detect_table
 from skelchain.formats.file import File, Reading
 from skelchain.formats.options import Expect, ReadOptions, as_names
 from skelchain.formats.registry import READERS, WRITERS, Claim, Format, Strength, named
-from skelchain.formats.sense import (
-    LABELLED,
-    UNMARKED,
-    first_symbols,
-    odd_symbol,
-    warn_of_near_twins,
-    warn_of_separators,
-)
-from skelchain.formats.source import PathLike, Source, atomic, located, path_text
-from skelchain.formats.tables.frames import is_frame
-from skelchain.formats.tables.opening import file_table, frame_table
+from skelchain.formats.source import PathLike, Source, atomic, is_frame, located, path_text
 from skelchain.kernels.absorbing import with_absorbing
 from skelchain.kernels.model import Kernel, model_of
-from skelchain.runtime.errors import SkelchainError, warn
+from skelchain.runtime.errors import SkelchainError
 from skelchain.trees.alphabet import Symbol
+
+if TYPE_CHECKING:
+    from skelchain.counting.corpus import Corpus
+    from skelchain.formats.tables.preview import Preview
 
 _FRAME = "the data frame"
 _FOR_EVERY_FORMAT = {"format", "encoding", "absorbing"}
+
+__all__ = ["ReadOptions", "Reading", "load", "read", "read_sequences", "save"]
+
+# The formats that hold the reduced first-order chain.
+_REDUCED = ("mtx", "tra")
 
 
 def read(sources: Sequence[Any], options: ReadOptions, expect: Expect) -> Reading:
@@ -52,7 +55,7 @@ def read(sources: Sequence[Any], options: ReadOptions, expect: Expect) -> Readin
     ]
     name = names[0] if len(names) == 1 else f"{len(names):,} files"
     description = f"{name}: {'; '.join(dict.fromkeys(r.description for r in readings))}"
-    corpora = [reading.content for reading in readings if isinstance(reading.content, Corpus)]
+    corpora = [r.content for r in readings if not isinstance(r.content, Kernel)]
     if len(corpora) == len(readings):
         return Reading(_joined(corpora, description), description)
     if len(readings) == 1:
@@ -61,7 +64,7 @@ def read(sources: Sequence[Any], options: ReadOptions, expect: Expect) -> Readin
     raise SkelchainError(f"{model} is a model; only sequence data can come in several files")
 
 
-def _joined(corpora: list[Corpus], description: str) -> Corpus:
+def _joined(corpora: list["Corpus"], description: str) -> "Corpus":
     sizes = [corpus.size for corpus in corpora if corpus.size]
     values = [corpus.outcome_value for corpus in corpora if corpus.outcome_value is not None]
     return replace(
@@ -80,11 +83,17 @@ def _read_file(source: Source, options: ReadOptions, expect: Expect) -> Reading:
         reader = _reader(choice.claim.format, options)
         if not reader.streams:
             source.measure()
-        reading: Reading = reader((choice.table or file_table(file)) if reader.is_table else file)
+        reading: Reading = reader((choice.table or _table(file)) if reader.is_table else file)
         reading = _with_absorbing(reading, options)
         notes = file.notes()
-    _check_sense(reading, choice.claim, file)
+    check_sense(reading, choice.claim, file)
     return replace(reading, description=", ".join([reading.description, *notes]))
+
+
+def _table(file: File) -> "Preview":
+    from skelchain.formats.tables.opening import file_table
+
+    return file_table(file)
 
 
 @contextmanager
@@ -101,6 +110,8 @@ def _collector_paused() -> Iterator[None]:
 
 
 def _read_frame(frame: Any, options: ReadOptions) -> Reading:
+    from skelchain.formats.tables.frames import frame_table
+
     with located(_FRAME):
         if options.format and not READERS[options.format].is_table:
             tables = ", ".join(name for name, reader in READERS.items() if reader.is_table)
@@ -110,7 +121,7 @@ def _read_frame(frame: Any, options: ReadOptions) -> Reading:
             Claim(options.format, Strength.MARK) if options.format else detect_table(table).claim
         )
         reading: Reading = _reader(claim.format, options)(table)
-    _check_sense(reading, claim, None)
+    check_sense(reading, claim, None)
     return reading
 
 
@@ -126,36 +137,10 @@ def _reader(name: str, options: ReadOptions) -> Format:
 
 def _with_absorbing(reading: Reading, options: ReadOptions) -> Reading:
     """A reader supplies the rows that its file lacks, and this overrides those that it has."""
-    if isinstance(reading.content, Corpus) or not options.absorbing:
+    if not isinstance(reading.content, Kernel) or not options.absorbing:
         return reading
     kernel = with_absorbing(reading.content, options.absorbing)
     return Reading(kernel, f"{reading.description}, {' and '.join(options.absorbing)} absorbing")
-
-
-def _check_sense(reading: Reading, claim: Claim, file: File | None) -> None:
-    """Refuse a detected reading whose symbols are nonsense, and warn of what is doubtful."""
-    is_guess = claim.format in UNMARKED and claim.evidence < Strength.MARK
-    if not is_guess and claim.format not in LABELLED:
-        return
-    if not isinstance(reading.content, Corpus):
-        warn_of_near_twins(reading.content.alphabet, claim.format)
-        return
-    counts, symbols = first_symbols(reading.content)
-    if is_guess and file is not None and file.container == "text":
-        odd = odd_symbol(counts, file.expect)
-        if odd is not None:
-            with located(file.source.name):
-                raise unknown(next((line for line in file.filled_lines if odd in line), odd))
-        warn_of_separators(counts, claim)
-    if claim.doubt:
-        warn(claim.doubt)
-    warn_of_near_twins(symbols, claim.format)
-
-
-__all__ = ["ReadOptions", "Reading", "load", "read", "read_sequences", "save"]
-
-# The formats that hold the reduced first-order chain.
-_REDUCED = ("mtx", "tra")
 
 
 def load(
@@ -262,7 +247,7 @@ def read_sequences(
     decimal: Literal[".", ","] | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
-) -> Corpus:
+) -> "Corpus":
     r"""Read the sequences in files or data frames, for `fit`.
 
     A frame of pandas or Polars is read as the same table in a file is, so its symbols are text.
@@ -347,7 +332,7 @@ def read_sequences(
     is_one = isinstance(source, str) or is_frame(source) or not isinstance(source, Iterable)
     sources: Any = [source] if is_one else source
     reading = read(list(sources), options, "sequences")
-    if not isinstance(reading.content, Corpus):
+    if isinstance(reading.content, Kernel):
         raise SkelchainError(
             f"{reading.description}: this is a model, so use sc.load, or name the data's format"
         )

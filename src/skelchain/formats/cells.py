@@ -1,10 +1,13 @@
-"""Numbers as people write them: 0.25, 0,25, 25%, 1/4, 1,234 or 1 234."""
+"""Numbers as people write them: 0.25, 0,25, 25%, 1/4, 1,234 or 1 234.
 
-import json
+Most can be read in only one way. But 1.234 is a little over one in England and over a thousand in
+Germany, so a number is read with the decimal mark of its file, which `decimal_mark` finds from the
+numbers that do tell. If none does, such a number is refused and not guessed.
+"""
+
 import math
 import re
 from collections.abc import Iterable
-from contextlib import suppress
 
 from skelchain.formats.source import LineError
 
@@ -15,8 +18,6 @@ _GROUPED = re.compile(
 # One and a bit, or over a thousand: only the rest of the file can tell.
 _TWO_WAYS = re.compile(r"[-+]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
 _FRACTION = re.compile(r"([0-9]{1,300}) ?/ ?([1-9][0-9]{0,299})")
-_ITEM = r"""(?:'[^']*+'|"(?:[^"\\]|\\.)*+"|-?[0-9.]++|None|nan|null)"""
-_LIST = re.compile(rf"\[ *+{_ITEM}(?:[, ]++{_ITEM})*+ *+\]")
 _FLOATED = re.compile(r"-?[0-9]+\.0")
 _NOT_ZERO = re.compile(r"[-+0.]*[1-9]")
 
@@ -49,25 +50,6 @@ def is_fractional(cell: str) -> bool:
     if _PLAIN.fullmatch(cell):
         return not float(cell).is_integer()
     return is_number(cell)
-
-
-def is_list(cell: str) -> bool:
-    """Whether `cell` is a list of strings or numbers, as Python, NumPy or JSON writes it."""
-    return bool(_LIST.fullmatch(cell))
-
-
-def items_in(cell: str) -> list[str]:
-    """The items of such a list. One that is missing, such as None without quotes, is empty."""
-    return list(map(_item, re.findall(_ITEM, cell)))
-
-
-def _item(written: str) -> str:
-    if written[0] == '"' and "\\" in written:
-        with suppress(ValueError):
-            return str(json.loads(written)).replace("\0", "")
-    if written[0] in "'\"":
-        return written[1:-1]
-    return "" if written.isalpha() else written
 
 
 def mixes_floats(columns: Iterable[Iterable[str]]) -> bool:

@@ -1,6 +1,11 @@
-"""A file on its way to a reader: each layer of it is worked out once, and only if needed.
+"""A file on its way to a reader: its container, its encoding, its first lines and its text.
 
-Bytes as text: encodings, line ends, and stretches that can be read side by side.
+Detection and the reader ask the same questions of a `File`, so each is answered once, and only if
+it is asked. All are judged from the first megabyte, which keeps that cheap for a file of any size.
+
+The content is then streamed as `Text`, which hides the encoding and the kind of line end. It can
+be split into stretches that are read side by side. None knows how many lines come before it, and
+they are counted only if there is an error to report. What a reader returns is a `Reading`.
 """
 
 import codecs
@@ -10,13 +15,11 @@ import unicodedata
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from skelchain.counting.corpus import Corpus
-from skelchain.formats.cells import is_list
-from skelchain.formats.documents import parse_json
+from skelchain.formats.documents import is_list, parse_json
 from skelchain.formats.options import Expect, ReadOptions
 from skelchain.formats.source import LineError, Source, located, open_archive
 from skelchain.kernels.model import Kernel
@@ -24,78 +27,60 @@ from skelchain.runtime.errors import SkelchainError, warn
 from skelchain.runtime.objects import cached_property
 from skelchain.trees.alphabet import code_points
 
+if TYPE_CHECKING:
+    from skelchain.counting.corpus import Corpus
+
 # A large file is cut into stretches of about this size.
 PART_BYTES = 2**25
 _SEARCH_BYTES = 2**18
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "UTF-32"),
     (codecs.BOM_UTF32_BE, "UTF-32"),
     (codecs.BOM_UTF16_LE, "UTF-16"),
     (codecs.BOM_UTF16_BE, "UTF-16"),
     (codecs.BOM_UTF8, "UTF-8"),
 )
+# Binary files that are not read: their first byte, their whole signature, and what they are.
 _FOREIGN = (
-    (rb"RD[XAB][23]\n|[XB]\n\0\0\0", "R data (.rda or .rds); save it in R with write.csv"),
-    (rb"MATLAB \d\.\d MAT-file", "a MATLAB .mat file; save the matrix with writematrix"),
-    (rb"\x89HDF\r\n", "an HDF5 file; save the array with np.save"),
-    (rb"ARROW1\0\0", "an Arrow or Feather file; save it as Parquet"),
-    (rb"SQLite format 3\0", "an SQLite database; export the table as CSV"),
-    (rb"\$FL[23]@\(#\)|<stata_dta>", "an SPSS or Stata file; export it as CSV"),
-    (rb"%PDF-\d|\x89PNG|\xff\xd8\xff", "a PDF or a picture; copy its numbers into a CSV file"),
-    (rb"\x28\xb5\x2f\xfd", "packed with zstd; unpack it first"),
-    (rb"\x80[\x02-\x05]", "a pickle, which could run code and is never read; export it as CSV"),
+    (b"RXB", rb"RD[XAB][23]\n|[XB]\n\0\0\0", "R data (.rda or .rds); save it in R with write.csv"),
+    (b"M", rb"MATLAB \d\.\d MAT-file", "a MATLAB .mat file; save the matrix with writematrix"),
+    (b"\x89", rb"\x89HDF\r\n", "an HDF5 file; save the array with np.save"),
+    (b"A", rb"ARROW1\0\0", "an Arrow or Feather file; save it as Parquet"),
+    (b"S", rb"SQLite format 3\0", "an SQLite database; export the table as CSV"),
+    (b"$<", rb"\$FL[23]@\(#\)|<stata_dta>", "an SPSS or Stata file; export it as CSV"),
+    (
+        b"%\x89\xff",
+        rb"%PDF-\d|\x89PNG|\xff\xd8\xff",
+        "a PDF or a picture; copy its numbers into a CSV file",
+    ),
+    (b"\x28", rb"\x28\xb5\x2f\xfd", "packed with zstd; unpack it first"),
+    (
+        b"\x80",
+        rb"\x80[\x02-\x05]",
+        "a pickle, which could run code and is never read; export it as CSV",
+    ),
 )
 _NAME_IT = "name its encoding with --encoding, such as cp1252, cp1251 or shift_jis"
 # Western text has its accented letters one or two at a time, unlike other scripts or binary data.
-_NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d\x01-\x08\x0e-\x19]")
+_NOT_WESTERN = rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d\x01-\x08\x0e-\x19]"
+
+# The format and layout of a file are judged from this much of it.
+_HEAD_BYTES = 2**20
+HEAD_LINES = 2000
+
+WORKBOOKS = ("xlsx", "xls", "ods")
+
+# An object, a list of anything but numbers, or a string that holds either.
+_JSON_OPENING = r'\{\s*("|\}|$)|\[\s*(\[|\{|"|\]|$)|"(\{\\"|\[\[\[\\")'
 
 
-def find_encoding(name: str, start: bytes, given: str | None) -> str:
-    """The encoding of a file that begins with `start`. A byte-order mark overrules `given`."""
-    for mark, encoding in _MARKS:
-        if start.startswith(mark):
-            return encoding
-    if given is not None:
-        try:
-            b"a".decode(given, "ignore")
-        except (LookupError, ValueError):
-            raise SkelchainError(f"no encoding is called {given!r}; {_NAME_IT}") from None
-        return given
-    for magic, what in _FOREIGN:
-        if re.match(magic, start):
-            raise SkelchainError(f"this is {what}")
-    if b"\0" in start:
-        even = start[::2].count(0)
-        odd = start[1::2].count(0)
-        if max(even, odd) > len(start) / 4 and min(even, odd) <= len(start) / 100:
-            return "UTF-16-LE" if odd > even else "UTF-16-BE"
-        raise SkelchainError(f"this is binary data in no known format; if it is text, {_NAME_IT}")
-    try:
-        codecs.getincrementaldecoder("UTF-8")().decode(start)
-    except UnicodeDecodeError as error:
-        line = start.count(b"\n", 0, error.start) + 1
-        if _NOT_WESTERN.search(start) or not start.decode(errors="ignore").isascii():
-            raise _undecodable(line, error, "UTF-8") from None
-        warn(f"{name} is not UTF-8 (line {line}) and was read as Windows-1252; or give --encoding")
-        return "Windows-1252"
-    return "UTF-8"
+@dataclass(frozen=True)
+class Reading:
+    """What a file holds, and one line that says how it was read."""
 
-
-def _undecodable(line: int, error: UnicodeError, encoding: str) -> LineError:
-    byte = f"0x{error.object[error.start]:02x}" if isinstance(error, UnicodeDecodeError) else "here"
-    return LineError(line, f"the byte {byte} is not valid {encoding}; {_NAME_IT}")
-
-
-def composed(text: str) -> str:
-    """Text in which what looks the same is the same: macOS stores an accent apart from its letter,
-    and web pages have spaces that do not break."""
-    if text.isascii():
-        return text
-    accents = "".join(filter(unicodedata.combining, set(text))) if len(text) > 999 else ""
-    if accents and re.search(f"[{accents}]{{99}}", text):  # which take quadratic time to sort
-        return text
-    return unicodedata.normalize("NFC", text).replace("\xa0", " ")
+    content: "Kernel | Corpus"
+    description: str
 
 
 @dataclass(frozen=True)
@@ -200,33 +185,17 @@ class Text:
         return located(self.source.name, lines_before)
 
 
-# The format and layout of a file are judged from this much of it.
-HEAD_BYTES = 2**20
-HEAD_LINES = 2000
-
-WORKBOOKS = ("xlsx", "xls", "ods")
-
-# An object, a list of anything but numbers, or a string that holds either.
-_JSON_OPENING = re.compile(r'\{\s*("|\}|$)|\[\s*(\[|\{|"|\]|$)|"(\{\\"|\[\[\[\\")')
-
-
-@dataclass(frozen=True)
-class Reading:
-    """What a file holds, and one line that says how it was read."""
-
-    content: Kernel | Corpus
-    description: str
-
-
 @dataclass(frozen=True)
 class File:
+    """A source, what the user says of it, and whether a model or sequences are wanted."""
+
     source: Source
     options: ReadOptions
     expect: Expect
 
     @cached_property
     def start(self) -> bytes:
-        start = next(self.source.chunks(size=HEAD_BYTES), b"")
+        start = next(self.source.chunks(size=_HEAD_BYTES), b"")
         if not start:
             raise SkelchainError("the file is empty")
         return start
@@ -259,7 +228,9 @@ class File:
     def text(self) -> Text:
         if self.container != "text":
             raise SkelchainError(f"this is a binary .{self.container} file; leave out --format")
-        return Text(self.source, find_encoding(self.source.name, self.start, self.options.encoding))
+        return Text(
+            self.source, _find_encoding(self.source.name, self.start, self.options.encoding)
+        )
 
     @cached_property
     def head(self) -> list[str]:
@@ -270,7 +241,7 @@ class File:
         if not start.strip():
             raise SkelchainError("the file is empty, or begins with nothing but blank lines")
         lines = start.split("\n")
-        if len(self.start) == HEAD_BYTES and len(lines[-1]) < len(start) / 2:
+        if len(self.start) == _HEAD_BYTES and len(lines[-1]) < len(start) / 2:
             lines.pop()
         first = next((i for i, line in enumerate(lines) if line.strip() and line[0] != "#"), 0)
         return lines[: first + HEAD_LINES]
@@ -284,7 +255,8 @@ class File:
     def opens_as_json(self) -> bool:
         """A plain list on each line does not count, as those are paths."""
         first = next((line for line in self.filled_lines if not line.startswith("// ")), "")
-        return bool(_JSON_OPENING.match(first)) and not all(map(is_list, self.filled_lines))
+        is_opened = first.startswith(("{", "[", '"')) and re.match(_JSON_OPENING, first)
+        return bool(is_opened) and not all(map(is_list, self.filled_lines))
 
     @cached_property
     def json(self) -> Any:
@@ -301,3 +273,62 @@ class File:
         """What is worth saying about how the bytes were stored."""
         encoding = self.text.encoding if self.container == "text" else "UTF-8"
         return [note for note in (self.source.packing, encoding) if note not in ("", "UTF-8")]
+
+
+def _find_encoding(name: str, start: bytes, given: str | None) -> str:
+    """The encoding of a file that begins with `start`. A byte-order mark overrules `given`."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if start.startswith(mark):
+            return encoding
+    if given is not None:
+        try:
+            b"a".decode(given, "ignore")
+        except (LookupError, ValueError):
+            raise SkelchainError(f"no encoding is called {given!r}; {_NAME_IT}") from None
+        return given
+    for initials, signature, what in _FOREIGN:
+        if start[:1] in initials and re.match(signature, start):
+            raise SkelchainError(f"this is {what}")
+    if b"\0" in start:
+        even = start[::2].count(0)
+        odd = start[1::2].count(0)
+        if max(even, odd) > len(start) / 4 and min(even, odd) <= len(start) / 100:
+            return "UTF-16-LE" if odd > even else "UTF-16-BE"
+        raise SkelchainError(f"this is binary data in no known format; if it is text, {_NAME_IT}")
+    try:
+        codecs.getincrementaldecoder("UTF-8")().decode(start)
+    except UnicodeDecodeError as error:
+        line = start.count(b"\n", 0, error.start) + 1
+        if re.search(_NOT_WESTERN, start) or not start.decode(errors="ignore").isascii():
+            raise _undecodable(line, error, "UTF-8") from None
+        warn(f"{name} is not UTF-8 (line {line}) and was read as Windows-1252; or give --encoding")
+        return "Windows-1252"
+    return "UTF-8"
+
+
+def _undecodable(line: int, error: UnicodeError, encoding: str) -> LineError:
+    byte = f"0x{error.object[error.start]:02x}" if isinstance(error, UnicodeDecodeError) else "here"
+    return LineError(line, f"the byte {byte} is not valid {encoding}; {_NAME_IT}")
+
+
+def composed(text: str) -> str:
+    """Text in which what looks the same is the same: macOS stores an accent apart from its letter,
+    and web pages have spaces that do not break."""
+    if text.isascii():
+        return text
+    accents = "".join(filter(unicodedata.combining, set(text))) if len(text) > 999 else ""
+    if accents and re.search(f"[{accents}]{{99}}", text):  # which take quadratic time to sort
+        return text
+    return unicodedata.normalize("NFC", text).replace("\xa0", " ")
+
+
+def has_output_prefix(line: str) -> bool:
+    """Whether the line opens with what knitr and reprex put in front of R's output."""
+    return line[:3] in ("#>", "#> ", "##", "## ")
+
+
+def without_output_prefix(lines: list[str]) -> list[str]:
+    """Where the lines are those of a knitted document, its output alone, in the same places."""
+    if sum(map(has_output_prefix, lines)) < 2:
+        return lines
+    return [line[2:] if has_output_prefix(line) else "" for line in lines]

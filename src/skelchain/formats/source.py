@@ -1,10 +1,15 @@
-"""The bytes of a file or of standard input, unpacked, and errors that say where they arose.
+"""Where bytes come from and where they go: files, pipes and open descriptors.
 
-Paths such as /dev/stdout and /dev/fd/3, which name a file that this process has open.
+A file is read several times: to detect its format, to count it, and perhaps in stretches by other
+processes. So a `Source` is only a path, a pipe is first copied to a temporary file, and packed data
+is unpacked anew on each pass, up to a limit. Errors are raised with at most a line number, and
+`located` adds the name of the file on their way out.
 
-Opening such a path anew would lose the descriptor's position and its mode of appending.
+`atomic` writes a file completely or not at all, by renaming a draft. Devices and pipes are written
+in place. So are paths such as /dev/stdout and /dev/fd/3, which name a file that this process has
+open: opening one anew would lose its position and its mode of appending.
 
-Writing a file completely or not at all. Devices, pipes and descriptors are written in place.
+The libraries for packed data are slow to import, and are imported when a file needs one.
 """
 
 import io
@@ -22,41 +27,13 @@ from typing import IO, Any, BinaryIO, cast
 from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.limits import limit, limits, require
 
-_STANDARD = {"/dev/stdin": 0, "/dev/stdout": 1, "/dev/stderr": 2}
+_STANDARD_STREAMS = {"/dev/stdin": 0, "/dev/stdout": 1, "/dev/stderr": 2}
 _MOST_LINKS = 40
-
-
-def descriptor_named(path: str) -> int | None:
-    """The descriptor that `path` stands for, also through symbolic links, if any."""
-    if os.name != "posix":
-        return None
-    for _ in range(_MOST_LINKS):
-        folder, name = os.path.split(path)
-        path = os.path.join(os.path.realpath(folder), name)
-        if path in _STANDARD:
-            return _STANDARD[path]
-        numbered = re.fullmatch(rf"(?:/dev|/proc/{os.getpid()}(?:/task/\d+)?)/fd/(\d{{1,9}})", path)
-        if numbered:
-            return int(numbered[1])
-        if not os.path.islink(path):
-            break
-        path = os.path.join(os.path.dirname(path), os.readlink(path))
-    return None
-
-
-def whole_file_behind(descriptor: int) -> str | None:
-    """The path of the ordinary file that `descriptor` is at the start of, if it still has one."""
-    path = os.path.realpath(f"/dev/fd/{descriptor}")
-    if path.startswith("/dev/fd/") or not os.path.isfile(path):
-        return None
-    is_same = os.path.samestat(os.fstat(descriptor), os.stat(path))
-    return path if is_same and os.lseek(descriptor, 0, os.SEEK_CUR) == 0 else None
-
 
 PathLike = str | os.PathLike[str]
 
 # Real data rarely packs this well, so such a file is refused long before the full limit.
-SUSPECT_RATIO = 200
+_SUSPECT_RATIO = 200
 CHUNK_BYTES = 2**21
 
 
@@ -105,6 +82,23 @@ def path_text(path: object) -> str:
     return os.fsdecode(path)
 
 
+def frame_library(value: object) -> str | None:
+    """Which library's frame or series this is. Neither is imported to find out."""
+    for kind in type(value).__mro__:
+        library = kind.__module__.partition(".")[0]
+        if library in ("pandas", "polars") and kind.__name__ in (
+            "DataFrame",
+            "LazyFrame",
+            "Series",
+        ):
+            return library
+    return None
+
+
+def is_frame(value: object) -> bool:
+    return frame_library(value) is not None
+
+
 @dataclass(frozen=True, eq=False)
 class Source:
     """A file that can be read many times, also by another process.
@@ -126,11 +120,11 @@ class Source:
         try:
             if path == "-":
                 return cls._spooled(name, sys.stdin.buffer)
-            descriptor = descriptor_named(path)
+            descriptor = _descriptor_named(path)
             if descriptor is None:
                 stored = os.path.realpath(path) if os.path.isfile(path) else None
             else:
-                stored = whole_file_behind(descriptor)
+                stored = _whole_file_behind(descriptor)
             if stored is not None:
                 return cls._at(name, stored)
             is_own = descriptor is None
@@ -183,8 +177,8 @@ class Source:
     def check_unpacked(self, size: int) -> None:
         with limits(bytes=self.most):
             require("bytes", size, "unpacking it", at_least=True)
-            if size > SUSPECT_RATIO * self.size:
-                what = f"unpacking over {SUSPECT_RATIO} times its size, which counts 16-fold,"
+            if size > _SUSPECT_RATIO * self.size:
+                what = f"unpacking over {_SUSPECT_RATIO} times its size, which counts 16-fold,"
                 require("bytes", 16 * size, what, at_least=True)
 
     def measure(self) -> None:
@@ -270,7 +264,7 @@ def atomic(path: PathLike) -> Iterator[BinaryIO]:
     """A binary file that replaces `path` when the block ends well. "-" is standard output."""
     name = path_text(path)
     try:
-        with _opened(name) as file:
+        with _opened_for_writing(name) as file:
             yield file
     except BrokenPipeError:
         raise
@@ -279,8 +273,8 @@ def atomic(path: PathLike) -> Iterator[BinaryIO]:
 
 
 @contextmanager
-def _opened(name: str) -> Iterator[BinaryIO]:
-    descriptor = descriptor_named(name)
+def _opened_for_writing(name: str) -> Iterator[BinaryIO]:
+    descriptor = _descriptor_named(name)
     if name == "-":
         sys.stdout.flush()
         yield cast(BinaryIO, _Onward(sys.stdout.buffer))
@@ -323,3 +317,30 @@ def _replacing(target: str) -> Iterator[BinaryIO]:
     finally:
         with suppress(OSError):
             os.unlink(draft)
+
+
+def _descriptor_named(path: str) -> int | None:
+    """The descriptor that `path` stands for, also through symbolic links, if any."""
+    if os.name != "posix":
+        return None
+    for _ in range(_MOST_LINKS):
+        folder, name = os.path.split(path)
+        path = os.path.join(os.path.realpath(folder), name)
+        if path in _STANDARD_STREAMS:
+            return _STANDARD_STREAMS[path]
+        pattern = rf"(?:/dev|/proc/{os.getpid()}(?:/task/\d+)?)/fd/(\d{{1,9}})"
+        if "/fd/" in path and (numbered := re.fullmatch(pattern, path)):
+            return int(numbered[1])
+        if not os.path.islink(path):
+            break
+        path = os.path.join(os.path.dirname(path), os.readlink(path))
+    return None
+
+
+def _whole_file_behind(descriptor: int) -> str | None:
+    """The path of the ordinary file that `descriptor` is at the start of, if it still has one."""
+    path = os.path.realpath(f"/dev/fd/{descriptor}")
+    if path.startswith("/dev/fd/") or not os.path.isfile(path):
+        return None
+    is_same = os.path.samestat(os.fstat(descriptor), os.stat(path))
+    return path if is_same and os.lseek(descriptor, 0, os.SEEK_CUR) == 0 else None

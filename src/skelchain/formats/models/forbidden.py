@@ -6,16 +6,11 @@ from itertools import chain
 
 from skelchain.formats.cells import index
 from skelchain.formats.file import File, Reading
+from skelchain.formats.marks import FORBIDDEN_HEADING
 from skelchain.formats.source import LineError
 from skelchain.kernels.forbidden import forbidden_kernel
 from skelchain.runtime.errors import SkelchainError
 from skelchain.trees.alphabet import Alphabet
-
-# A heading, as against a comment on a matrix that says which transitions are forbidden.
-HEADING = (
-    r"(?i)#(?!.*\b(?:transition|matrix|zero)).*\bforbid|#.*\bforbidden words"
-    r'|"?forbidden(?:[ _]\w+)?"?[:,;]*$'
-)
 
 _SETTING = re.compile(r"#\s*(alphabet|order)\s*[:=](.*)", re.IGNORECASE)
 
@@ -31,7 +26,7 @@ def read(file: File) -> Reading:
         elif setting and given is None:
             listed = _tokens(setting[2])
             given = listed[0] if len(listed) == 1 else listed
-        elif text[0] != "#" and (words or not re.match(HEADING, text)):
+        elif text[0] != "#" and (words or not re.match(FORBIDDEN_HEADING, text)):
             words[line] = _tokens(text.partition(" #")[0])
     alphabet = _inferred(list(words.values())) if given is None else Alphabet(given)
     listed_words: list[Sequence[str]] = list(words.values())

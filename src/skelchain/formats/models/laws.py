@@ -24,7 +24,7 @@ from skelchain.formats.file import composed
 from skelchain.formats.options import MISSING, ReadOptions
 from skelchain.formats.source import LineError
 from skelchain.formats.tables.batches import distinct_rows
-from skelchain.formats.tables.preview import HISTORIES, ORIGINS, key
+from skelchain.formats.tables.headings import HISTORIES, ORIGINS, key
 from skelchain.kernels.absorbing import absorbing_codes
 from skelchain.kernels.context_tree import ContextTree, checked_tree, tree_kernel
 from skelchain.kernels.fitted import Ends, FittedTree, frequency_kernel

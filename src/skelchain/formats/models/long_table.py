@@ -24,20 +24,19 @@ from skelchain.formats.options import MISSING
 from skelchain.formats.registry import Claim, Strength
 from skelchain.formats.tables.batches import Batch, LabelColumn, Vocabulary, amounts, distinct_rows
 from skelchain.formats.tables.delimited import csv_writer
-from skelchain.formats.tables.preview import (
+from skelchain.formats.tables.headings import (
     COUNTS,
     HISTORIES,
     NEXT_SYMBOLS,
     PROBABILITIES,
     TOTALS,
     WEIGHTS,
-    Preview,
     age,
     by_age,
-    cell,
     in_order,
     key,
 )
+from skelchain.formats.tables.preview import Preview, cell
 from skelchain.kernels.context_tree import as_tree_laws
 from skelchain.kernels.model import Kernel, model_of
 from skelchain.runtime.errors import SkelchainError

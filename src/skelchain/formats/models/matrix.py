@@ -26,7 +26,8 @@ from skelchain.formats.registry import Claim, Strength
 from skelchain.formats.sequences.paths import has_arrows, steps_in
 from skelchain.formats.source import LineError
 from skelchain.formats.tables.batches import Row, TextBatch, amounts
-from skelchain.formats.tables.preview import TOTALS, Preview, by_age, cell, in_order, key
+from skelchain.formats.tables.headings import TOTALS, by_age, in_order, key
+from skelchain.formats.tables.preview import Preview, cell
 from skelchain.kernels.model import Kernel
 from skelchain.kernels.table import newest_first
 from skelchain.runtime.errors import SkelchainError, warn

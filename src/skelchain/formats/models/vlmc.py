@@ -15,10 +15,9 @@ import numpy as np
 
 from skelchain.estimators.smoothing import with_remainders
 from skelchain.formats.cells import amount
-from skelchain.formats.file import File, Reading
+from skelchain.formats.file import File, Reading, without_output_prefix
 from skelchain.formats.models.laws import ListedTransitions, drawn_tree
 from skelchain.formats.source import LineError
-from skelchain.formats.tables.nested import without_output_prefix
 from skelchain.kernels.fitted import FittedTree, fitted_model_of
 from skelchain.runtime.errors import SkelchainError, warn
 from skelchain.runtime.limits import require

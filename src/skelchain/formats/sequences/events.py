@@ -1,20 +1,16 @@
 """An event log: a row for each event, with its case, its activity and its time.
 
-The events of a case are put in order of time, and ties keep the order of the file. That needs the
-whole log, so it is read at once. What stays in memory is the name of each case while it is read,
-and a code of one to four bytes for each event.
+The three columns are found by their names, unless the user gives them. The events of a case are
+then put in order of time, and ties keep the order of the file. That needs the whole log, so it is
+read at once. What stays in memory is the name of each case while it is read, and a code of one to
+four bytes for each event.
 
-Which columns of an event log are the case, the activity and the time.
-
-Sorting events by case and time, with only a bounded number of them in memory.
-
-It is a distribution sort. The events are gathered in runs, and each full run is sorted by case
-and written to a temporary file. Then the cases are cut into ranges with about a run's worth of
-events each, and each range is collected from all the runs and sorted by itself.
+The sort holds only a bounded number of events. They are gathered in runs, and each full run is
+sorted by case and written to a temporary file. Then the cases are cut into ranges with about a
+run's worth of events each, and each range is collected from all the runs and sorted by itself.
 """
 
 import re
-import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
@@ -23,12 +19,14 @@ from itertools import pairwise
 from typing import IO
 
 import numpy as np
+from numpy.typing import NDArray
 
 from skelchain.counting.corpus import BLOCK_SYMBOLS, Block, Corpus
 from skelchain.formats.cells import is_fractional, is_number
 from skelchain.formats.file import Reading
 from skelchain.formats.registry import Claim, Strength
-from skelchain.formats.sequences.blocks import BREAK, Sequences, constant, token_block
+from skelchain.formats.sequences.blocks import Sequences, constant, token_block
+from skelchain.formats.sequences.parts import BREAK
 from skelchain.formats.sequences.paths import has_arrows
 from skelchain.formats.sequences.times import (
     Clock,
@@ -40,11 +38,12 @@ from skelchain.formats.sequences.times import (
 )
 from skelchain.formats.source import LineError
 from skelchain.formats.tables.batches import Batch, LabelColumn, Strings, Vocabulary, is_empty
-from skelchain.formats.tables.preview import ACTIVITIES, CASES, TIMES, Preview, cell, is_usual
+from skelchain.formats.tables.headings import ACTIVITIES, CASES, TIMES, is_usual
+from skelchain.formats.tables.preview import Preview, cell
 from skelchain.runtime.errors import SkelchainError, warn
 from skelchain.runtime.limits import require
 from skelchain.runtime.numbers import counted
-from skelchain.trees.arrays import AnyArray, Indices, Integers
+from skelchain.trees.arrays import Indices, Integers, stable_order
 
 _MOST_COLUMNS = 1000
 _DATES_TRIED = 20
@@ -56,9 +55,16 @@ _MAY_ORDER = re.compile(
     re.IGNORECASE,
 )
 
+RUN_EVENTS = 2**19
+# Cases and activities are numbered from 0, and the time is as in `Times`.
+_EVENT = np.dtype([("case", "i4"), ("activity", "i4"), ("whole", "i8"), ("fraction", "f8")])
+
+# An array of such records.
+_Events = NDArray[np.void]
+
 
 @dataclass(frozen=True)
-class EventColumns:
+class _EventColumns:
     """A log has at most one column of `cases`, one of `activities`, and as its `times` none, one,
     or a date and a clock time. While they are being looked for, there may be more of each."""
 
@@ -70,8 +76,8 @@ class EventColumns:
 def claim(table: Preview) -> Claim | None:
     if not 1 < table.width <= _MOST_COLUMNS or len(table.sample) < 2 or table.options.counts_rows:
         return None
-    found = _candidates(table.body(True))
-    is_named = has_header(table) and found.activities and (found.cases or found.times)
+    found = _candidate_columns(table.body(True))
+    is_named = _has_header(table) and found.activities and (found.cases or found.times)
     rows = table.sample[1][1], table.sample[-1][1]
     is_stamped = all(any(is_date(text) or _EPOCH.fullmatch(text) for text in row) for row in rows)
     if is_named or (is_stamped and not has_arrows(table.below)):
@@ -81,7 +87,7 @@ def claim(table: Preview) -> Claim | None:
     return None
 
 
-def has_header(table: Preview) -> bool:
+def _has_header(table: Preview) -> bool:
     """Logs that were joined have it more than once."""
     top = table.top
     if len(set(top)) < len(top) or any(map(is_date, top)):
@@ -102,7 +108,7 @@ def _are_cases_and_events(table: Preview) -> bool:
     return set(events).isdisjoint(table.values(0)) and not are_weights
 
 
-def _candidates(table: Preview) -> EventColumns:
+def _candidate_columns(table: Preview) -> _EventColumns:
     cases, activities, times = (
         next(filter(None, map(table.named, tiers)), []) for tiers in (CASES, ACTIVITIES, TIMES)
     )
@@ -119,20 +125,20 @@ def _candidates(table: Preview) -> EventColumns:
         are_symbols = not any(map(is_fractional, values)) and not has_arrows(values)
         if are_symbols and (times or len(set(values)) < len(values)):
             activities = others
-    return EventColumns(cases, activities, times)
+    return _EventColumns(cases, activities, times)
 
 
-def event_columns(table: Preview) -> EventColumns:
+def _event_columns(table: Preview) -> _EventColumns:
     """The columns that the user names, or else those that their names show."""
     if given := table.options.columns:
         if len(given) not in (2, 3, 4):
             raise SkelchainError("give --columns as case,activity or case,activity,time")
         cases = [table.column(given[0])] if given[0] else []
-        return EventColumns(cases, [table.column(given[1])], list(map(table.column, given[2:])))
-    found = _candidates(table)
+        return _EventColumns(cases, [table.column(given[1])], list(map(table.column, given[2:])))
+    found = _candidate_columns(table)
     date_and_time = table.named({"date"}) + table.named({"time"})
     if len(found.times) == 2 and sorted(date_and_time) == found.times:
-        found = EventColumns(found.cases, found.activities, date_and_time)
+        found = _EventColumns(found.cases, found.activities, date_and_time)
     is_one_case = not found.cases and len(list(filter(None, table.names))) == len(found.times) + 1
     has_time = len(found.times) <= 1 or found.times == date_and_time
     if not ((len(found.cases) == 1 or is_one_case) and len(found.activities) == 1 and has_time):
@@ -144,7 +150,7 @@ def event_columns(table: Preview) -> EventColumns:
     return found
 
 
-def _warn_unsorted(table: Preview, used: EventColumns) -> None:
+def _warn_unsorted(table: Preview, used: _EventColumns) -> None:
     """Events that tie keep the order of the file, which another column may contradict."""
     for i, name in enumerate(table.names):
         if i in used.cases + used.activities + used.times or not _MAY_ORDER.match(name):
@@ -164,96 +170,10 @@ def _warn_unsorted(table: Preview, used: EventColumns) -> None:
             latest[tie] = value
 
 
-RUN_EVENTS = 2**19
-# Cases and activities are numbered from 0, and the time is as in `Times`.
-EVENT = np.dtype([("case", "i4"), ("activity", "i4"), ("whole", "i8"), ("fraction", "f8")])
-
-
-class EventSorter(ExitStack):
-    """Events that tie keep the order in which they were added. Leaving the block frees the file."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self._pending: list[AnyArray] = []
-        self._file: IO[bytes] | None = None
-        self._run_sizes: list[int] = []
-        self._events_of_case = np.zeros(0, np.int64)
-
-    def add(self, events: AnyArray) -> None:
-        self._pending.append(events)
-        if sum(map(len, self._pending)) >= RUN_EVENTS:
-            self._write_run()
-
-    def sorted_ranges(self) -> Iterator[AnyArray]:
-        """All events in order, in arrays that hold whole cases."""
-        if self._file is None:
-            if self._pending:
-                yield _by_case_and_time(_joined(self._pending))
-            return
-        if self._pending:
-            self._write_run()
-        totals = np.cumsum(self._events_of_case)
-        cuts = np.searchsorted(totals, range(RUN_EVENTS, totals[-1], RUN_EVENTS), "right")
-        first_cases = np.unique([0, *cuts, len(totals)])
-        places = []
-        for low, high in pairwise(np.cumsum([0, *self._run_sizes])):
-            places.append(low + np.searchsorted(self._read(low, high)["case"], first_cases))
-        for lows, highs in pairwise(np.transpose(places)):
-            yield _by_case_and_time(_joined(list(map(self._read, lows, highs))))
-
-    def _write_run(self) -> None:
-        run = _joined(self._pending)
-        self._pending = []
-        counts = np.bincount(run["case"], minlength=len(self._events_of_case))
-        counts[: len(self._events_of_case)] += self._events_of_case
-        self._events_of_case = counts
-        self._run_sizes.append(len(run))
-        try:
-            self._file = self._file or self.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-            self._file.write(run.take(_stable_order(run["case"])).view(np.uint8).data)
-            self._file.flush()
-        except OSError as error:
-            raise SkelchainError(
-                f"cannot sort the events in {tempfile.gettempdir()}: {error.strerror}; "
-                "set TMPDIR to a folder with room"
-            ) from None
-
-    def _read(self, low: int, high: int) -> AnyArray:
-        assert self._file is not None
-        self._file.seek(low * EVENT.itemsize)
-        return np.frombuffer(self._file.read((high - low) * EVENT.itemsize), EVENT)
-
-
-def _joined(arrays: list[AnyArray]) -> AnyArray:
-    """NumPy copies records field by field, which is slower than copying their bytes."""
-    return np.concatenate([array.view(np.uint8) for array in arrays]).view(EVENT)
-
-
-def _stable_order(keys: Indices) -> Integers:
-    """A stable argsort of integers. A plain sort is faster, if a key has room for its position."""
-    position_bits = len(keys).bit_length()
-    low = int(keys.min())
-    if (int(keys.max()) - low).bit_length() + position_bits > 62:
-        return np.argsort(keys, kind="stable")
-    packed = (keys.astype(np.int64) - low) << position_bits | np.arange(len(keys))
-    packed.sort()
-    return np.asarray(packed & ((1 << position_bits) - 1))
-
-
-def _by_case_and_time(events: AnyArray) -> AnyArray:
-    """Sorted by each key in turn, from the least significant."""
-    order = np.arange(len(events))
-    if events["fraction"].any():
-        order = np.argsort(events["fraction"], kind="stable")
-    for name in ("whole", "case"):
-        order = order[_stable_order(events[name][order])]
-    return events.take(order)
-
-
 def read(table: Preview) -> Reading:
     options = table.options
-    table = table.body(table.mentions_names() or has_header(table))
-    columns = event_columns(table)
+    table = table.body(table.mentions_names() or _has_header(table))
+    columns = _event_columns(table)
     if options.every is not None and not columns.times:
         raise SkelchainError("--every needs times; name them with --columns case,activity,time")
     if options.until is not None and options.every is None:
@@ -270,7 +190,7 @@ def read(table: Preview) -> Reading:
 class _Log:
     """One pass over a log."""
 
-    def __init__(self, table: Preview, columns: EventColumns, dates: str | None) -> None:
+    def __init__(self, table: Preview, columns: _EventColumns, dates: str | None) -> None:
         self.table = table
         self.columns = columns
         self.missing = table.options.markers() | {""}
@@ -282,7 +202,7 @@ class _Log:
         self.last_period = np.iinfo(np.int64).min
 
     def corpus(self) -> Corpus:
-        with EventSorter() as sorter:
+        with _EventSorter() as sorter:
             for batch in self.table.sheet.batches():
                 batch.check_width(self.table.most_cells)
                 events = batch.without_row(self.table.names)
@@ -305,10 +225,10 @@ class _Log:
         what += f", the state of each case at the end of every {self.period}"
         return f"{what} up to {reach.get(until, until)}"
 
-    def _events(self, batch: Batch) -> AnyArray:
+    def _events(self, batch: Batch) -> _Events:
         for column in self.columns.cases + self.columns.times:
             self._check_filled(batch, column)
-        events = np.zeros(len(batch), EVENT)
+        events = np.zeros(len(batch), _EVENT)
         for column in self.columns.cases:
             events["case"] = self.cases.codes(batch.strings(column))
         events["activity"] = self.activities.codes(batch.strings(self.columns.activities[0]))
@@ -331,7 +251,7 @@ class _Log:
             message = f"the event has no {self.table.label(index)}; fill it in or remove it"
             raise batch.fault(is_missing.argmax(), message)
 
-    def _periods(self, events: AnyArray) -> Integers:
+    def _periods(self, events: _Events) -> Integers:
         assert self.period is not None
         return self.period.numbers(Times(events["whole"], events["fraction"]), self.clocks[0].kind)
 
@@ -352,9 +272,9 @@ class _Log:
             ) from None
         return int(self.period.numbers(times, clock.kind)[0])
 
-    def _in_order(self, sorter: EventSorter) -> Corpus:
+    def _in_order(self, sorter: "_EventSorter") -> Corpus:
         until = self._until()
-        stretches: list[LabelColumn] = []
+        stretches: list[tuple[Indices, list[str]]] = []
         size = 0
         # A word such as null is an outcome if no event ever comes after it.
         outcomes = set(self.table.options.null_outcomes())
@@ -372,14 +292,86 @@ class _Log:
                 cases = cases.repeated(durations)
             tokens = cases.followed_by(constant(BREAK)).steps
             narrow = tokens.codes.astype(np.min_scalar_type(len(tokens.texts)))
-            stretches.append(LabelColumn(narrow, tokens.texts))
+            stretches.append((narrow, tokens.texts))
             size += len(narrow)
         missing = self.missing - outcomes
-        return Corpus([partial(_blocks, tokens, missing) for tokens in stretches], size=size)
+        return Corpus([partial(_blocks, *stretch, missing) for stretch in stretches], size=size)
 
 
-def _blocks(tokens: LabelColumn, missing: frozenset[str]) -> Iterator[Block]:
-    for low in range(0, len(tokens.codes), BLOCK_SYMBOLS):
-        yield token_block(
-            LabelColumn(tokens.codes[low : low + BLOCK_SYMBOLS], tokens.texts), missing
-        )
+def _blocks(codes: Indices, texts: list[str], missing: frozenset[str]) -> Iterator[Block]:
+    """`codes` are as narrow as the number of `texts` allows."""
+    for low in range(0, len(codes), BLOCK_SYMBOLS):
+        tokens = LabelColumn(codes[low : low + BLOCK_SYMBOLS].astype(np.int32), texts)
+        yield token_block(tokens, missing)
+
+
+class _EventSorter(ExitStack):
+    """Events that tie keep the order in which they were added. Leaving the block frees the file."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._pending: list[_Events] = []
+        self._file: IO[bytes] | None = None
+        self._run_sizes: list[int] = []
+        self._events_of_case = np.zeros(0, np.int64)
+
+    def add(self, events: _Events) -> None:
+        self._pending.append(events)
+        if sum(map(len, self._pending)) >= RUN_EVENTS:
+            self._write_run()
+
+    def sorted_ranges(self) -> Iterator[_Events]:
+        """All events in order, in arrays that hold whole cases."""
+        if self._file is None:
+            if self._pending:
+                yield _by_case_and_time(_concatenated(self._pending))
+            return
+        if self._pending:
+            self._write_run()
+        totals = np.cumsum(self._events_of_case)
+        cuts = np.searchsorted(totals, range(RUN_EVENTS, totals[-1], RUN_EVENTS), "right")
+        first_cases = np.unique([0, *cuts, len(totals)])
+        places = []
+        for low, high in pairwise(np.cumsum([0, *self._run_sizes])):
+            places.append(low + np.searchsorted(self._read(low, high)["case"], first_cases))
+        for lows, highs in pairwise(np.transpose(places)):
+            yield _by_case_and_time(_concatenated(list(map(self._read, lows, highs))))
+
+    def _write_run(self) -> None:
+        import tempfile  # it is slow to import, and few logs are this long
+
+        run = _concatenated(self._pending)
+        self._pending = []
+        counts = np.bincount(run["case"], minlength=len(self._events_of_case))
+        counts[: len(self._events_of_case)] += self._events_of_case
+        self._events_of_case = counts
+        self._run_sizes.append(len(run))
+        try:
+            self._file = self._file or self.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+            self._file.write(run.take(stable_order(run["case"])).view(np.uint8).data)
+            self._file.flush()
+        except OSError as error:
+            raise SkelchainError(
+                f"cannot sort the events in {tempfile.gettempdir()}: {error.strerror}; "
+                "set TMPDIR to a folder with room"
+            ) from None
+
+    def _read(self, low: int, high: int) -> _Events:
+        assert self._file is not None
+        self._file.seek(low * _EVENT.itemsize)
+        return np.frombuffer(self._file.read((high - low) * _EVENT.itemsize), _EVENT)
+
+
+def _concatenated(arrays: list[_Events]) -> _Events:
+    """NumPy copies records field by field, which is slower than copying their bytes."""
+    return np.concatenate([array.view(np.uint8) for array in arrays]).view(_EVENT)
+
+
+def _by_case_and_time(events: _Events) -> _Events:
+    """Sorted by each key in turn, from the least significant."""
+    order = np.arange(len(events))
+    if events["fraction"].any():
+        order = np.argsort(events["fraction"], kind="stable")
+    for name in ("whole", "case"):
+        order = order[stable_order(events[name][order])]
+    return events.take(order)

@@ -1,40 +1,38 @@
-"""A path on each line: as its cells (`a,b,c,2`), or in one column (`a > b > c;2`).
+"""A table with a path in each row: in one cell (`a > b > c;2`), or as its cells (`a,b,c,2`).
 
-A whole path in one cell: a > b > c, a-b-c, ['a', 'b', 'c'] or abc.
+In one cell a path may be written a > b > c, a-b-c, ['a', 'b', 'c'] or abc. The same characters
+also occur in single labels, such as age>50 or a date, so the first half of this file tells a path
+from a label, finds its separator and splits it. The second half claims such a table, and chooses
+its header, its column of paths and its weights. Where the sample cannot settle one of those, the
+user gets a warning or a refusal that names the flag which does.
 """
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
-from skelchain.counting.corpus import Block, Corpus, distinct
-from skelchain.formats.cells import is_list, is_number, is_whole, items_in
+from skelchain.counting.corpus import distinct
+from skelchain.formats.cells import is_number, is_whole
+from skelchain.formats.documents import is_list, items_in
 from skelchain.formats.file import Reading
 from skelchain.formats.options import MISSING
 from skelchain.formats.registry import Claim, Strength
-from skelchain.formats.sequences.blocks import (
-    LAST,
-    Sequences,
-    WeightColumns,
-    are_weights,
-    column_total,
-    constant,
-    parts,
-    value_column,
-)
+from skelchain.formats.sequences.blocks import Sequences, constant
+from skelchain.formats.sequences.rows import LAST, RowLayout, WeightColumns, are_weights, read_rows
 from skelchain.formats.tables.batches import Batch, LabelColumn, Strings
-from skelchain.formats.tables.preview import JOURNEYS, PATHS, Preview, Sheet, cell, key
+from skelchain.formats.tables.headings import JOURNEYS, PATHS, key
+from skelchain.formats.tables.preview import Preview, cell
 from skelchain.runtime.errors import SkelchainError, warn
 from skelchain.runtime.limits import require
 from skelchain.trees.alphabet import code_points
 from skelchain.trees.arrays import pointers
 
 # In place of a separator, for paths that are written as lists, and for those of characters.
-LISTED = "[]"
-CHARACTERS = ""
+_LISTED = "[]"
+_CHARACTERS = ""
 
 # Songs and behaviours are coded with about this many letters at most.
 _SMALL_REPERTOIRE = 10
@@ -45,9 +43,11 @@ _SEPARATORS = ("->", "=>", "→", ">", ",", ";", "|", " ", "-")
 _PATH = re.compile(r"\S ?[-=]> ?\S|\S ?→|\S +> +\S|\w>[^<>]{1,200}>\w")
 # As analytics tools write a step that repeats. Not the size of a banner, such as 300 by 250.
 _TIMES = "\N{MULTIPLICATION SIGN}"
-_REPEATED = re.compile(
-    rf"(?!(?:.* )?\d+ ?{_TIMES} ?\d\d+$)(.*?\S) ?(?:{_TIMES} ?|\(x)(\d{{1,9}})\)?"
-)
+_REPEATED = rf"(?!(?:.* )?\d+ ?{_TIMES} ?\d\d+$)(.*?\S) ?(?:{_TIMES} ?|\(x)(\d{{1,9}})\)?"
+
+_HEADERS_OF_PAIRS = (["from", "to"], ["source", "target"], ["current", "next"], ["state", "next"])
+# A lone row with more cells than this is one long sequence, and no header.
+_LONGEST_HEADER = 1000
 
 
 def is_path(text: str) -> bool:
@@ -62,7 +62,7 @@ def is_path(text: str) -> bool:
 
 def _is_repeated_step(text: str) -> bool:
     """Whether the text is such as "Direct", a sign for times, and a small number."""
-    repeat = _REPEATED.fullmatch(text) if _TIMES in text else None
+    repeat = re.fullmatch(_REPEATED, text) if _TIMES in text else None
     return bool(repeat and len(repeat[1].split()) <= _MOST_WORDS and not repeat[1][-1].isdigit())
 
 
@@ -111,10 +111,10 @@ def look_spelled(kinds: set[str]) -> bool:
     return are_reused or are_neighbours or lacks_vowel or extend_each_other
 
 
-def find_separator(paths: list[str]) -> str:
+def _find_separator(paths: list[str]) -> str:
     text = "\n".join(paths)
     if any(map(is_list, paths)):
-        return LISTED
+        return _LISTED
     if re.search(r"^\([^,()]+,\d+\)-\(", text, re.MULTILINE):
         raise SkelchainError("the paths are spells, such as (a,2)-(b,3); write each step, as a-a-b")
     if text.count(" > ") > text.count("->") + text.count("=>") + text.count("→"):
@@ -122,11 +122,11 @@ def find_separator(paths: list[str]) -> str:
         return " > " if _has_bounds(text) else ">"
     if any(map(_is_repeated_step, paths)) and not any(mark in text for mark in ",;|>→"):
         return ">"
-    mark = next((mark for mark in _SEPARATORS if mark in text), CHARACTERS)
+    mark = next((mark for mark in _SEPARATORS if mark in text), _CHARACTERS)
     if mark in (",", ";") and text.count(" ") > 2 * text.count(mark) + len(paths):
         return " " if text.count(mark + " ") == text.count(mark) else mark  # punctuation
     if mark == "-" and re.fullmatch(r"[ACGTUN\n-]+", text) and re.search(r"\w{4}", text):
-        return CHARACTERS  # the gaps of an alignment
+        return _CHARACTERS  # the gaps of an alignment
     return mark
 
 
@@ -134,25 +134,25 @@ def _has_bounds(text: str) -> bool:
     return bool(re.search(r"(?:^|[^\W\d]| > )>=?\d|<\S*>|<\d", text, re.MULTILINE))
 
 
-def described(separator: str) -> str:
-    if separator == LISTED:
+def _separator_in_words(separator: str) -> str:
+    if separator == _LISTED:
         return "written as lists"
     return f"steps between {separator!r}" if separator else "a step a character"
 
 
 def steps_in(paths: list[str], separator: str | None = None) -> set[str]:
     """The steps that occur in `paths`."""
-    separator = find_separator(paths) if separator is None else separator
-    return set(split_paths(Strings.of(paths), separator, ()).steps.texts)
+    separator = _find_separator(paths) if separator is None else separator
+    return set(_split_paths(Strings.of(paths), separator, ()).steps.texts)
 
 
-def split_paths(cells: Strings, separator: str, missing: Collection[str]) -> Sequences:
+def _split_paths(cells: Strings, separator: str, missing: Collection[str]) -> Sequences:
     """The path in each cell. A cell that is `missing` is not taken apart into characters."""
-    if separator == CHARACTERS:
+    if separator == _CHARACTERS:
         return _characters(cells, missing)
-    if separator == LISTED:
+    if separator == _LISTED:
         paths = cells.labels()
-        lists = [items_in(t) if is_list(t) else [t] * (t != LISTED) for t in paths.texts]
+        lists = [items_in(t) if is_list(t) else [t] * (t != _LISTED) for t in paths.texts]
         return _with_repeats(Sequences.of(lists).take(paths.codes))
     ptr, steps = cells.split(separator)
     return _with_repeats(Sequences(ptr, steps.labels()))
@@ -171,16 +171,13 @@ def _with_repeats(paths: Sequences) -> Sequences:
     joined = "".join(paths.steps.texts)
     if _TIMES not in joined and "(x" not in joined:
         return paths
-    repeats = {text: match for text in paths.steps.texts if (match := _REPEATED.fullmatch(text))}
+    repeats = {
+        text: match for text in paths.steps.texts if (match := re.fullmatch(_REPEATED, text))
+    }
     times = np.array([int(repeats[t][2]) if t in repeats else 1 for t in paths.steps.texts])
     require("cells", int(times[paths.steps.codes].sum()), "writing out the repeated steps")
     repeated = paths.repeated(times[paths.steps.codes])
     return repeated.renamed(lambda text: repeats[text][1] if text in repeats else text)
-
-
-_PAIRS = (["from", "to"], ["source", "target"], ["current", "next"], ["state", "next"])
-# A lone row with more cells than this is one long sequence, and no header.
-_LONGEST_HEADER = 1000
 
 
 def claim(table: Preview) -> Claim:
@@ -188,10 +185,10 @@ def claim(table: Preview) -> Claim:
         return Claim("paths", Strength.MARK)
     if path_columns(table):
         return Claim("paths", Strength.NOTATION, "a path in each cell")
-    return Claim("paths", Strength.POSSIBLE, "a path in each row", doubt=_doubt(table))
+    return Claim("paths", Strength.POSSIBLE, "a path in each row", doubt=_doubt_of_rows(table))
 
 
-def _doubt(table: Preview) -> str:
+def _doubt_of_rows(table: Preview) -> str:
     """What speaks against a path in the cells of each row."""
     options = table.options
     counts_columns = table.top == list(map(str, range(max(table.width, 3))))
@@ -224,30 +221,15 @@ def path_columns(table: Preview) -> list[int]:
 
 
 @dataclass(frozen=True)
-class _Layout:
+class _PathLayout(RowLayout):
     """The paths are in `column`, between separators, or else are the cells of each row."""
 
     column: int | None
     separator: str
-    most_cells: int
-    weights: WeightColumns
-    missing: frozenset[str]
-    null_outcomes: frozenset[str]
 
-    def blocks(self, sheet: Sheet) -> Iterator[Block]:
-        return sheet.mapped(self._block)
-
-    def _block(self, batch: Batch) -> Block:
-        paths = self._paths(batch).without_padding()
-        paths = paths.with_gaps(self.missing, self.null_outcomes)
-        if not paths.lengths.all():
-            paths = paths.followed_by(constant(""), np.flatnonzero(paths.lengths == 0))
-        return self.weights.block(batch, paths)
-
-    def _paths(self, batch: Batch) -> Sequences:
+    def steps(self, batch: Batch) -> Sequences:
         if self.column is not None:
-            batch.check_width(self.most_cells)
-            return split_paths(batch.strings(self.column), self.separator, self.missing)
+            return _split_paths(batch.strings(self.column), self.separator, self.missing)
         text = batch.as_text()
         if not self.weights.columns:
             return Sequences(text.ptr, text.cells.labels())
@@ -256,6 +238,11 @@ class _Layout:
             places = text.ptr[1:] - 1 if column == LAST else text.ptr[:-1] + column
             is_step[places[places < text.ptr[1:]]] = False
         return Sequences(*text.chosen(is_step))
+
+    def finished(self, sequences: Sequences) -> Sequences:
+        """An empty path is a missing value."""
+        empty = np.flatnonzero(sequences.lengths == 0)
+        return sequences.followed_by(constant(""), empty) if len(empty) else sequences
 
 
 def read(table: Preview) -> Reading:
@@ -267,31 +254,32 @@ def read(table: Preview) -> Reading:
         if len(columns) > 1:
             raise SkelchainError(f"choose one column of paths with --columns; {table.choices()}")
         column: int | None = columns[0]
-        separator = _separator(table, columns[0])
+        separator = _column_separator(table, columns[0])
         _refuse_attached_weights(table, columns[0], separator)
         is_pair = table.width == 2 and not table.names and column == 0
         weights = WeightColumns.of(table, is_pair and are_weights(table.values(1)))
         _warn_unused(table, {columns[0], *weights.columns})
-        what = f"paths in {table.label(columns[0])}, {described(separator)}"
+        what = f"paths in {table.label(columns[0])}, {_separator_in_words(separator)}"
     else:
         if len(table.top) == 1 < table.width and key(table.top[0]) in PATHS:
             table = replace(table.body(True), names=())
         else:
-            table = table.body(table.mentions_names() or list(map(key, table.top)) in _PAIRS)
+            table = table.body(
+                table.mentions_names() or list(map(key, table.top)) in _HEADERS_OF_PAIRS
+            )
         column = None
         separator = ""
         weights = WeightColumns.of(table, _ends_in_weights(table))
         what = "a path on each line"
-    what += weights.note
-    layout = _Layout(
-        column, separator, table.most_cells, weights, options.markers(), options.null_outcomes()
+    layout = _PathLayout(
+        weights,
+        options.null_outcomes(),
+        options.markers(),
+        most_cells=None if column is None else table.most_cells,
+        column=column,
+        separator=separator,
     )
-    corpus = Corpus(parts(table.sheet.split(), layout.blocks), ends=weights.ends, size=table.size)
-    valued = value_column(table, weights)
-    if valued is not None:
-        corpus = replace(corpus, outcome_value=column_total(table, valued))
-        what += f", value in {table.label(valued)}"
-    return Reading(corpus, table.described(what))
+    return read_rows(table, layout, what)
 
 
 def _has_header(table: Preview, found: list[int]) -> bool:
@@ -306,23 +294,23 @@ def _has_header(table: Preview, found: list[int]) -> bool:
     numbered = [table.column(given) for given in table.options.columns if given.isdigit()]
     for column in numbered or found:
         name, *paths = table.values(column)
-        own = steps_in([name], find_separator(paths))
+        own = steps_in([name], _find_separator(paths))
         if 2 * len(own & steps_in(paths)) > len(own):
             return False
     return table.width > 1 and top[-1] not in MISSING
 
 
-def _separator(table: Preview, column: int) -> str:
+def _column_separator(table: Preview, column: int) -> str:
     """Cells without any are strings of symbols, unless they are journeys of one step each."""
     paths = table.values(column)
-    separator = find_separator(paths)
+    separator = _find_separator(paths)
     kinds = set(paths) - table.options.markers() - {""}
     is_journey = key(cell(list(table.names), column)) in JOURNEYS
-    if ">" in separator or separator == LISTED or all(len(kind) == 1 for kind in kinds):
+    if ">" in separator or separator == _LISTED or all(len(kind) == 1 for kind in kinds):
         return separator
     if kinds <= set(table.options.declared()):
         return ">"
-    if separator != CHARACTERS or not is_journey or table.options.format is not None:
+    if separator != _CHARACTERS or not is_journey or table.options.format is not None:
         return separator
     if not look_spelled(kinds):
         return ">"

@@ -1,8 +1,11 @@
-"""Plain text by characters or by words, with a sequence on each line or one in all.
+"""Sequences in plain text: by characters, by words, or in the notation of SPMF.
 
-SPMF's sequences: items are numbers, -1 ends a set of items, and -2 ends a sequence.
+There is a sequence on each line, or one in all. A line may be as long as a genome, so the text is
+read in pieces that end after any letter or word, and not only at line ends. Any character could be
+a symbol, so comments and a title are left out only where the first lines show what they are.
 
-A line that begins with #, % or @ is not data. "@ITEM=7=name" names an item, and "<3>" is a time.
+In SPMF's notation items are numbers, -1 ends a set of items, -2 ends a sequence, and <3> is a
+time. A set of items is one symbol.
 """
 
 import re
@@ -16,7 +19,8 @@ import numpy as np
 
 from skelchain.counting.corpus import GAP, STOP, Block, Corpus, distinct
 from skelchain.formats.file import File, Reading, Text, composed
-from skelchain.formats.sequences.blocks import BREAK, Sequences, parts, token_block
+from skelchain.formats.sequences.blocks import Sequences, token_block
+from skelchain.formats.sequences.parts import BREAK, parts
 from skelchain.formats.source import LineError
 from skelchain.formats.tables.batches import LabelColumn
 from skelchain.trees.alphabet import code_points
@@ -25,9 +29,13 @@ from skelchain.trees.alphabet import code_points
 _COMMENT = re.compile(r"(#|//)(?: .*)?$|(%)%*(?: .*|[^\W\d]{2,} .*)?$")
 _MOST_TITLE_LINES = 3
 
+_SPMF_NAME = r"@ITEM=(\d+)=(.+)"
+_SPMF_ITEM_SET = re.compile(r"(?:<\d+> )?(\d+(?: \d+)*)")
+_LINES_IN_A_BLOCK = 2**14
+
 
 @dataclass(frozen=True)
-class Opening:
+class Preamble:
     """The first `num_lines` lines of a text are not data. If `comment_mark` opens lines further
     down as well, those are not either."""
 
@@ -64,28 +72,28 @@ def _comment_mark(line: str) -> str:
     return comment[1] or comment[2] if comment else ""
 
 
-def comments(lines: list[str]) -> Opening:
+def _comments(lines: list[str]) -> Preamble:
     """The comments at the top. Words between two comments above lines of numbers are a legend."""
     filled = [i for i, line in enumerate(lines) if line.strip()]
     if len(filled) > 1 and re.fullmatch(r"[#%][^\W\d]\w+\s*", lines[filled[0]]):
         is_above_numbers = re.fullmatch(r"[\d\s]+", "".join(lines[filled[1] :]))
-        return Opening(filled[1] if is_above_numbers else 0)
+        return Preamble(filled[1] if is_above_numbers else 0)
     first_data = next((i for i in filled if not _comment_mark(lines[i])), 0)
     mark = _comment_mark(lines[filled[0]]) if first_data else ""
     if not mark or any(mark in lines[i].split()[1:] for i in filled if i >= first_data):
-        return Opening(first_data if mark == "#" else 0)  # it is a symbol, further down
+        return Preamble(first_data if mark == "#" else 0)  # it is a symbol, further down
     later = [i for i in filled if i > first_data and _comment_mark(lines[i]) == mark]
     if not later:
-        return Opening(first_data)
+        return Preamble(first_data)
     above = "".join(lines[first_data : later[0]])
     below = "".join(line for line in lines[later[0] :] if not _comment_mark(line))
     is_legend = not re.search(r"(?<!\S)\d+(?!\S)", above) and re.fullmatch(r"\s*\d[\d\s]*", below)
-    return Opening(later[0] + 1 if is_legend else first_data, mark)
+    return Preamble(later[0] + 1 if is_legend else first_data, mark)
 
 
-def preamble(lines: list[str]) -> Opening:
+def preamble(lines: list[str]) -> Preamble:
     """The comments at the top, and a title above data that has no spaces."""
-    opening = comments(lines)
+    opening = _comments(lines)
     start = opening.num_lines
     spaced = [i for i, line in enumerate(lines) if i >= start and len(line.split(None, 1)) > 1]
     if opening.comment_mark or not 0 < len(spaced) <= _MOST_TITLE_LINES:
@@ -95,29 +103,29 @@ def preamble(lines: list[str]) -> Opening:
     is_unbroken = sum(1 for line in title if line.strip()) == len(spaced)
     is_wordy = all(any(len(word) > 3 for word in lines[i].split()) for i in spaced)
     is_enough_data = sum(map(bool, data)) >= 5 or sum(map(len, data)) >= 40
-    return Opening(spaced[-1] + 1) if is_unbroken and is_wordy and is_enough_data else opening
+    return Preamble(spaced[-1] + 1) if is_unbroken and is_wordy and is_enough_data else opening
 
 
 def read_characters(file: File) -> Reading:
-    opening = preamble(file.head) if file.options.format is None else comments(file.head)
+    opening = preamble(file.head) if file.options.format is None else _comments(file.head)
     joint = BREAK
     if file.options.whole:  # a line end in prose parts two words, and in a genome nothing
         joint = " " if any(" " in line for line in opening.data(file.head)) else ""
-    blocks = partial(_characters, opening, joint, file.options.markers(()))
+    blocks = partial(_character_blocks, opening, joint, file.options.markers(()))
     stretches = opening.stretches(file.text, rb"[!-~](?=[\0-~])")
     corpus = Corpus(parts(stretches, blocks), size=file.size)
     return Reading(corpus, _described("characters", file, opening))
 
 
 def read_words(file: File) -> Reading:
-    opening = comments(file.head)
-    blocks = partial(_words, opening, file.options.whole, file.options.markers(("NA", "NaN")))
+    opening = _comments(file.head)
+    blocks = partial(_word_blocks, opening, file.options.whole, file.options.markers(("NA", "NaN")))
     size = file.size and file.size * len(file.start.split()) // len(file.start)
     corpus = Corpus(parts(opening.stretches(file.text, rb"[ \n]"), blocks), size=size)
     return Reading(corpus, _described("words", file, opening))
 
 
-def _described(unit: str, file: File, opening: Opening) -> str:
+def _described(unit: str, file: File, opening: Preamble) -> str:
     what = f"text by {unit}, {'as one sequence' if file.options.whole else 'one sequence a line'}"
     if any(map(str.strip, file.head[: opening.num_lines])):
         what += f", from line {opening.num_lines + 1}"
@@ -135,8 +143,8 @@ def _after_letter(chunk: str) -> int:
     return 0
 
 
-def _characters(
-    opening: Opening, joint: str, missing: frozenset[str], text: Text
+def _character_blocks(
+    opening: Preamble, joint: str, missing: frozenset[str], text: Text
 ) -> Iterator[Block]:
     is_at_start = text.start == 0
     for piece in opening.pieces(text, _after_letter):
@@ -157,43 +165,41 @@ def _after_space(chunk: str) -> int:
     return max(map(chunk.rfind, " \t\n")) + 1
 
 
-def _words(opening: Opening, is_one: bool, missing: frozenset[str], text: Text) -> Iterator[Block]:
+def _word_blocks(
+    opening: Preamble, is_one: bool, missing: frozenset[str], text: Text
+) -> Iterator[Block]:
     for piece in opening.pieces(text, _after_space):
         words = (piece if is_one else piece.replace("\n", f" {BREAK} ")).split()
         yield token_block(LabelColumn.of(words), missing)
 
 
-_NAME = re.compile(r"@ITEM=(\d+)=(.+)")
-_ITEM_SET = re.compile(r"(?:<\d+> )?(\d+(?: \d+)*)")
-_LINES_IN_A_BLOCK = 2**14
-
-
 def read_spmf(file: File) -> Reading:
+    """A line that begins with #, % or @ is not data, and "@ITEM=7=name" names an item."""
     names = {}
     for _, line in file.text.content():
         if line[0] not in "#%@":
             break
-        if named := _NAME.fullmatch(line):
+        if named := re.fullmatch(_SPMF_NAME, line):
             names[named[1]] = named[2]
-    corpus = Corpus(parts(file.text.split(rb"\n"), partial(_blocks, names)))
+    corpus = Corpus(parts(file.text.split(rb"\n"), partial(_spmf_blocks, names)))
     return Reading(corpus, "SPMF sequences, a set of items as one symbol such as 1+2")
 
 
-def _blocks(names: dict[str, str], text: Text) -> Iterator[Block]:
+def _spmf_blocks(names: dict[str, str], text: Text) -> Iterator[Block]:
     lines = (pair for pair in text.content() if pair[1][0] not in "#%@")
     while batch := list(islice(lines, _LINES_IN_A_BLOCK)):
         sequences = Sequences.of([_item_sets(*pair) for pair in batch])
-        yield sequences.renamed(partial(_symbol, names)).block()
+        yield sequences.renamed(partial(_item_set_symbol, names)).block()
 
 
 def _item_sets(number: int, line: str) -> list[str]:
     spaced = " ".join(line.split())
     item_sets = spaced.removesuffix("-2").rstrip().removesuffix(" -1").split(" -1 ")
-    if not spaced.endswith("-2") or not all(map(_ITEM_SET.fullmatch, set(item_sets))):
+    if not spaced.endswith("-2") or not all(map(_SPMF_ITEM_SET.fullmatch, set(item_sets))):
         raise LineError(number, f"expected a sequence such as 1 -1 2 3 -1 -2, not {line!r:.60}")
     return item_sets
 
 
-def _symbol(names: dict[str, str], item_set: str) -> str:
+def _item_set_symbol(names: dict[str, str], item_set: str) -> str:
     items = sorted((item for item in item_set.split() if item.isdigit()), key=int)
     return "+".join(names.get(item, item) for item in items)

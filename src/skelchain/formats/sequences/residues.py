@@ -1,17 +1,16 @@
-"""The letters of FASTA and FASTQ files. Case is ignored, and alignment gaps are left out.
+"""The letters of biological sequences, in FASTA, FASTQ and PIR files.
 
-FASTA: a line that begins with ">" names a record, and the lines after it are its letters.
+The first lines show whether they are nucleotides, amino acids or digits. That gives a table of
+what each of the 256 bytes means, and reading is one look-up for each byte. Case is ignored,
+alignment gaps are left out, and an ambiguous code such as N is a missing value.
 
-A line that begins with ";" or "#" is a comment. In the format's first form, though, ";" names the
-records, and a file is read that way if its first letters have no ">" above them.
-
-FASTQ: "@name", the letters, "+" and a quality for each letter. Lines may be wrapped.
-
-PIR (NBRF): ">P1;name", a line of description, and then letters that end in "*".
+In FASTA a line that begins with ">" names a record, and one with ";" or "#" is a comment. In the
+format's first form ";" names the records, and a file is read that way if its first letters have no
+">" above them. A read in FASTQ is "@name", the letters, "+" and a quality for each letter, on lines
+that may be wrapped. PIR (NBRF) has ">P1;name", a line of description, and letters that end in "*".
 """
 
 import re
-import string
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -23,13 +22,15 @@ from skelchain.counting.corpus import BLOCK_SYMBOLS, GAP, STOP, Block, Corpus, r
 from skelchain.formats.file import File, Reading, Text
 from skelchain.formats.options import ReadOptions
 from skelchain.formats.sequences import residues_loops
-from skelchain.formats.sequences.blocks import BREAK, parts
+from skelchain.formats.sequences.parts import BREAK, parts
 from skelchain.formats.sequences.residues_loops import Letters
 from skelchain.formats.source import LineError
 from skelchain.trees.arrays import Indices, Octets
 
 _SKIPPED = " \t\n\v\f-."
 _STOPS = BREAK + "*"
+_DIGITS = "0123456789"
+_LETTERS = "ABCDEFGHIJKLMNOPQRSTUVWXYZ"
 _BASES = "ACGTU"
 _AMBIGUOUS_BASES = "NRYSWKMBDHVX?"
 _AMBIGUOUS_ACIDS = "XBZJ?"
@@ -37,9 +38,18 @@ _AMBIGUOUS_ACIDS = "XBZJ?"
 _SKIP, _LINE_END, _NAME, _COMMENT, _WRONG = range(128, 133)
 _EARLY = 4096
 
+_REMARK = re.compile(r"[>;#].*")
+# A part starts on a new line, or within a run of letters that is too long to be in a name.
+_FASTA_CUT = rb"\n|[A-Za-z]{2000}"
+_CHANGED_BY_DECODING = b"\r\0\x1a"
+
+# Qualities may begin with "@" or "+" too, so a part starts only at a read of four lines.
+_FASTQ_CUT = rb"\n(?=@.*\n[A-Za-z]+\r?\n\+.*\n.*\n@)"
+_SHOWN_BYTES = 200
+
 
 @dataclass(frozen=True)
-class Residues:
+class _Residues:
     """`symbols` as they are to be named, and the upper-case `ambiguous` codes, which are gaps."""
 
     name: str
@@ -47,7 +57,7 @@ class Residues:
     ambiguous: str
 
     @classmethod
-    def of(cls, sample: str, options: ReadOptions) -> "Residues":
+    def of(cls, sample: str, options: ReadOptions) -> "_Residues":
         declared = "".join(s for s in options.declared() if len(s) == 1 and s.isascii())
         letters = re.sub(r"[^A-Z0-9]", "", sample.upper())
         bases = sum(map(letters.count, _BASES + "N"))
@@ -56,10 +66,10 @@ class Residues:
             name, symbols, ambiguous = "letters", declared, _AMBIGUOUS_ACIDS
         elif declared or bases >= len(letters) * (0.5 if only_codes else 0.9):
             name, symbols, ambiguous = "nucleotides", _BASES, _AMBIGUOUS_BASES
-        elif sum(map(letters.count, string.digits)) > len(letters) / 2:
-            name, symbols, ambiguous = "digits", string.digits, "?"
+        elif sum(map(letters.count, _DIGITS)) > len(letters) / 2:
+            name, symbols, ambiguous = "digits", _DIGITS, "?"
         else:
-            name, symbols, ambiguous = "amino acids", string.ascii_uppercase, _AMBIGUOUS_ACIDS
+            name, symbols, ambiguous = "amino acids", _LETTERS, _AMBIGUOUS_ACIDS
         markers = {marker.upper() for marker in options.markers(ambiguous)} - {*declared.upper()}
         named = {letter.upper(): letter for letter in symbols + ambiguous + declared}
         kept = "".join(letter for upper, letter in named.items() if upper not in markers)
@@ -81,7 +91,7 @@ class Residues:
 
     def block(self, text: str, line: int) -> Block:
         """The block of `text`, which begins at `line` and has BREAK between sequences."""
-        data = as_bytes(text)
+        data = _as_bytes(text)
         return self.checked(residues_loops.translate(data, self.meanings(), False), data, line)
 
     def checked(self, letters: Letters, data: Octets, line: int) -> Block:
@@ -102,7 +112,7 @@ class Residues:
         return Block(list(compress(symbols, is_present)), codes, missing=missing)
 
 
-def as_bytes(text: str) -> Octets:
+def _as_bytes(text: str) -> Octets:
     return np.frombuffer(text.encode(errors="replace"), np.uint8)
 
 
@@ -115,15 +125,9 @@ def _holds(codes: Indices, code: int) -> bool:
     return code in codes[:_EARLY] or code in codes
 
 
-_REMARK = re.compile(r"[>;#].*")
-# A part starts on a new line, or within a run of letters that is too long to be in a name.
-_FASTA_CUT = rb"\n|[A-Za-z]{2000}"
-_CHANGED_BY_DECODING = b"\r\0\x1a"
-
-
 def read_fasta(file: File) -> Reading:
     openers = _record_openers(file.head)
-    residues = Residues.of(_REMARK.sub("", "\n".join(file.head)), file.options)
+    residues = _Residues.of(_REMARK.sub("", "\n".join(file.head)), file.options)
     blocks = partial(_fasta_blocks, residues, openers)
     corpus = Corpus(parts(file.text.split(_FASTA_CUT), blocks), size=file.size)
     return Reading(corpus, f"FASTA, {residues.name}")
@@ -136,7 +140,7 @@ def _record_openers(head: list[str]) -> str:
     return ">" if first == ">" else ">;"
 
 
-def _fasta_blocks(residues: Residues, openers: str, text: Text) -> Iterator[Block]:
+def _fasta_blocks(residues: _Residues, openers: str, text: Text) -> Iterator[Block]:
     meanings = residues.meanings(names=openers, comments=";#")
     line = 1
     in_remark = False
@@ -159,18 +163,13 @@ def _chunks(text: Text) -> Iterator[Octets]:
             num_plain += 1
         else:
             return
-    yield from map(as_bytes, islice(text.chunks(), num_plain, None))
-
-
-# Qualities may begin with "@" or "+" too, so a part starts only at a read of four lines.
-_FASTQ_CUT = rb"\n(?=@.*\n[A-Za-z]+\r?\n\+.*\n.*\n@)"
-_SHOWN_BYTES = 200
+    yield from map(_as_bytes, islice(text.chunks(), num_plain, None))
 
 
 def read_fastq(file: File) -> Reading:
-    first_reads = residues_loops.whole_reads(as_bytes("\n".join(file.head)))
+    first_reads = residues_loops.whole_reads(_as_bytes("\n".join(file.head)))
     sample = bytes(first_reads.letters).decode(errors="replace")
-    residues = Residues.of(sample or "".join(file.head[1:2]), file.options)
+    residues = _Residues.of(sample or "".join(file.head[1:2]), file.options)
     size = file.size and file.size // 2
     is_wrapped = re.search(r"\w\n\w", sample) is not None
     stretches = [file.text] if is_wrapped else file.text.split(_FASTQ_CUT)
@@ -178,13 +177,13 @@ def read_fastq(file: File) -> Reading:
     return Reading(corpus, f"FASTQ, {residues.name}")
 
 
-def _fastq_blocks(residues: Residues, text: Text) -> Iterator[Block]:
+def _fastq_blocks(residues: _Residues, text: Text) -> Iterator[Block]:
     meanings = residues.meanings()
     line = 1
-    waiting: list[Octets] = [as_bytes("")]  # first, what is left of a read that was unfinished
+    waiting: list[Octets] = [_as_bytes("")]  # first, what is left of a read that was unfinished
     pieces = text.pieces(lambda chunk: chunk.rfind("\n") + 1)
     for piece in chain(pieces, [""]):
-        waiting.append(as_bytes(piece))
+        waiting.append(_as_bytes(piece))
         if piece and sum(map(len, waiting)) < 2 * len(waiting[0]):
             continue  # so that a very long read is not scanned again for every piece
         data = np.concatenate(waiting)
@@ -207,12 +206,12 @@ def _damaged(data: Octets, line: int) -> LineError:
 
 
 def read_pir(file: File) -> Reading:
-    residues = Residues.of("".join(_letters(file.head)), file.options)
+    residues = _Residues.of("".join(_pir_letters(file.head)), file.options)
     corpus = Corpus(parts([file.text], partial(_pir_blocks, residues)), size=file.size)
     return Reading(corpus, f"PIR, {residues.name}")
 
 
-def _letters(lines: Iterable[str]) -> Iterator[str]:
+def _pir_letters(lines: Iterable[str]) -> Iterator[str]:
     """The letters on each line. Whatever stands between "*" and the next name is annotation."""
     is_description = False
     in_sequence = False
@@ -233,11 +232,11 @@ def _letters(lines: Iterable[str]) -> Iterator[str]:
             yield ""
 
 
-def _pir_blocks(residues: Residues, text: Text) -> Iterator[Block]:
+def _pir_blocks(residues: _Residues, text: Text) -> Iterator[Block]:
     batch: list[str] = []
     first_line = 1
     size = 0
-    for letters in _letters(line for _, line in text.lines()):
+    for letters in _pir_letters(line for _, line in text.lines()):
         batch.append(letters)
         size += len(letters) + 1
         if size >= BLOCK_SYMBOLS:

@@ -1,11 +1,14 @@
-"""The times of an event log: dates, clock times, durations or numbers.
+"""The times of an event log: dates, clock times, durations or numbers, and grids of periods.
 
-A column is read by shapes. The shape of a cell is its text with every digit as 0. A pattern is
-matched once for each shape, which shows where the fields are in all the cells that have it.
+A column is read by shapes. The shape of a cell is its text with every digit as 0, and a million
+dates have only a few. A pattern is matched once for each shape, which shows where the fields are
+in all the cells that have it, and the digits there are then read as arrays.
 
-Reading a column of times batch by batch, all in the same way.
+A `Clock` reads one column, batch by batch and all in the same way. 01/02/2024 is taken with the
+day first until some date shows otherwise, and is refused at the end if none has shown either.
 
-Putting dated events on a regular grid: the state in force at the end of each period.
+A `Period` puts the times on a regular grid, on which a case has the state that is in force at the
+end of each period.
 """
 
 import re
@@ -21,7 +24,7 @@ from skelchain.formats.tables.preview import Preview
 from skelchain.runtime.errors import SkelchainError
 from skelchain.trees.arrays import AnyArray, Integers, Mask, Octets, Pointers, Weights
 
-DAY = 86_400
+_DAY = 86_400
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _TO_ZEROS = bytes.maketrans(b"123456789", b"000000000")
 # An int64 holds every number of this many digits.
@@ -40,18 +43,26 @@ _DATE = (
 _PACKED_CLOCK = (
     rf"(?:[t ](?P<hour>00)(?::?(?P<minute>00)(?::?(?P<second>00){_FRACTION})?)?{_ZONE})?"
 )
-_PATTERNS = [
-    re.compile(pattern, re.ASCII)
-    for pattern in (
-        rf"(?P<sign>-)?(?:(?P<days>0{{1,9}}) days?,? +\+?)?(?P<hour>0{{1,9}}){_CLOCK}",
-        rf"{_DATE}(?:(?:,? +|[t:])(?P<hour>00?){_CLOCK})?",
-        rf"(?P<year>0000)(-?)(?P<month>00)\2(?P<day>00){_PACKED_CLOCK}",
-        rf"(?P<year>0000)-?w(?P<week>00)(?:-?(?P<weekday>0))?{_PACKED_CLOCK}",
-        r"(?P<year>0000)(?:-(?P<month>00)|[- ]?q(?P<quarter>0))",
-        r"(?P<month>[a-z]{3,9})[- ](?P<year>0000)",
-    )
-]
-_NUMBER = re.compile(rf"(?P<sign>-)?(?P<whole>0{{1,{_MOST_DIGITS + 1}}})(?:\.(?P<fraction>0*))?")
+_PATTERNS = (
+    rf"(?P<sign>-)?(?:(?P<days>0{{1,9}}) days?,? +\+?)?(?P<hour>0{{1,9}}){_CLOCK}",
+    rf"{_DATE}(?:(?:,? +|[t:])(?P<hour>00?){_CLOCK})?",
+    rf"(?P<year>0000)(-?)(?P<month>00)\2(?P<day>00){_PACKED_CLOCK}",
+    rf"(?P<year>0000)-?w(?P<week>00)(?:-?(?P<weekday>0))?{_PACKED_CLOCK}",
+    r"(?P<year>0000)(?:-(?P<month>00)|[- ]?q(?P<quarter>0))",
+    r"(?P<month>[a-z]{3,9})[- ](?P<year>0000)",
+)
+_NUMBER = rf"(?P<sign>-)?(?P<whole>0{{1,{_MOST_DIGITS + 1}}})(?:\.(?P<fraction>0*))?"
+
+# The whole part of a larger number is cut to this, and the rest goes to its fraction.
+_LARGEST_WHOLE = 2.0**63 - 1024
+
+_SECONDS_IN = {"second": 1, "minute": 60, "hour": 3600, "day": _DAY, "week": 7 * _DAY}
+_MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
+_PERIOD = r"([1-9][0-9]{0,8})? *([a-z]+?)s?"
+# So that 0.3 is in the fourth period of 0.1, though 0.3 / 0.1 is a little under 3.
+_SLACK = 1e-9
+# Numbers in this range that are counted by the year are years.
+_YEARS = range(1000, 3000)
 
 
 class Times(NamedTuple):
@@ -63,7 +74,7 @@ class Times(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Shape:
+class _Shape:
     """The cells at `rows`, which are the same but for their digits. `text` is in lower case."""
 
     text: str
@@ -90,7 +101,7 @@ class Shape:
         return np.divide(self.digits(match, "fraction"), 10.0**length)
 
 
-def shapes_of(cells: Strings) -> list[Shape]:
+def _shapes_of(cells: Strings) -> list[_Shape]:
     data = cells.joined(b"\0")
     zeroed = np.frombuffer(data.tobytes().translate(_TO_ZEROS), np.uint8)
     ends = np.cumsum(cells.lengths + 1) - 1
@@ -98,11 +109,11 @@ def shapes_of(cells: Strings) -> list[Shape]:
     codes = outlines.labels().codes
     order = np.argsort(codes, kind="stable")
     groups = np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
-    return [Shape(outlines[rows[0]].lower(), rows, data, outlines.starts[rows]) for rows in groups]
+    return [_Shape(outlines[rows[0]].lower(), rows, data, outlines.starts[rows]) for rows in groups]
 
 
 @dataclass(frozen=True, eq=False)
-class Moments:
+class _Moments:
     """The times of one shape. `kind` is "date" or "clock", and `is_valid` marks those that exist.
 
     `is_day_first` says that the shape is used with the day first only, as 31.01.2024 is.
@@ -115,9 +126,13 @@ class Moments:
     is_day_first: bool
 
 
-def read_moments(shape: Shape, order: str) -> Moments | None:
+def _match(outline: str) -> re.Match[str] | None:
+    return next(filter(None, (re.fullmatch(p, outline, re.ASCII) for p in _PATTERNS)), None)
+
+
+def _read_moments(shape: _Shape, order: str) -> _Moments | None:
     """`order` matters only for a date that is all digits and does not begin with the year."""
-    match = next(filter(None, (pattern.fullmatch(shape.text) for pattern in _PATTERNS)), None)
+    match = _match(shape.text)
     if match is None:
         return None
     fields = match.groupdict()
@@ -134,17 +149,17 @@ def read_moments(shape: Shape, order: str) -> Moments | None:
     if is_date:
         days, exists = _days(shape, match, order)
         is_valid &= exists & (hour <= 24)
-        times = Times(seconds + DAY * days, shape.fraction(match))
+        times = Times(seconds + _DAY * days, shape.fraction(match))
     elif fields["days"]:  # as Python writes it, "-1 day, 23:00:00" is an hour before zero
         days = shape.digits(match, "days") * (-1 if fields["sign"] else 1)
-        times = Times(seconds + DAY * days, shape.fraction(match))
+        times = Times(seconds + _DAY * days, shape.fraction(match))
     else:
         times = _signed(Times(seconds, shape.fraction(match)), bool(fields["sign"]))
     kind = "date" if is_date else "clock"
-    return Moments(times, is_valid, kind, bool(fields.get("zone")), fields.get("between") == ".")
+    return _Moments(times, is_valid, kind, bool(fields.get("zone")), fields.get("between") == ".")
 
 
-def _days(shape: Shape, match: re.Match[str], order: str) -> tuple[Integers, Mask]:
+def _days(shape: _Shape, match: re.Match[str], order: str) -> tuple[Integers, Mask]:
     """The days since 1970, and whether each date exists."""
     fields = match.groupdict()
     if "a" not in fields:
@@ -169,18 +184,18 @@ def _days(shape: Shape, match: re.Match[str], order: str) -> tuple[Integers, Mas
     exists &= days < first_days[months - months.min() + 1]
     if fields.get("week"):  # week 1 is the one with 4 January
         week = shape.digits(match, "week")
-        days = monday_before(days + 3) + 7 * (week - 1) + shape.digits(match, "weekday", 1) - 1
+        days = _monday_before(days + 3) + 7 * (week - 1) + shape.digits(match, "weekday", 1) - 1
     return days, exists
 
 
-def monday_before(days: Integers) -> Integers:
+def _monday_before(days: Integers) -> Integers:
     """The Monday of the week of each day since 1 January 1970, which was a Thursday."""
     return np.asarray(days - (days + 3) % 7)
 
 
-def read_numbers(shape: Shape) -> Times | None:
+def _read_numbers(shape: _Shape) -> Times | None:
     """The exact values of a shape such as -12.5, if an int64 holds them."""
-    match = _NUMBER.fullmatch(shape.text)
+    match = re.fullmatch(_NUMBER, shape.text)
     if match is None:
         return None
     whole = shape.digits(match, "whole")
@@ -199,15 +214,11 @@ def _signed(times: Times, is_negative: bool) -> Times:
 def is_date(cell: str) -> bool:
     """Whether the cell is a date or a clock time."""
     outline = cell.encode(errors="replace").translate(_TO_ZEROS).decode().lower()
-    if not any(pattern.fullmatch(outline) for pattern in _PATTERNS) or is_number(cell):
+    if "0" not in outline or is_number(cell) or not _match(outline):
         return False
-    (shape,) = shapes_of(Strings.of([cell]))
-    readings = (read_moments(shape, order) for order in ("dmy", "mdy"))
+    (shape,) = _shapes_of(Strings.of([cell]))
+    readings = (_read_moments(shape, order) for order in ("dmy", "mdy"))
     return any(moments and moments.is_valid[0] for moments in readings)
-
-
-# The whole part of a larger number is cut to this, and the rest goes to its fraction.
-_LARGEST_WHOLE = 2.0**63 - 1024
 
 
 class MonthFirst(Exception):
@@ -237,7 +248,7 @@ class Clock:
             return self._typed(column)
         times = Times(np.zeros(len(column), np.int64), np.zeros(len(column)))
         read_shape = self._numbers if self.kind == "number" else self._moments
-        for shape in shapes_of(column):
+        for shape in _shapes_of(column):
             found = read_shape(shape, column.take(shape.rows), lines[shape.rows])
             times.whole[shape.rows] = found.whole
             times.fraction[shape.rows] = found.fraction
@@ -257,10 +268,10 @@ class Clock:
             return Times(values.astype(np.int64), np.zeros(len(values)))
         if values.dtype.kind == "u" and values.max() < _LARGEST_WHOLE:
             return self._typed(values.astype(np.int64))
-        return _split(values.astype(float))
+        return _whole_and_fraction(values.astype(float))
 
-    def _numbers(self, shape: Shape, cells: Strings, lines: Integers) -> Times:
-        exact = read_numbers(shape) if self.mark == "." or "." not in shape.text else None
+    def _numbers(self, shape: _Shape, cells: Strings, lines: Integers) -> Times:
+        exact = _read_numbers(shape) if self.mark == "." or "." not in shape.text else None
         if exact is not None:
             return exact
         if not is_number(cells[0].strip()):
@@ -268,16 +279,18 @@ class Clock:
         labels = cells.labels()
         first_lines = lines[np.unique(labels.codes, return_index=True)[1]].tolist()
         pairs = zip(first_lines, labels.texts, strict=True)
-        return _split(np.array([number(*pair, self.mark) for pair in pairs])[labels.codes])
+        return _whole_and_fraction(
+            np.array([number(*pair, self.mark) for pair in pairs])[labels.codes]
+        )
 
-    def _moments(self, shape: Shape, cells: Strings, lines: Integers) -> Times:
-        first = read_moments(shape, self.orders[0])
+    def _moments(self, shape: _Shape, cells: Strings, lines: Integers) -> Times:
+        first = _read_moments(shape, self.orders[0])
         self.kind = self.kind or (first.kind if first else None)
         if first is None or first.kind != self.kind:
             raise _unreadable(cells, lines, 0)
         self._check_zone(first, cells[0], int(lines[0]))
         may_differ = len(self.orders) > 1 and not shape.text.startswith("0000")
-        second = (read_moments(shape, self.orders[1]) if may_differ else None) or first
+        second = (_read_moments(shape, self.orders[1]) if may_differ else None) or first
         if not first.is_valid.all():
             if second.is_valid.all():
                 raise MonthFirst
@@ -292,7 +305,7 @@ class Clock:
                 self.doubts.append(LineError(int(lines[row]), f"{message}; {advice}"))
         return first.times
 
-    def _check_zone(self, moments: Moments, text: str, line: int) -> None:
+    def _check_zone(self, moments: _Moments, text: str, line: int) -> None:
         self.first = self.first or (text, moments.has_zone)
         if moments.has_zone != self.first[1]:
             raise LineError(
@@ -302,7 +315,7 @@ class Clock:
             )
 
 
-def _split(values: Weights) -> Times:
+def _whole_and_fraction(values: Weights) -> Times:
     whole = np.clip(np.floor(values), -_LARGEST_WHOLE, _LARGEST_WHOLE)
     return Times(whole.astype(np.int64), values - whole)
 
@@ -313,15 +326,6 @@ def _unreadable(cells: Strings, lines: Integers, row: int) -> LineError:
         f"cannot read the time {cells[row]!r:.60} in the same way as the others; "
         "write it as 2024-01-31 14:30",
     )
-
-
-_SECONDS = {"second": 1, "minute": 60, "hour": 3600, "day": DAY, "week": 7 * DAY}
-_MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
-_LENGTH = re.compile(r"([1-9][0-9]{0,8})? *([a-z]+?)s?")
-# So that 0.3 is in the fourth period of 0.1, though 0.3 / 0.1 is a little under 3.
-_SLACK = 1e-9
-# Numbers in this range that are counted by the year are years.
-_YEARS = range(1000, 3000)
 
 
 @dataclass(frozen=True)
@@ -339,10 +343,10 @@ class Period:
         """
         if is_number(text) and number(0, text) > 0:
             return cls(number(0, text), "")
-        match = _LENGTH.fullmatch(text.strip().lower())
-        if not match or match[2] not in _SECONDS | _MONTHS_IN:
+        match = re.fullmatch(_PERIOD, text.strip().lower())
+        if not match or match[2] not in _SECONDS_IN | _MONTHS_IN:
             raise SkelchainError(
-                f"every must be one of {', '.join(_SECONDS | _MONTHS_IN)}, several such as "
+                f"every must be one of {', '.join(_SECONDS_IN | _MONTHS_IN)}, several such as "
                 f"'6 months', or a positive number, not {text!r:.40}"
             )
         return cls(int(match[1] or 1), match[2])
@@ -365,9 +369,9 @@ class Period:
             months = times.whole.astype("datetime64[s]").astype("datetime64[M]").astype(np.int64)
             periods = (months + 12 * 1970) // _MONTHS_IN[self.unit]
         elif self.unit == "week" and kind == "date":
-            periods = monday_before(times.whole // DAY) // 7
+            periods = _monday_before(times.whole // _DAY) // 7
         else:
-            periods = times.whole // _SECONDS[self.unit]
+            periods = times.whole // _SECONDS_IN[self.unit]
         return periods // int(self.count)
 
     def _of_numbers(self, times: Times) -> Integers:

@@ -1,52 +1,195 @@
-"""A wide table: a row for each subject, an id first, then a column for each time step.
+"""Tables with a symbol in each cell: a sequence along each row, or one down a column.
 
-Telling the time steps of a wide table from columns such as sex or age that stand beside them.
+A wide table has a row for each subject, perhaps an id first, and a column for each time step. It
+often has columns such as sex or age as well, and reading one as a step would add transitions that
+never happened. So a column that is unlike the others, in its name or in its values, is refused
+until the user names the steps.
 
-One sequence down a column: one symbol a line, with or without a header.
+A table with only one column, besides its ids, is one sequence from top to bottom. Neither kind has
+a mark, so a header and ids are told by how they differ from the cells below and beside them.
 """
 
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
-from skelchain.counting.corpus import Block, Corpus
+from skelchain.counting.corpus import Block
 from skelchain.formats.cells import is_fractional, is_number, is_whole, mixes_floats, unfloated
 from skelchain.formats.file import Reading
 from skelchain.formats.registry import Claim, Strength
-from skelchain.formats.sequences.blocks import (
-    Sequences,
+from skelchain.formats.sequences.blocks import Sequences, token_block
+from skelchain.formats.sequences.rows import (
+    RowLayout,
     WeightColumns,
-    column_total,
-    parts,
-    token_block,
+    read_rows,
+    table_corpus,
     value_column,
 )
 from skelchain.formats.tables.batches import Batch, LabelColumn, Vocabulary, without_padding
-from skelchain.formats.tables.preview import SYMBOLS, Preview, Sheet, age, is_id, key
+from skelchain.formats.tables.headings import SYMBOLS, age, is_id, key
+from skelchain.formats.tables.preview import Preview, Sheet
 from skelchain.runtime.errors import SkelchainError, warn
 from skelchain.trees.arrays import owners
 
-_NUMBERED = re.compile(r"(\D*)(\d{1,9})")
+_NUMBERED = r"(\D*)(\d{1,9})"
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 # Names without a number that still tell a time.
-_MOMENT = re.compile(
+_MOMENT = (
     r"(?<![a-z])(?:start|first|init|initial|base|baseline|begin|origin|entry|pre|now|current|post"
     r"|last|final|end|exit|outcome|follow|followup)(?![a-z])|^(?:t|from|to)$"
 )
-_COVARIATE = re.compile(
+_COVARIATE = (
     r"sex|gender|male|female|age|group|cohort|treatment|arm|region|country|race|ethnicity|site"
 )
 
+_DIGITS = "0123456789"
 
-def is_numbered(name: str) -> bool:
+# Cells of at most this mean length are symbols, and those over the next seldom are.
+_SHORT_CELL = 4
+_LONG_CELL = 12
+
+
+def claim_wide(table: Preview) -> Claim | None:
+    if table.width == 1:
+        return None
+    body = table.body(_has_header(table))
+    has_steps = body.width > 2 if _has_ids(body) else bool(body.names)
+    return Claim("wide", Strength.SHAPE, "a sequence in each row") if has_steps else None
+
+
+def _has_header(table: Preview) -> bool:
+    """Whether the top row spans the table, and is made of names and not of states."""
+    top = table.top
+    if len(table.sample) < 2 or len(top) < max(table.width - 1, 2) or len(set(top)) < len(top):
+        return False
+    ids = table.values(0)[1:]
+    if not top[0] and all(ids) and len(set(ids)) == len(ids) > 1:
+        return True
+    counts_columns = table.width > 2 and top == list(map(str, range(table.width)))
+    if counts_columns and not all(name in table.below for name in top):  # as pandas names them
+        return True
+    steps = top[1:]
+    if len(steps) > 1 and all(is_whole(name) and len(name) < 9 for name in steps):
+        rise = list(map(int, steps)) == list(range(int(steps[0]), int(steps[0]) + len(steps)))
+        are_new = sum(name not in table.below for name in steps) > max(len(steps) / 3, 2)
+        return rise and len(top) == table.width and (are_new or is_id(top[0]))
+    not_numbered = [name for name in top if not _is_numbered(name) or name in table.below]
+    if len(not_numbered) == 1 and not_numbered[0] and is_id(not_numbered[0]):
+        return True
+    if not table.top_is_unique:
+        return False
+    states = {text for _, cells in table.sample[1:] for text in cells[1:] if text}
+    if is_id(top[0]):
+        return True
+    if not states:
+        return False
+    if all(map(_is_numbered, steps)) and not any(map(_is_numbered, states)):
+        return True
+    if not any(map(is_number, top)) and (all(map(is_number, states)) or all(map(is_number, ids))):
+        return True
+    states_repeat = 2 * len(states) <= table.below.total() - len(ids)
+    num_full = sum(len(cells) == table.width for _, cells in table.sample)
+    return states_repeat and 2 * num_full > len(table.sample)
+
+
+def _is_numbered(name: str) -> bool:
     return any(map(str.isdigit, name))
 
 
-def check_steps(table: Preview, steps: list[int]) -> None:
+def _has_ids(table: Preview) -> bool:
+    """Whether the first column of a table without its header names the rows."""
+    if table.names and is_id(table.names[0]):
+        return True
+    stems = [name.rstrip(_DIGITS) for name in table.names[:2] if name[-1:].isdigit()]
+    if len(stems) == 2 and stems[0] == stems[1]:
+        return False
+    ids = table.values(0)
+    states = {text for _, cells in table.sample for text in cells[1:]}
+    if len(set(ids)) < len(ids) or len(ids) < 2 or not states:
+        return False
+    if table.names:
+        return states.isdisjoint(ids) or len(ids) > 2 * len(states)
+    stem, *other_stems = {text.rstrip(_DIGITS) for text in ids}
+    has_own_stem = bool(stem) and not other_stems and not any(s.startswith(stem) for s in states)
+    are_apart = states.isdisjoint(ids) and (has_own_stem or not any(map(_is_numbered, states)))
+    return all(map(_is_numbered, ids)) and (are_apart or len(ids) > max(2 * len(states), 9))
+
+
+@dataclass(frozen=True)
+class _WideLayout(RowLayout):
+    """The steps are in `columns`. Where `is_ragged`, a row may go on past the last of them."""
+
+    columns: list[int]
+    is_ragged: bool
+    has_floats: bool
+
+    def steps(self, batch: Batch) -> Sequences:
+        if self.is_ragged:
+            text = batch.as_text()
+            columns = np.arange(len(text.cells)) - text.ptr[owners(text.ptr)]
+            return Sequences(*text.chosen(columns >= self.columns[0]))
+        vocabulary = Vocabulary()
+        codes = np.column_stack([vocabulary.codes(batch.strings(i)) for i in self.columns])
+        ptr = np.arange(len(batch) + 1) * len(self.columns)
+        return Sequences(ptr, vocabulary.labels(codes.ravel()))
+
+    def finished(self, sequences: Sequences) -> Sequences:
+        """Missing values at the end of a row are padding too."""
+        sequences = sequences.without_padding()
+        return sequences.renamed(unfloated) if self.has_floats else sequences
+
+
+def read_wide(table: Preview) -> Reading:
+    options = table.options
+    table = table.body(table.mentions_names() or _has_header(table))
+    weights = WeightColumns.of(table)
+    valued = value_column(table, weights)
+    steps = _chosen_steps(table) or _time_steps(table, {*weights.columns, valued})
+    missing = options.markers()
+    states = [set(table.values(i)) - missing for i in steps]
+    if {"%", "*"} & set().union(*states) and options.missing is None:
+        warn("* and % were read as states; if they mark gaps, as in TraMineR, give --missing '*,%'")
+    layout = _WideLayout(
+        columns=steps,
+        is_ragged=not (table.names or options.columns or weights.columns),
+        most_cells=len(table.names) or None,
+        has_floats=mixes_floats(states),
+        weights=weights,
+        missing=missing,
+        null_outcomes=_null_outcomes(table, steps),
+    )
+    what = f"a sequence in each row, from {table.label(steps[0])} to {table.label(steps[-1])}"
+    return read_rows(table, layout, what)
+
+
+def _chosen_steps(table: Preview) -> list[int]:
+    steps: list[int] = []
+    for given in table.options.columns:
+        if ".." not in given or given in table.names:
+            steps.append(table.column(given))
+            continue
+        first, _, last = given.partition("..")
+        low = table.column(first or "1")
+        high = table.column(last) if last else table.width - 1
+        steps += range(low, high + 1) if low <= high else range(low, high - 1, -1)
+    return steps
+
+
+def _time_steps(table: Preview, taken: set[int | None]) -> list[int]:
+    """Every column but the ids and those that are `taken`."""
+    skipped = {*taken, *table.named({"id"})}
+    steps = [i for i in range(_has_ids(table), table.width) if i not in skipped]
+    if not steps:
+        raise SkelchainError(f"choose the time steps with --columns; {table.choices()}")
+    _check_steps(table, steps)
+    return steps
+
+
+def _check_steps(table: Preview, steps: list[int]) -> None:
     """Refuse a column that is unlike the other `steps` in its values or in its name."""
     if len(steps) < 2:
         return
@@ -55,7 +198,7 @@ def check_steps(table: Preview, steps: list[int]) -> None:
         _warn_of_own_values(table, states)
         return
     names = {i: table.names[i] for i in steps if i < len(table.names)}
-    unnumbered = [i for i, name in names.items() if not is_numbered(name)]
+    unnumbered = [i for i, name in names.items() if not _is_numbered(name)]
     columns_with = defaultdict(set)
     for i in set(steps).difference(unnumbered) or steps:
         for state in states[i]:
@@ -68,7 +211,7 @@ def check_steps(table: Preview, steps: list[int]) -> None:
     for i in _named_unlike_the_rest(names):
         raise _not_a_step(table, i, "is not named like the other columns")
     for i in unnumbered:
-        if _COVARIATE.fullmatch(names[i].casefold()):
+        if re.fullmatch(_COVARIATE, names[i].casefold()):
             raise _not_a_step(table, i, "is the name of a covariate")
     _warn_of_order(table, names)
     if len(unnumbered) == len(steps):
@@ -80,7 +223,7 @@ def check_steps(table: Preview, steps: list[int]) -> None:
 
 def _warn_of_order(table: Preview, names: dict[int, str]) -> None:
     """Columns that were sorted by name go t1, t10, t2. Lags are right to count down."""
-    numbered = {i: _NUMBERED.fullmatch(name) for i, name in names.items()}
+    numbered = {i: re.fullmatch(_NUMBERED, name) for i, name in names.items()}
     for (before, earlier), (after, later) in pairwise(numbered.items()):
         if not (earlier and later and earlier[1] == later[1]) or age(names[after]):
             continue
@@ -94,19 +237,19 @@ def _warn_of_order(table: Preview, names: dict[int, str]) -> None:
 
 def _named_unlike_the_rest(names: dict[int, str]) -> list[int]:
     """Where some names differ only in their numbers or months, those that stand alone."""
-    patterns = {i: _pattern(name) for i, name in names.items()}
+    patterns = {i: _name_pattern(name) for i, name in names.items()}
     counts = Counter(patterns.values())
     if not any(count > 1 and "#" in pattern for pattern, count in counts.items()):
         return []
     alone = [i for i, pattern in patterns.items() if counts[pattern] == 1]
-    return [i for i in alone if not _MOMENT.search(_words_of(names[i]))]
+    return [i for i in alone if not re.search(_MOMENT, _words_of(names[i]))]
 
 
 def _words_of(name: str) -> str:
     return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold()
 
 
-def _pattern(name: str) -> str:
+def _name_pattern(name: str) -> str:
     numbered = re.sub(rf"\d+(?:st|nd|rd|th)?|(?<![a-z]){_MONTH}", "#", name.casefold())
     return re.sub(r"[^\w#]|_", "", numbered)
 
@@ -127,157 +270,6 @@ def _warn_of_own_values(table: Preview, states: dict[int, set[str]]) -> None:
             f"{table.label(first)} was taken for a time step, though no later one has its "
             f"{min(own)!r:.40}; confirm with --format wide, or give --columns first..last"
         )
-
-
-_DIGITS = "0123456789"
-
-
-def claim_wide(table: Preview) -> Claim | None:
-    if table.width == 1:
-        return None
-    body = table.body(has_header(table))
-    has_steps = body.width > 2 if has_ids(body) else bool(body.names)
-    return Claim("wide", Strength.SHAPE, "a sequence in each row") if has_steps else None
-
-
-def has_header(table: Preview) -> bool:
-    """Whether the top row spans the table, and is made of names and not of states."""
-    top = table.top
-    if len(table.sample) < 2 or len(top) < max(table.width - 1, 2) or len(set(top)) < len(top):
-        return False
-    ids = table.values(0)[1:]
-    if not top[0] and all(ids) and len(set(ids)) == len(ids) > 1:
-        return True
-    counts_columns = table.width > 2 and top == list(map(str, range(table.width)))
-    if counts_columns and not all(name in table.below for name in top):  # as pandas names them
-        return True
-    steps = top[1:]
-    if len(steps) > 1 and all(is_whole(name) and len(name) < 9 for name in steps):
-        rise = list(map(int, steps)) == list(range(int(steps[0]), int(steps[0]) + len(steps)))
-        are_new = sum(name not in table.below for name in steps) > max(len(steps) / 3, 2)
-        return rise and len(top) == table.width and (are_new or is_id(top[0]))
-    not_numbered = [name for name in top if not is_numbered(name) or name in table.below]
-    if len(not_numbered) == 1 and not_numbered[0] and is_id(not_numbered[0]):
-        return True
-    if not table.top_is_unique:
-        return False
-    states = {text for _, cells in table.sample[1:] for text in cells[1:] if text}
-    if is_id(top[0]):
-        return True
-    if not states:
-        return False
-    if all(map(is_numbered, steps)) and not any(map(is_numbered, states)):
-        return True
-    if not any(map(is_number, top)) and (all(map(is_number, states)) or all(map(is_number, ids))):
-        return True
-    states_repeat = 2 * len(states) <= table.below.total() - len(ids)
-    num_full = sum(len(cells) == table.width for _, cells in table.sample)
-    return states_repeat and 2 * num_full > len(table.sample)
-
-
-def has_ids(table: Preview) -> bool:
-    """Whether the first column of a table without its header names the rows."""
-    if table.names and is_id(table.names[0]):
-        return True
-    stems = [name.rstrip(_DIGITS) for name in table.names[:2] if name[-1:].isdigit()]
-    if len(stems) == 2 and stems[0] == stems[1]:
-        return False
-    ids = table.values(0)
-    states = {text for _, cells in table.sample for text in cells[1:]}
-    if len(set(ids)) < len(ids) or len(ids) < 2 or not states:
-        return False
-    if table.names:
-        return states.isdisjoint(ids) or len(ids) > 2 * len(states)
-    stem, *other_stems = {text.rstrip(_DIGITS) for text in ids}
-    has_own_stem = bool(stem) and not other_stems and not any(s.startswith(stem) for s in states)
-    are_apart = states.isdisjoint(ids) and (has_own_stem or not any(map(is_numbered, states)))
-    return all(map(is_numbered, ids)) and (are_apart or len(ids) > max(2 * len(states), 9))
-
-
-@dataclass(frozen=True)
-class _Layout:
-    """`steps` are the columns to read. Where `is_ragged`, a row may go on past the last of them."""
-
-    steps: list[int]
-    is_ragged: bool
-    most_cells: int | None
-    has_floats: bool
-    weights: WeightColumns
-    missing: frozenset[str]
-    null_outcomes: frozenset[str]
-
-    def blocks(self, sheet: Sheet) -> Iterator[Block]:
-        return sheet.mapped(self._block)
-
-    def _block(self, batch: Batch) -> Block:
-        if self.most_cells is not None:
-            batch.check_width(self.most_cells)
-        sequences = self._sequences(batch).without_padding()
-        sequences = sequences.with_gaps(self.missing, self.null_outcomes).without_padding()
-        if self.has_floats:
-            sequences = sequences.renamed(unfloated)
-        return self.weights.block(batch, sequences)
-
-    def _sequences(self, batch: Batch) -> Sequences:
-        if self.is_ragged:
-            text = batch.as_text()
-            columns = np.arange(len(text.cells)) - text.ptr[owners(text.ptr)]
-            return Sequences(*text.chosen(columns >= self.steps[0]))
-        vocabulary = Vocabulary()
-        codes = np.column_stack([vocabulary.codes(batch.strings(i)) for i in self.steps])
-        ptr = np.arange(len(batch) + 1) * len(self.steps)
-        return Sequences(ptr, vocabulary.labels(codes.ravel()))
-
-
-def read_wide(table: Preview) -> Reading:
-    options = table.options
-    table = table.body(table.mentions_names() or has_header(table))
-    weights = WeightColumns.of(table)
-    valued = value_column(table, weights)
-    steps = _chosen(table) or _time_steps(table, {*weights.columns, valued})
-    missing = options.markers()
-    states = [set(table.values(i)) - missing for i in steps]
-    if {"%", "*"} & set().union(*states) and options.missing is None:
-        warn("* and % were read as states; if they mark gaps, as in TraMineR, give --missing '*,%'")
-    layout = _Layout(
-        steps,
-        is_ragged=not (table.names or options.columns or weights.columns),
-        most_cells=len(table.names) or None,
-        has_floats=mixes_floats(states),
-        weights=weights,
-        missing=missing,
-        null_outcomes=_null_outcomes(table, steps),
-    )
-    corpus = Corpus(parts(table.sheet.split(), layout.blocks), ends=weights.ends, size=table.size)
-    what = f"a sequence in each row, from {table.label(steps[0])} to {table.label(steps[-1])}"
-    what += weights.note
-    if valued is not None:
-        corpus = replace(corpus, outcome_value=column_total(table, valued))
-        what += f", value in {table.label(valued)}"
-    return Reading(corpus, table.described(what))
-
-
-def _chosen(table: Preview) -> list[int]:
-    steps: list[int] = []
-    for given in table.options.columns:
-        if ".." not in given or given in table.names:
-            steps.append(table.column(given))
-            continue
-        first, _, last = given.partition("..")
-        low = table.column(first or "1")
-        high = table.column(last) if last else table.width - 1
-        steps += range(low, high + 1) if low <= high else range(low, high - 1, -1)
-    return steps
-
-
-def _time_steps(table: Preview, taken: set[int | None]) -> list[int]:
-    """Every column but the ids and those that are `taken`."""
-    skipped = {*taken, *table.named({"id"})}
-    steps = [i for i in range(has_ids(table), table.width) if i not in skipped]
-    if not steps:
-        raise SkelchainError(f"choose the time steps with --columns; {table.choices()}")
-    check_steps(table, steps)
-    return steps
 
 
 def _null_outcomes(table: Preview, steps: list[int]) -> frozenset[str]:
@@ -302,17 +294,12 @@ def _null_outcomes(table: Preview, steps: list[int]) -> frozenset[str]:
     return outcomes
 
 
-# Cells of at most this mean length are symbols, and those over the next seldom are.
-_SHORT = 4
-_LONG = 12
-
-
 def column_claims(table: Preview) -> list[Claim]:
     """A table of one column, or of ids and one column."""
     if table.width == 1:
         return claims_on(table, 0)
-    body = table.body(has_header(table))
-    return claims_on(table, 1) if body.width == 2 and has_ids(body) else []
+    body = table.body(_has_header(table))
+    return claims_on(table, 1) if body.width == 2 and _has_ids(body) else []
 
 
 def claims_on(table: Preview, column: int) -> list[Claim]:
@@ -320,10 +307,10 @@ def claims_on(table: Preview, column: int) -> list[Claim]:
     cells = [text for text in table.values(column)[1:] if text]
     kinds = set(cells)
     length = sum(map(len, kinds)) / max(len(kinds), 1)
-    are_varied = len(kinds) > len(cells) * (0.5 if length > _LONG else 0.9)
+    are_varied = len(kinds) > len(cells) * (0.5 if length > _LONG_CELL else 0.9)
     flag = f"--columns {column + 1}"
     found = [Claim("column", Strength.SHAPE, "one symbol in each cell", f"{flag} --format column")]
-    if len(kinds) > 1 and length > _SHORT and are_varied and not any(map(is_number, kinds)):
+    if len(kinds) > 1 and length > _SHORT_CELL and are_varied and not any(map(is_number, kinds)):
         reading = "a whole sequence in each cell"
         found.append(Claim("paths", Strength.SHAPE, reading, f"--format paths {flag}"))
     return found
@@ -356,7 +343,7 @@ class _ColumnLayout:
 
 def read_column(table: Preview) -> Reading:
     given = table.options.columns
-    table = table.body(table.mentions_names() or _has_header(table))
+    table = table.body(table.mentions_names() or _column_has_header(table))
     if len(given) > 1 or (not given and table.width > 2):
         raise SkelchainError(f"choose one column with --columns; {table.choices()}")
     column = table.column(given[0]) if given else table.width - 1
@@ -367,9 +354,8 @@ def read_column(table: Preview) -> Reading:
             "are neither a sequence of symbols nor a transition matrix; bin them into states"
         )
     layout = _ColumnLayout(column, table.width, _spacing(table), table.options.markers())
-    corpus = Corpus(parts(table.sheet.split(), layout.blocks), size=table.size)
     where = f" under {table.label(column)}" if table.names or table.width > 1 else ""
-    return Reading(corpus, table.described(f"one symbol a line{where}"))
+    return Reading(table_corpus(table, layout.blocks), table.described(f"one symbol a line{where}"))
 
 
 def _spacing(table: Preview) -> int:
@@ -378,12 +364,12 @@ def _spacing(table: Preview) -> int:
     return min(distances) if len(distances) > 3 and table.sheet.text else 1
 
 
-def _has_header(table: Preview) -> bool:
+def _column_has_header(table: Preview) -> bool:
     options = table.options
     if options.header is not None or len(table.sample) < 2:
         return False
     if table.width > 1:
-        return not table.top[0] or has_header(table)
+        return not table.top[0] or _has_header(table)
     name = table.top[0]
     if name in table.below or name in options.declared() or name in options.markers():
         return False

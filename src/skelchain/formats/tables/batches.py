@@ -1,8 +1,13 @@
-"""Some thousands of rows of a table, read by column. Typed columns keep their type.
+"""The cells of a table, some thousands of rows at a time and with no Python object for any.
 
-Many strings in one array of bytes, so that a cell costs no Python object.
+A file of a million rows has too many cells to look at one by one, but few distinct ones. So a
+column of text is `Strings`, which are places in one array of bytes. A `Vocabulary` numbers them,
+and gives a `LabelColumn`: a code for each cell, and each distinct text once. Whatever needs Python,
+such as tidying a label or reading 25%, is then done once for each distinct text.
 
-The numbers in a column, all at once. Only one that is unusual is looked at by itself.
+A `Batch` holds the rows, and knows the line of each for messages. Text comes row by row, as a
+`TextBatch`. Frames and Parquet come column by column, as a `ColumnBatch`, whose numbers and times
+keep their type and so their precision. `amounts` reads the numbers in a column of either kind.
 """
 
 from abc import ABC, abstractmethod
@@ -12,14 +17,15 @@ from dataclasses import dataclass, field
 from datetime import date, time, timedelta
 from itertools import chain, count, islice, pairwise
 from json import dumps
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from skelchain.formats.cells import amount
 from skelchain.formats.file import composed
 from skelchain.formats.source import LineError
-from skelchain.formats.tables import cell_loops
+from skelchain.formats.tables import decimal_loops, numbering_loops, split_loops
 from skelchain.trees.arrays import (
     AnyArray,
     Codes,
@@ -33,13 +39,22 @@ from skelchain.trees.arrays import (
     pointers,
 )
 
+Whole = TypeVar("Whole", bound=np.integer[Any])
+
 # No text holds it, so it can stand between strings.
 _NUL = "\0"
+
+# The line of a row, and its cells up to the last one that is filled.
+Row = tuple[int, list[str]]
+
+BATCH_CELLS = 2**18
+# Every whole number below this is exact as a float.
+_EXACT_FLOATS = 1e16
 
 
 @dataclass(frozen=True, eq=False)
 class Strings:
-    """String i is the UTF-8 in data[starts[i]:ends[i]]. Positions are int64."""
+    """String i is the UTF-8 in data[starts[i]:ends[i]]."""
 
     data: Octets
     starts: Pointers
@@ -84,13 +99,13 @@ class Strings:
         """In bytes."""
         return np.subtract(self.ends, self.starts)
 
-    def take(self, which: AnyArray | Sequence[int] | slice) -> "Strings":
+    def take(self, which: Indices | Mask | Sequence[int] | slice) -> "Strings":
         starts = np.ascontiguousarray(self.starts[which])
         return Strings(self.data, starts, np.ascontiguousarray(self.ends[which]))
 
     def joined(self, separator: bytes) -> Octets:
         """The bytes of all strings, each followed by `separator`."""
-        return cell_loops.join_cells(self, separator)
+        return split_loops.join_cells(self.data, self.starts, self.ends, separator)
 
     def texts(self) -> list[str]:
         """Each string as it is stored."""
@@ -98,7 +113,7 @@ class Strings:
 
     def split(self, separator: str) -> tuple[Integers, "Strings"]:
         """The pointers to the pieces of each string, and the pieces. A space is any white space."""
-        pieces = cell_loops.split_cells(self, separator.encode())
+        pieces = split_loops.split_cells(self.data, self.starts, self.ends, separator.encode())
         return pieces.ptr, Strings(self.data, pieces.starts, pieces.ends)
 
     def stripped(self) -> "Strings":
@@ -130,7 +145,7 @@ class Strings:
 class LabelColumn:
     """Cell i is texts[codes[i]]. The texts are tidy and distinct; some may be in no cell."""
 
-    codes: Indices
+    codes: Codes
     texts: list[str]
 
     @classmethod
@@ -162,13 +177,13 @@ class Vocabulary:
     """Numbers strings from 0 in the order in which they are first seen, over many batches."""
 
     def __init__(self) -> None:
-        self._numbering = cell_loops.Numbering()
+        self._numbering = numbering_loops.Numbering()
 
     def __len__(self) -> int:
         return len(self._numbering)
 
     def codes(self, cells: Strings) -> Codes:
-        return self._numbering.codes(cells)
+        return self._numbering.codes(cells.data, cells.starts, cells.ends)
 
     def strings(self) -> Strings:
         data, ptr = self._numbering.runs()
@@ -181,7 +196,7 @@ class Vocabulary:
         return LabelColumn(codes, stored) if tidy == stored else LabelColumn.merged(codes, tidy)
 
 
-def distinct_rows(rows: Indices) -> tuple[Indices, Codes]:
+def distinct_rows(rows: NDArray[Whole]) -> tuple[NDArray[Whole], Codes]:
     """The distinct rows of a 2-d array in the order of their first use, and which each row is.
 
     >>> distinct_rows(np.array([[3, 1], [0, 2], [3, 1]]))[1].tolist()
@@ -201,14 +216,8 @@ def tidied(texts: list[str]) -> list[str]:
     return list(map(str.strip, texts))
 
 
-# The line of a row, and its cells up to the last one that is filled.
-Row = tuple[int, list[str]]
 # Text; or numbers, datetime64 or timedelta64, where NaN and NaT are empty cells.
 Column = Strings | AnyArray
-
-BATCH_CELLS = 2**18
-# Every whole number below this is exact as a float.
-_EXACT_FLOATS = 1e16
 
 
 class Batch(ABC):
@@ -224,7 +233,7 @@ class Batch(ABC):
         """A column in its own type."""
 
     @abstractmethod
-    def take(self, rows: Indices) -> "Batch":
+    def take(self, rows: Integers) -> "Batch":
         """The rows with these indices."""
 
     @abstractmethod
@@ -439,7 +448,7 @@ def _spelled(values: AnyArray) -> Strings:
 
 def plain_numbers(cells: Strings) -> Weights:
     """The value of each cell such as -1.5e3, and NaN for all others and for what no float holds."""
-    values, is_plain = cell_loops.read_decimals(cells)
+    values, is_plain = decimal_loops.read_decimals(cells.data, cells.starts, cells.ends)
     long = np.flatnonzero(is_plain & np.isnan(values))
     if len(long):
         distinct = Vocabulary()

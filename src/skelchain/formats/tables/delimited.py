@@ -1,6 +1,9 @@
-"""Lines of text as batches of cells, and writing them.
+"""Delimited text, such as CSV: splitting its lines into cells, and finding its delimiter.
 
-Finding what separates the cells of a text, from its first lines.
+Nothing in such a file says what separates its cells, and a comma may as well be a decimal mark,
+punctuation or part of a label. So each candidate is scored on the first lines: by the share of
+lines that have it, by how evenly it divides them, and by how often it sets a number free at the
+end of a line. One that looks like prose or like a decimal mark is no candidate.
 """
 
 import codecs
@@ -13,15 +16,24 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from skelchain.formats.cells import is_list, is_number
+from skelchain.formats.cells import is_number
+from skelchain.formats.documents import is_list
 from skelchain.formats.source import LineError
-from skelchain.formats.tables import cell_loops
+from skelchain.formats.tables import split_loops
 from skelchain.formats.tables.batches import Strings, TextBatch
 
 # The delimiter of a table with one column. No text holds it.
 UNDIVIDED = "\0"
 # A quoted cell that runs over several lines and is longer than this has lost its closing quote.
 _LONGEST_QUOTED = 2**23
+
+_DELIMITERS = "\t;|,"
+_QUOTED = re.compile(r'"[^"]*"')
+_JUDGED_LINES = 500
+# A mark on fewer lines than this is punctuation, if those lines have spaces.
+_LEAST_SHARE = 0.3
+# A table with a column of paths has as many cells in at least this share of its rows.
+_EVEN = 0.7
 
 
 @dataclass(frozen=True)
@@ -46,6 +58,8 @@ def split_lines(pieces: Iterable[str], dialect: Dialect) -> Iterator[TextBatch]:
     >>> [list(batch.rows()) for batch in split_lines(['a, "b,c"\\n\\nd,,\\n'], Dialect(","))]
     [[(1, ['a', 'b,c']), (3, ['d'])]]
     """
+    delimiter = dialect.delimiter.encode()
+    marks = dialect.comment_marks.encode()
     line = 1
     unfinished = b""
     for piece in pieces:
@@ -53,7 +67,7 @@ def split_lines(pieces: Iterable[str], dialect: Dialect) -> Iterator[TextBatch]:
         if not raw.endswith(b"\n"):
             raw += b"\n"
         data = np.frombuffer(raw, np.uint8).copy()
-        rows = cell_loops.split_rows(data, dialect)
+        rows = split_loops.split_rows(data, delimiter, marks, dialect.has_quotes)
         if len(rows.lines):
             yield TextBatch(rows.lines + line, rows.ptr, Strings(data, rows.starts, rows.ends))
         line += rows.num_lines
@@ -64,31 +78,18 @@ def split_lines(pieces: Iterable[str], dialect: Dialect) -> Iterator[TextBatch]:
         raise LineError(line, 'a quote (") opens here and is not closed; close it or remove it')
 
 
-def csv_writer(out: BinaryIO) -> Any:
-    return csv.writer(codecs.getwriter("utf-8")(out), lineterminator="\n")
-
-
-_MARKS = "\t;|,"
-_QUOTED = re.compile(r'"[^"]*"')
-_JUDGED_LINES = 500
-# A mark on fewer lines than this is punctuation, if those lines have spaces.
-_LEAST_SHARE = 0.3
-# A table with a column of paths has as many cells in at least this share of its rows.
-_EVEN = 0.7
-
-
 def comment_marks(head: list[str]) -> str:
     """The characters that open a comment. "%" does if the text begins with such a line, unless
     that is a header above a row of numbers."""
     lines = [line for line in head[:_JUDGED_LINES] if line.strip()]
     if len(lines) < 2 or not lines[0].startswith("% "):
         return "#"
-    is_as_wide = any(lines[0].count(mark) == lines[1].count(mark) > 0 for mark in _MARKS)
+    is_as_wide = any(lines[0].count(mark) == lines[1].count(mark) > 0 for mark in _DELIMITERS)
     is_header = is_as_wide and lines[1].rstrip()[-1] in "0123456789%" and lines[1][0] != "%"
     return "#" if is_header else "#%"
 
 
-def _content(head: list[str]) -> list[str]:
+def _judged_lines(head: list[str]) -> list[str]:
     openings = tuple(f"{mark} " for mark in comment_marks(head))
     return [line for line in head[:_JUDGED_LINES] if line.strip() and not line.startswith(openings)]
 
@@ -97,13 +98,13 @@ def find_delimiter(head: list[str]) -> str | None:
     """The one of tab, semicolon, bar and comma that divides the lines most evenly, if any does."""
     if all(is_list(line.strip()) for line in head if line.strip()):
         return UNDIVIDED
-    lines = _content(head)
+    lines = _judged_lines(head)
     if _is_spaced(lines):
         return " "
     lines = [_QUOTED.sub("q", line.rstrip(" ")) for line in lines]
     has_paths = any(" > " in line for line in lines)
     scores: dict[str, float] = {}
-    for mark in _MARKS:
+    for mark in _DELIMITERS:
         bare = [line.strip() for line in lines] if mark == "\t" else lines
         counts = Counter(filter(None, (line.count(mark) for line in bare)))
         if not counts or _is_prose(lines, mark):
@@ -126,7 +127,7 @@ def _is_spaced(lines: list[str]) -> bool:
     """Whether this is as R's write.table leaves it: even rows under names that are in quotes, or
     that begin with an id."""
     rows = [_QUOTED.sub('"', line).split() for line in lines]
-    if len(rows) < 3 or any(re.search(f"[{_MARKS}]", _QUOTED.sub("", line)) for line in lines):
+    if len(rows) < 3 or any(re.search(f"[{_DELIMITERS}]", _QUOTED.sub("", line)) for line in lines):
         return False
     header = rows[0]
     is_named = set(header) == {'"'} or header[0].lower() in ("id", "case")
@@ -162,7 +163,7 @@ def _share_ending_in_number(lines: list[str], mark: str) -> float:
 
 def is_spaced_numbers(head: list[str], fractional: bool) -> bool:
     """Whether the lines are columns between spaces that end in a number, as `savetxt` writes."""
-    rows = [line.split() for line in _content(head) if line[0] != "#"]
+    rows = [line.split() for line in _judged_lines(head) if line[0] != "#"]
     numeric = [row for row in rows if len(row) > 1 and is_number(row[-1])]
     if len(numeric) < max(2, len(rows) / 2) or len(set(map(len, numeric[1:]))) > 1:
         return False
@@ -171,5 +172,9 @@ def is_spaced_numbers(head: list[str], fractional: bool) -> bool:
 
 
 def mostly_end_in_numbers(head: list[str]) -> bool:
-    rows = [line.split() for line in _content(head)]
+    rows = [line.split() for line in _judged_lines(head)]
     return 2 * sum(len(row) > 1 and is_number(row[-1]) for row in rows) >= len(rows)
+
+
+def csv_writer(out: BinaryIO) -> Any:
+    return csv.writer(codecs.getwriter("utf-8")(out), lineterminator="\n")

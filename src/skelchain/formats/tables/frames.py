@@ -1,16 +1,20 @@
-"""Data frames of pandas and Polars. As in a file, the names of the columns are line 1.
+"""Tables that are stored by column: data frames of pandas and Polars, and Parquet files.
 
-Parquet files, which need the `tables` extra. The names of the columns are line 1.
+They are read as the same table in a text file would be, with the names of the columns as line 1
+and the labels of the rows as a first column. But a column is converted only if it is asked for,
+and numbers and times keep their type, since writing them out would be slow and could round them.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from skelchain.formats.source import Source, decoding, import_extra
+from skelchain.formats.file import HEAD_LINES
+from skelchain.formats.options import ReadOptions
+from skelchain.formats.source import Source, decoding, frame_library, import_extra
 from skelchain.formats.tables.batches import (
     BATCH_CELLS,
     Batch,
@@ -20,24 +24,19 @@ from skelchain.formats.tables.batches import (
     TextBatch,
     spell,
 )
+from skelchain.formats.tables.preview import Preview, Sheet
 from skelchain.runtime.errors import SkelchainError
 
 
-def _library(value: object) -> str | None:
-    """Which library's frame or series this is. Neither is imported to find out."""
-    for kind in type(value).__mro__:
-        library = kind.__module__.partition(".")[0]
-        if library in _COLUMN_OF and kind.__name__ in ("DataFrame", "LazyFrame", "Series"):
-            return library
-    return None
-
-
-def is_frame(value: object) -> bool:
-    return _library(value) is not None
+def frame_table(given: Any, name: str, options: ReadOptions) -> Preview:
+    frame = _Frame.of(given)
+    sheet = Sheet(name, frame)
+    options = replace(options, header=True)
+    return Preview(sheet, sheet.first_rows(HEAD_LINES), options, "sequences", size=len(frame))
 
 
 @dataclass(frozen=True, eq=False)
-class Frame:
+class _Frame:
     """The `series` of a frame under their `names`."""
 
     library: str
@@ -45,8 +44,8 @@ class Frame:
     series: list[Any]
 
     @classmethod
-    def of(cls, given: Any) -> "Frame":
-        library = _library(given) or ""
+    def of(cls, given: Any) -> "_Frame":
+        library = frame_library(given) or ""
         frame = given.to_frame() if hasattr(type(given), "to_frame") else given
         if library == "polars":
             series = frame.lazy().collect().get_columns()
@@ -54,7 +53,7 @@ class Frame:
             series = _pandas_series(frame.copy(deep=False))
         if not series:
             raise SkelchainError("the data frame has no columns")
-        return cls(library, [_name(column.name) for column in series], series)
+        return cls(library, [_column_name(column.name) for column in series], series)
 
     def __len__(self) -> int:
         return len(self.series[0])
@@ -68,10 +67,11 @@ class Frame:
             yield ColumnBatch(np.arange(low, high) + 2, len(self.names), fetch).without_empty_rows()
 
     def _column(self, rows: slice, index: int) -> Column:
-        return _COLUMN_OF[self.library](self.series[index], rows)
+        column_of = _polars_column if self.library == "polars" else _pandas_column
+        return column_of(self.series[index], rows)
 
 
-def _name(label: Any) -> str:
+def _column_name(label: Any) -> str:
     """A column under several levels of names, as `pivot` leaves it, goes by all of them."""
     return " ".join(map(spell, label if isinstance(label, tuple) else [label])).strip()
 
@@ -120,11 +120,10 @@ def _polars_column(series: Any, rows: slice) -> Column:
     return Strings.of(list(map(spell, series.to_list()))).stripped()
 
 
-_COLUMN_OF = {"pandas": _pandas_column, "polars": _polars_column}
-
-
 @dataclass(frozen=True)
 class ParquetFile:
+    """It needs the `tables` extra."""
+
     source: Source
 
     def batches(self) -> Iterator[Batch]:
@@ -145,7 +144,7 @@ class ParquetFile:
                 if labels:
                     columns.insert(0, labels[done : done + len(stored)])
                 lines = np.arange(done, done + len(stored)) + 2
-                batch = ColumnBatch(lines, len(columns), partial(_column, columns))
+                batch = ColumnBatch(lines, len(columns), partial(_parquet_column, columns))
                 yield batch.without_empty_rows()
                 done += len(stored)
 
@@ -170,14 +169,14 @@ def _evenly_spaced_labels(index: list[Any], names: list[str], num_rows: int) -> 
     return "", range(0)
 
 
-def _column(columns: list[Any], index: int) -> Column:
+def _parquet_column(columns: list[Any], index: int) -> Column:
     if isinstance(columns[index], range):
         return np.array(columns[index])
     with decoding("the Parquet file"):
-        return arrow_column(columns[index])
+        return _arrow_column(columns[index])
 
 
-def arrow_column(array: Any) -> Column:
+def _arrow_column(array: Any) -> Column:
     """An Arrow array in its own type. Times with a zone come in UTC."""
     import pyarrow as pa
 
@@ -186,7 +185,7 @@ def arrow_column(array: Any) -> Column:
     kind = array.type
     if pa.types.is_time(kind):
         nanoseconds = array.cast(pa.time64("ns")).cast(pa.int64())
-        return arrow_column(nanoseconds.cast(pa.duration("ns")))
+        return _arrow_column(nanoseconds.cast(pa.duration("ns")))
     is_whole = pa.types.is_integer(kind)
     if (is_whole and not array.null_count) or pa.types.is_floating(kind):
         return np.asarray(array.to_numpy(zero_copy_only=False))

@@ -1,27 +1,39 @@
-"""Tables that are written as JSON: lists of rows or of records, a record a line, or nested maps.
+"""Tables that are written in a notation, and not with a delimiter.
 
-Matrices as NumPy, PyTorch, MATLAB and R print them. JSON's lists of numbers are among them.
+In JSON a table is a list of rows or of records, a record on each line, or a map of maps. A matrix
+may also have been copied from the screen, as NumPy, PyTorch, MATLAB or R print it. Each is turned
+into plain rows here, so that detection and the readers treat it as they would the same table in a
+CSV file. A print that leaves entries out, or holds two matrices, is refused.
 """
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain
 from typing import Any
 
 from skelchain.formats.cells import is_number
-from skelchain.formats.documents import parse_json
-from skelchain.formats.file import Text
+from skelchain.formats.documents import parse_record
+from skelchain.formats.file import Text, has_output_prefix, without_output_prefix
 from skelchain.formats.source import LineError
 from skelchain.formats.tables.batches import TextBatch, text_batches
 from skelchain.runtime.errors import SkelchainError
 
 NumberedRows = Iterable[tuple[int, Iterable[Any]]]
 
+_FIRST_LINES = 20
+_OPENING = r"\s*(?:\w+ *(?:=|<-)\s*)?(?:[\w.]+\(\s*)?"
+_NESTED = _OPENING + r"\[\s*\[[\s\[]*[-+.\d][^\"\]]*\]"
+_MATLAB = _OPENING + r"\[([-+.,;/\deE\s]+)\];?\s*"
+_INNERMOST = r"\[([^\[\]]*)\]"
+_R_COLUMNS = r"(?:\s*\[,\d+\])+\s*"
+_R_ROW = r"\s*\[\d+,\]"
+# The line with which R's markovchain package introduces its matrix.
+_MARKOVCHAIN = r"\s*The transition matrix\s+\(by (rows|cols)\)"
+
 
 @dataclass(frozen=True)
-class Rows:
+class NotatedRows:
     """A table that was written in another notation. `has_header` is None if that is not known."""
 
     rows: NumberedRows
@@ -29,21 +41,23 @@ class Rows:
     has_header: bool | None = None
 
 
-def rows_in_json(document: Any) -> Rows | None:
+def rows_in_json(document: Any) -> NotatedRows | None:
     """The table in a JSON document, if it holds one. Its rows count as lines."""
     if isinstance(document, dict) and _all_are(document.values(), dict):
-        return Rows(_transitions(document), "JSON with a context for each outer key", True)
+        return NotatedRows(_transitions(document), "JSON with a context for each outer key", True)
     if not isinstance(document, list):
         return None
     if _all_are(document, dict):
-        names = _keys(document)
+        names = _field_names(document)
         rows = [names, *(map(record.get, names) for record in document)]
-        return Rows(enumerate(rows), "JSON records", True)
+        return NotatedRows(enumerate(rows), "JSON records", True)
     if _all_are(document, list) and not any(isinstance(x, list | dict) for x in chain(*document)):
         is_ragged = len(set(map(len, document))) > 1
-        return Rows(enumerate(document, 1), "a JSON list of lists", False if is_ragged else None)
+        return NotatedRows(
+            enumerate(document, 1), "a JSON list of lists", False if is_ragged else None
+        )
     if document and not any(isinstance(item, list | dict) for item in document):
-        return Rows(enumerate(([item] for item in document), 1), "a JSON list", False)
+        return NotatedRows(enumerate(([item] for item in document), 1), "a JSON list", False)
     return None
 
 
@@ -51,7 +65,7 @@ def _all_are(values: Iterable[Any], kind: type) -> bool:
     return set(map(type, values)) == {kind}
 
 
-def _keys(records: Iterable[dict[str, Any]]) -> list[str]:
+def _field_names(records: Iterable[dict[str, Any]]) -> list[str]:
     return list(dict.fromkeys(chain.from_iterable(records)))
 
 
@@ -68,25 +82,6 @@ def _transitions(laws: dict[str, dict[str, Any]]) -> NumberedRows:
     return enumerate(rows)
 
 
-def records_in_lines(head: Sequence[str]) -> list[dict[str, Any]]:
-    """The records on the first lines, if there are several and each line holds one."""
-    lines = [line.strip() for line in head if line.strip()]
-    if len(lines) > 1 and all(line[0] + line[-1] == "{}" for line in lines[:2]):
-        with suppress(SkelchainError):
-            return [_record(0, line) for line in lines if line[-1] == "}"]
-    return []
-
-
-def _record(number: int, line: str) -> dict[str, Any]:
-    try:
-        record = parse_json(line)
-    except SkelchainError as error:
-        raise LineError(number, str(error)) from None
-    if not isinstance(record, dict):
-        raise LineError(number, f"expected a JSON object as on the lines above, not {line!r:.60}")
-    return record
-
-
 @dataclass(frozen=True)
 class JsonLines:
     """A record on each line of `text`. The columns, on line 0, are the keys in `names`."""
@@ -96,63 +91,49 @@ class JsonLines:
 
     @classmethod
     def of(cls, text: Text, first_records: list[dict[str, Any]]) -> "JsonLines":
-        return cls(text, _keys(first_records))
+        return cls(text, _field_names(first_records))
 
     def batches(self) -> Iterator[TextBatch]:
         rows = (
-            (number, map(_record(number, line).get, self.names))
+            (number, map(parse_record(number, line).get, self.names))
             for number, line in self.text.content()
         )
         return text_batches(chain([(0, self.names)], rows))
 
 
-# What knitr and reprex put in front of R's output.
-_OUTPUT_PREFIX = re.compile(r"(?:#>|##)(?: |$)")
-_FIRST_LINES = 20
-_OPENING = r"\s*(?:\w+ *(?:=|<-)\s*)?(?:[\w.]+\(\s*)?"
-_NESTED = re.compile(_OPENING + r"\[\s*\[[\s\[]*[-+.\d][^\"\]]*\]")
-_MATLAB = re.compile(_OPENING + r"\[([-+.,;/\deE\s]+)\];?\s*")
-_INNERMOST = re.compile(r"\[([^\[\]]*)\]")
-_R_COLUMNS = re.compile(r"(?:\s*\[,\d+\])+\s*")
-_R_ROW = re.compile(r"\s*\[\d+,\]")
-# The line with which R's markovchain package introduces its matrix.
-_MARKOVCHAIN = re.compile(r"\s*The transition matrix\s+\(by (rows|cols)\)")
-
-
-def without_output_prefix(lines: list[str]) -> list[str]:
-    """Where the lines are those of a knitted document, its output alone, in the same places."""
-    if sum(bool(_OUTPUT_PREFIX.match(line)) for line in lines) < 2:
-        return lines
-    return [line[2:] if _OUTPUT_PREFIX.match(line) else "" for line in lines]
-
-
 def is_printed_matrix(head: list[str]) -> bool:
     text = "\n".join(head)
-    if _NESTED.match(text) or (_MATLAB.fullmatch(text) and re.search(r"\d\s*[;\n]\s*[\d.]", text)):
+    if "[" in text and _is_bracketed(text):
         return True
     # R indents the names of the columns.
     if not any(line.startswith((" ", "#", "[")) for line in head[:_FIRST_LINES]):
         return False
     lines = _printed_by_r(head)
-    for mark in (_R_COLUMNS.fullmatch, _R_ROW.match, _MARKOVCHAIN.match):
-        if any(map(mark, lines[:_FIRST_LINES])):
+    for line in lines[:_FIRST_LINES]:
+        if re.fullmatch(_R_COLUMNS, line) or re.match(_R_ROW, line) or re.match(_MARKOVCHAIN, line):
             return True
     is_knitted = lines is not head
     return _are_one_matrix(_column_blocks(lines), 1 if is_knitted else 2)
 
 
-def rows_in_printed_matrix(text: str) -> Rows:
+def _is_bracketed(text: str) -> bool:
+    if re.match(_NESTED, text):
+        return True
+    return bool(re.fullmatch(_MATLAB, text) and re.search(r"\d\s*[;\n]\s*[\d.]", text))
+
+
+def rows_in_printed_matrix(text: str) -> NotatedRows:
     elided = re.search(r"(?<!\S)\.\.\.(?=[,\s])|getOption\(.max\.print", text)
     if elided:
         raise LineError(
             text.count("\n", 0, elided.start()) + 1,
             "part of the matrix was left out in printing; save it with np.save or write.csv",
         )
-    if _NESTED.match(text):
-        return Rows(_bracketed_rows(text), "in nested brackets", False)
-    if matlab := _MATLAB.fullmatch(text):
+    if re.match(_NESTED, text):
+        return NotatedRows(_bracketed_rows(text), "in nested brackets", False)
+    if matlab := re.fullmatch(_MATLAB, text):
         rows = [row.replace(",", " ").split() for row in re.split("[;\n]", matlab[1])]
-        return Rows(enumerate(rows, 1), "as MATLAB writes it", False)
+        return NotatedRows(enumerate(rows, 1), "as MATLAB writes it", False)
     return _r_rows(_printed_by_r(text.split("\n")))
 
 
@@ -164,7 +145,7 @@ def _bracketed_rows(text: str) -> list[tuple[int, list[str]]]:
     line = 1
     position = 0
     depth = 0
-    for match in _INNERMOST.finditer(text):
+    for match in re.finditer(_INNERMOST, text):
         between = text[position : match.start()]
         line += between.count("\n")
         if rows and depth <= between.count("]"):
@@ -178,7 +159,7 @@ def _bracketed_rows(text: str) -> list[tuple[int, list[str]]]:
 
 def _printed_by_r(lines: list[str]) -> list[str]:
     """Comments that open with ## above a table are not output."""
-    is_bare = [not _OUTPUT_PREFIX.match(line) for line in lines if line.rstrip()[-1:].isdigit()]
+    is_bare = [not has_output_prefix(line) for line in lines if line.rstrip()[-1:].isdigit()]
     return lines if 2 * sum(is_bare) > len(is_bare) else without_output_prefix(lines)
 
 
@@ -191,7 +172,7 @@ def _column_blocks(lines: list[str]) -> list[list[tuple[int, list[str]]]]:
     for (number, line), indent in zip(filled, indents, strict=True):
         cells = line.split()
         if blocks and len(cells) == len(blocks[-1][0][1]) + 1 and _are_values(cells[1:]):
-            is_names = len(blocks[-1]) > 1 and indent > margin and not _R_ROW.match(line)
+            is_names = len(blocks[-1]) > 1 and indent > margin and not re.match(_R_ROW, line)
             if not is_names:
                 blocks[-1].append((number, cells))
                 continue
@@ -211,9 +192,9 @@ def _are_one_matrix(blocks: list[list[tuple[int, list[str]]]], least: int) -> bo
     return len(blocks) >= least and len(labels) == 1 and len(set(names)) == len(names)
 
 
-def _r_rows(lines: list[str]) -> Rows:
+def _r_rows(lines: list[str]) -> NotatedRows:
     for number, line in enumerate(lines, 1):
-        direction = _MARKOVCHAIN.match(line)
+        direction = re.match(_MARKOVCHAIN, line)
         if direction and direction[1] == "cols":
             raise LineError(number, "the matrix is by columns; print its transpose, with t()")
     blocks = _column_blocks(lines)
@@ -226,8 +207,8 @@ def _r_rows(lines: list[str]) -> Rows:
     for pieces in zip(*(block[1:] for block in blocks), strict=True):
         line_number, (label, *_) = pieces[0]
         values = ["0" if cell == "." else cell for _, cells in pieces for cell in cells[1:]]
-        rows.append((line_number, values if _R_ROW.match(label) else [label, *values]))
-    if _R_COLUMNS.fullmatch(names[0]):
-        return Rows(rows, "as R prints it", False)
+        rows.append((line_number, values if re.match(_R_ROW, label) else [label, *values]))
+    if re.fullmatch(_R_COLUMNS, names[0]):
+        return NotatedRows(rows, "as R prints it", False)
     corner = [""] * (len(rows[0][1]) - len(names))
-    return Rows([(blocks[0][0][0], [*corner, *names]), *rows], "as R prints it", True)
+    return NotatedRows([(blocks[0][0][0], [*corner, *names]), *rows], "as R prints it", True)

@@ -1,11 +1,11 @@
-"""The first rows of a table, and what they show: its header and its columns.
+"""A table as its reader gets it: a stream of batches, and a sample of its first rows.
 
-What people call the columns of their tables. Each name is given by its `key`.
-
-A table as a stream of batches, whatever holds it.
+A `Store` is whatever holds the rows, and a `Sheet` is the part of it that is the table. The sheet
+is read only when its rows are counted. All decisions come before that, and are taken from the
+`Preview`: the first rows as Python strings, which are few enough to be looked at in any way. It
+shows whether there is a header, which column the user means, and what the decimal mark is.
 """
 
-import re
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager
@@ -21,108 +21,17 @@ from skelchain.formats.options import Expect, ReadOptions
 from skelchain.formats.source import LineError, located
 from skelchain.formats.tables.batches import Batch, Row, TextBatch
 from skelchain.formats.tables.delimited import Dialect, split_lines
+from skelchain.formats.tables.headings import key
 from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.objects import cached_property
 from skelchain.runtime.parallel import thread_map
 
-
-def key(name: str) -> str:
-    """A column's name without case, spaces or punctuation.
-
-    >>> key("Case ID"), key("time:timestamp")
-    ('caseid', 'timetimestamp')
-    """
-    return re.sub(r"[\W_]+", "", name.casefold())
-
-
-def _keys(words: str) -> frozenset[str]:
-    return frozenset(words.split())
-
-
-def _tiers(*tiers: str) -> list[frozenset[str]]:
-    endings = ("", "id", "name")
-    return [frozenset(word + end for word in tier.split() for end in endings) for tier in tiers]
-
-
-TOTALS = _keys("total sum rowsum rowtotal grandtotal")
-COUNTS = _keys("count counts n freq frequency occurrences")
-WEIGHTS = COUNTS | _keys("weight weights")
-PROBABILITIES = _keys("probability prob p transitionprobability proportion percent percentage pct")
-OUTCOME_VALUES = _keys("totalconversionvalue conversionvalue totalvalue value revenue totalrevenue")
-
-JOURNEYS = _keys("path paths journey route")
-PATHS = JOURNEYS | _keys("sequence sequences seq variant dna text sentence")
-SYMBOLS = _keys("state states symbol symbols value values x v1 status event")
-SUBJECTS = _keys("id case subject name user person patient index unnamed0") | {""}
-
-# A column with one of these names holds words, and with one of the next, single states.
-HISTORIES = _keys("context history prefix")
-ORIGINS = _keys("from fromto fromstate source state origin current rating")
-NEXT_SYMBOLS = _keys("next nextsymbol nextstate to tostate target destination")
-
-# The columns of an event log, the surest names first.
-CASES = _tiers(
-    "caseconcept",
-    "case trace",
-    "session user customer visitor subject patient participant firm obligor issuer",
-    "id",
-)
-ACTIVITIES = _tiers(
-    "concept", "activity", "state symbol event eventtype action task status page", "rating"
-)
-TIMES = _tiers(
-    "timetimestamp",
-    "timestamp datetime eventtime",
-    "time date ts",
-    "t step position period wave visit year",
-)
-
-_ALL = frozenset[str]().union(
-    *(WEIGHTS, PROBABILITIES, OUTCOME_VALUES, PATHS, SYMBOLS, SUBJECTS, HISTORIES, ORIGINS),
-    *(NEXT_SYMBOLS, *CASES, *ACTIVITIES, *TIMES),
-    _keys("conversions totalconversions totalnull outcome"),
-)
-_TIME_STEP = re.compile(r"(?:t|time|step|wave|day|week|month|year|visit|var|v|x|lag)\d+")
-_LAG = re.compile(r"(?:lag|prev[a-z]*|[tn] ?-|t_minus)[ _]?(\d{1,6})[)}\]]?$", re.IGNORECASE)
-_BEFORE = re.compile(r"(?:^|[ _.])(?:prev(?:ious)?|lag)(?:[ _.]?(?:state|symbol))?$", re.IGNORECASE)
-_NOW = re.compile(r"(?:cur|curr|current|from)?[ _.]?(?:state|symbol)?|(?:\w_?)?t", re.IGNORECASE)
-
-
-def is_usual(name: str) -> bool:
-    """Whether a column is often called so. A single letter is as likely to be a symbol."""
-    return (len(key(name)) > 1 and key(name) in _ALL) or bool(_TIME_STEP.fullmatch(key(name)))
-
-
-def is_id(name: str) -> bool:
-    return key(name) in SUBJECTS or name.endswith(("ID", "Id", "_id", " id"))
-
-
-def age(name: str) -> int | None:
-    """How many steps back a column is, if its name tells: 0 for state, 1 for prev, 2 for t-2."""
-    if lag := _LAG.search(name):
-        return int(lag[1])
-    return 1 if _BEFORE.search(name) else 0 if name and _NOW.fullmatch(name) else None
-
-
-def by_age(columns: list[int], names: Sequence[str]) -> list[int] | None:
-    """The columns oldest first, if their names tell."""
-    column_of_age = {age(names[i]): i for i in columns}
-    ages = [found for found in column_of_age if found is not None]
-    if len(ages) < len(columns):
-        return None
-    return [column_of_age[found] for found in sorted(ages, reverse=True)]
-
-
-def in_order(columns: list[int], names: Sequence[str], newest_first: bool) -> list[int]:
-    """The columns of a context in the direction that is stated, whatever theirs is."""
-    aged = by_age(columns, names)
-    return aged[:: -1 if newest_first else 1] if aged else columns
-
-
 T = TypeVar("T")
 
 # Between two lines that are not blank, so that a part sees each run of blank lines whole.
-_CUT = rb"[^\s,;\"]\"?[ \t,;]{0,9}\r?\n(?=\"?[^\s,;\"#])"
+_BETWEEN_ROWS = rb"[^\s,;\"]\"?[ \t,;]{0,9}\r?\n(?=\"?[^\s,;\"#])"
+
+_MOST_LISTED = 12
 
 
 class Store(Protocol):
@@ -187,12 +96,14 @@ class Sheet:
             yield from thread_map(function, chain([third], batches))
 
     def first_rows(self, count: int) -> list[Row]:
-        """The first rows as Python strings."""
+        """The first rows as Python strings. There must be one."""
         rows: list[Row] = []
         for batch in self.batches():
             rows += batch.take(np.arange(min(count - len(rows), len(batch)))).as_text().rows()
             if len(rows) >= count:
                 break
+        if not rows:
+            raise SkelchainError("the table is empty")
         return rows
 
     def split(self) -> list["Sheet"]:
@@ -200,7 +111,7 @@ class Sheet:
         table that is seen to have cells of several lines stays whole."""
         if self.text is None:
             return [self]
-        first, *others = self.text.text.split(_CUT, self.first)
+        first, *others = self.text.text.split(_BETWEEN_ROWS, self.first)
         if not others or _has_cells_of_several_lines(self.text.text):
             return [self]
         dialect = self.text.dialect
@@ -215,9 +126,6 @@ class Sheet:
 def _has_cells_of_several_lines(text: Text) -> bool:
     start = next(text.source.chunks(), b"")
     return b'"' in start and any(line.count(b'"') % 2 for line in start.split(b"\n")[:-1])
-
-
-_MOST_LISTED = 12
 
 
 def cell(cells: list[str], column: int) -> str:

@@ -1,9 +1,9 @@
-"""Workbooks (.xlsx, .xls and .ods), which need the `tables` extra.
+"""One sheet of a workbook (.xlsx, .xls or .ods) as batches. This needs the `tables` extra.
 
-The cells of a workbook that hold an error, or a formula that was never calculated.
-
-Calamine gives both as empty or as 0, which in a matrix would be a forbidden transition. So each
-kind of workbook is searched for them here.
+Calamine reads the values. But it gives a cell that holds an error, or a formula that was never
+calculated, as empty or as 0, and in a matrix that would be a forbidden transition. So the second
+half of this file searches each kind of workbook for such cells. An error is put back as the text
+that a spreadsheet shows, and a formula without a value is refused.
 """
 
 import io
@@ -23,7 +23,7 @@ from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.limits import limit, require
 
 # A row and a column, from 0.
-Place = tuple[int, int]
+_Place = tuple[int, int]
 
 _ERROR_CODES = {0: "#NULL!", 7: "#DIV/0!", 15: "#VALUE!", 23: "#REF!", 29: "#NAME?", 36: "#NUM!"}
 # The BIFF8 records that start a worksheet, and BoolErr, Formula and Index.
@@ -34,146 +34,6 @@ _XLS_INDEX = b"\x0b\x02"
 _XLS_INDEX_WITHIN = 32
 _XLS_ERROR_RESULT = b"\x02"
 _XLS_NO_RESULT = b"\x03"
-
-
-@dataclass
-class Faults:
-    """What is wrong on one sheet."""
-
-    errors: dict[Place, str] = field(default_factory=dict)
-    uncalculated: dict[Place, str] = field(default_factory=dict)
-
-    def checked(self) -> dict[Place, str]:
-        """The error that each cell shows, unless a formula has no value at all."""
-        for (row, _), formula in self.uncalculated.items():
-            raise LineError(
-                row + 1,
-                f"the formula {formula:.40} has no stored value; "
-                "open the workbook in a spreadsheet and save it",
-            )
-        return self.errors
-
-
-def error_cells(content: bytes, container: str, sheets: list[str]) -> dict[str, Faults]:
-    """The faults of each of the worksheets, which are named in the order of the file."""
-    found = {name: Faults() for name in sheets}
-    if container == "xls":
-        found.update(zip(sheets, map(_xls_faults, content.split(_XLS_SHEET)[1:]), strict=False))
-        return found
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        found.update(_ods_faults(archive) if container == "ods" else _xlsx_faults(archive))
-    return found
-
-
-def _attributes(element: ElementTree.Element) -> dict[str, str]:
-    """By their names without a namespace."""
-    return {name.rpartition("}")[2]: value for name, value in element.items()}
-
-
-def _xlsx_faults(archive: zipfile.ZipFile) -> Iterator[tuple[str, Faults]]:
-    book = ElementTree.fromstring(archive.read("xl/workbook.xml"))
-    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-    paths = {link.get("Id"): posixpath.join("/xl", link.get("Target", "")) for link in links}
-    is_stale = any(e.get("fullCalcOnLoad") in ("1", "true") for e in book.iterfind("{*}calcPr"))
-    for sheet in map(_attributes, book.iterfind("{*}sheets/{*}sheet")):
-        xml = archive.read(posixpath.normpath(paths[sheet["id"]]).lstrip("/"))
-        if re.search(rb'[<:]f[ >/]| t="e"', xml) or _stated_size(xml) > limit("cells"):
-            yield sheet["name"], _xlsx_sheet_faults(xml, is_stale)
-
-
-def _stated_size(xml: bytes) -> int:
-    stated = re.search(rb'dimension ref="\w+:(\w+)"', xml[:4096])
-    row, column = _place(stated[1].decode()) if stated else (0, 0)
-    return (row + 1) * (column + 1)
-
-
-def _place(reference: str) -> Place:
-    letters = reference.rstrip("0123456789")
-    column = 0
-    for letter in letters:
-        column = 26 * column + ord(letter) - ord("A") + 1
-    return int(reference[len(letters) :]) - 1, column - 1
-
-
-def _xlsx_cells(xml: bytes) -> Iterator[tuple[Place, ElementTree.Element]]:
-    """A row or cell that does not state its place follows the one before."""
-    row = -1
-    for _, element in ElementTree.iterparse(io.BytesIO(xml)):
-        if element.tag.endswith("}row"):
-            row = int(element.get("r", row + 2)) - 1
-            column = -1
-            for cell in element:
-                column = _place(cell.attrib["r"])[1] if "r" in cell.attrib else column + 1
-                yield (row, column), cell
-            element.clear()
-
-
-def _xlsx_sheet_faults(xml: bytes, is_stale: bool) -> Faults:
-    """A program that cannot calculate stores nothing, or else stores 0 for every formula and
-    marks the workbook as stale."""
-    faults = Faults()
-    zeros: dict[Place, str] = {}
-    is_calculated = not is_stale
-    num_rows = 0
-    num_columns = 0
-    for place, cell in _xlsx_cells(xml):
-        value = cell.findtext("{*}v")
-        formula = cell.findtext("{*}f")
-        if len(cell):
-            num_rows = place[0] + 1
-            num_columns = max(num_columns, place[1] + 1)
-        if cell.get("t") == "e":
-            faults.errors[place] = value or "#N/A"
-        if formula is None:
-            continue
-        if value == "0":
-            zeros[place] = f"={formula}"
-        elif value or cell.get("t") in ("str", "inlineStr"):
-            is_calculated = True
-        elif is_stale or '""' not in formula:
-            faults.uncalculated[place] = f"={formula}"
-    require("cells", num_rows * num_columns, "a sheet of this shape", "delete its stray cells")
-    if not is_calculated:
-        faults.uncalculated.update(zeros)
-    return faults
-
-
-def _ods_faults(archive: zipfile.ZipFile) -> Iterator[tuple[str, Faults]]:
-    xml = archive.read("content.xml")
-    if b":formula=" not in xml:
-        return
-    for table in ElementTree.fromstring(xml).iterfind(".//{*}table"):
-        faults = Faults()
-        row = 0
-        for cells in table.iterfind(".//{*}table-row"):
-            column = 0
-            for cell in cells:
-                about = _attributes(cell)
-                shown = "".join(cell.itertext())
-                if about.get("value-type") == "error":
-                    faults.errors[row, column] = shown or "#N/A"
-                elif "formula" in about and "value-type" not in about and not len(cell):
-                    faults.uncalculated[row, column] = about["formula"].removeprefix("of:")
-                column += int(about.get("number-columns-repeated", 1))
-            row += int(_attributes(cells).get("number-rows-repeated", 1))
-        yield _attributes(table).get("name", ""), faults
-
-
-def _xls_faults(records: bytes) -> Faults:
-    """A formula that was never calculated looks like one whose result is empty text. It is taken
-    for the former unless the sheet opens with an index of its rows, as Excel writes it."""
-    faults = Faults()
-    for place, code in _XLS_ERROR.findall(records):
-        faults.errors[struct.unpack("<HH", place)] = _ERROR_CODES.get(code[0], "#N/A")
-    is_indexed = _XLS_INDEX in records[:_XLS_INDEX_WITHIN]
-    for place, kind, code in _XLS_FORMULA.findall(records):
-        row, column = struct.unpack("<HH", place)
-        if kind == _XLS_ERROR_RESULT:
-            faults.errors[row, column] = _ERROR_CODES.get(code[0], "#N/A")
-        elif kind == _XLS_NO_RESULT and not is_indexed:
-            faults.uncalculated[row, column] = f"in column {column + 1}"
-    return faults
-
 
 # A sheet with no more cells than this is a note, and not the data.
 _MOST_CELLS_OF_A_NOTE = 3
@@ -198,13 +58,13 @@ def read_worksheet(source: Source, container: str, given: str | None) -> Workshe
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
         sheets = [s for s in book.sheets_metadata if s.typ == calamine.SheetTypeEnum.WorkSheet]
         names = [sheet.name for sheet in sheets]
-        errors = error_cells(content, container, names)
+        errors = _faults_by_sheet(content, container, names)
         if given is None:
             visible = [s.name for s in sheets if s.visible == calamine.SheetVisibleEnum.Visible]
             if len(visible) > 1:
                 visible = [name for name in visible if _is_filled(book.get_sheet_by_name(name))]
             names = visible or names[:1]
-        name = _chosen(names, given)
+        name = _chosen_sheet(names, given)
         sheet = book.get_sheet_by_name(name)
         cells = sheet.to_python(skip_empty_area=False)
         for (row, column), error in errors[name].checked().items():
@@ -215,7 +75,7 @@ def read_worksheet(source: Source, container: str, given: str | None) -> Workshe
     return Worksheet(name, list(text_batches(_with_clocks(cells))))
 
 
-def _chosen(names: list[str], given: str | None) -> str:
+def _chosen_sheet(names: list[str], given: str | None) -> str:
     if given in names or (given is None and len(names) == 1):
         return given or names[0]
     cause = "several sheets hold data" if given is None else f"no sheet is called {given!r}"
@@ -258,3 +118,142 @@ def _as_clock(value: Any) -> Any:
         elapsed: timedelta = value - _DAY_ZERO
         return elapsed
     return value
+
+
+@dataclass
+class _Faults:
+    """What is wrong on one sheet."""
+
+    errors: dict[_Place, str] = field(default_factory=dict)
+    uncalculated: dict[_Place, str] = field(default_factory=dict)
+
+    def checked(self) -> dict[_Place, str]:
+        """The error that each cell shows, unless a formula has no value at all."""
+        for (row, _), formula in self.uncalculated.items():
+            raise LineError(
+                row + 1,
+                f"the formula {formula:.40} has no stored value; "
+                "open the workbook in a spreadsheet and save it",
+            )
+        return self.errors
+
+
+def _faults_by_sheet(content: bytes, container: str, sheets: list[str]) -> dict[str, _Faults]:
+    """The faults of each of the worksheets, which are named in the order of the file."""
+    found = {name: _Faults() for name in sheets}
+    if container == "xls":
+        found.update(zip(sheets, map(_xls_faults, content.split(_XLS_SHEET)[1:]), strict=False))
+        return found
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        found.update(_ods_faults(archive) if container == "ods" else _xlsx_faults(archive))
+    return found
+
+
+def _attributes(element: ElementTree.Element) -> dict[str, str]:
+    """By their names without a namespace."""
+    return {name.rpartition("}")[2]: value for name, value in element.items()}
+
+
+def _xlsx_faults(archive: zipfile.ZipFile) -> Iterator[tuple[str, _Faults]]:
+    book = ElementTree.fromstring(archive.read("xl/workbook.xml"))
+    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+    paths = {link.get("Id"): posixpath.join("/xl", link.get("Target", "")) for link in links}
+    is_stale = any(e.get("fullCalcOnLoad") in ("1", "true") for e in book.iterfind("{*}calcPr"))
+    for sheet in map(_attributes, book.iterfind("{*}sheets/{*}sheet")):
+        xml = archive.read(posixpath.normpath(paths[sheet["id"]]).lstrip("/"))
+        if re.search(rb'[<:]f[ >/]| t="e"', xml) or _stated_size(xml) > limit("cells"):
+            yield sheet["name"], _xlsx_sheet_faults(xml, is_stale)
+
+
+def _stated_size(xml: bytes) -> int:
+    stated = re.search(rb'dimension ref="\w+:(\w+)"', xml[:4096])
+    row, column = _place(stated[1].decode()) if stated else (0, 0)
+    return (row + 1) * (column + 1)
+
+
+def _place(reference: str) -> _Place:
+    letters = reference.rstrip("0123456789")
+    column = 0
+    for letter in letters:
+        column = 26 * column + ord(letter) - ord("A") + 1
+    return int(reference[len(letters) :]) - 1, column - 1
+
+
+def _xlsx_cells(xml: bytes) -> Iterator[tuple[_Place, ElementTree.Element]]:
+    """A row or cell that does not state its place follows the one before."""
+    row = -1
+    for _, element in ElementTree.iterparse(io.BytesIO(xml)):
+        if element.tag.endswith("}row"):
+            row = int(element.get("r", row + 2)) - 1
+            column = -1
+            for cell in element:
+                column = _place(cell.attrib["r"])[1] if "r" in cell.attrib else column + 1
+                yield (row, column), cell
+            element.clear()
+
+
+def _xlsx_sheet_faults(xml: bytes, is_stale: bool) -> _Faults:
+    """A program that cannot calculate stores nothing, or else stores 0 for every formula and
+    marks the workbook as stale."""
+    faults = _Faults()
+    zeros: dict[_Place, str] = {}
+    is_calculated = not is_stale
+    num_rows = 0
+    num_columns = 0
+    for place, cell in _xlsx_cells(xml):
+        value = cell.findtext("{*}v")
+        formula = cell.findtext("{*}f")
+        if len(cell):
+            num_rows = place[0] + 1
+            num_columns = max(num_columns, place[1] + 1)
+        if cell.get("t") == "e":
+            faults.errors[place] = value or "#N/A"
+        if formula is None:
+            continue
+        if value == "0":
+            zeros[place] = f"={formula}"
+        elif value or cell.get("t") in ("str", "inlineStr"):
+            is_calculated = True
+        elif is_stale or '""' not in formula:
+            faults.uncalculated[place] = f"={formula}"
+    require("cells", num_rows * num_columns, "a sheet of this shape", "delete its stray cells")
+    if not is_calculated:
+        faults.uncalculated.update(zeros)
+    return faults
+
+
+def _ods_faults(archive: zipfile.ZipFile) -> Iterator[tuple[str, _Faults]]:
+    xml = archive.read("content.xml")
+    if b":formula=" not in xml:
+        return
+    for table in ElementTree.fromstring(xml).iterfind(".//{*}table"):
+        faults = _Faults()
+        row = 0
+        for cells in table.iterfind(".//{*}table-row"):
+            column = 0
+            for cell in cells:
+                about = _attributes(cell)
+                shown = "".join(cell.itertext())
+                if about.get("value-type") == "error":
+                    faults.errors[row, column] = shown or "#N/A"
+                elif "formula" in about and "value-type" not in about and not len(cell):
+                    faults.uncalculated[row, column] = about["formula"].removeprefix("of:")
+                column += int(about.get("number-columns-repeated", 1))
+            row += int(_attributes(cells).get("number-rows-repeated", 1))
+        yield _attributes(table).get("name", ""), faults
+
+
+def _xls_faults(records: bytes) -> _Faults:
+    """A formula that was never calculated looks like one whose result is empty text. It is taken
+    for the former unless the sheet opens with an index of its rows, as Excel writes it."""
+    faults = _Faults()
+    for place, code in _XLS_ERROR.findall(records):
+        faults.errors[struct.unpack("<HH", place)] = _ERROR_CODES.get(code[0], "#N/A")
+    is_indexed = _XLS_INDEX in records[:_XLS_INDEX_WITHIN]
+    for place, kind, code in _XLS_FORMULA.findall(records):
+        row, column = struct.unpack("<HH", place)
+        if kind == _XLS_ERROR_RESULT:
+            faults.errors[row, column] = _ERROR_CODES.get(code[0], "#N/A")
+        elif kind == _XLS_NO_RESULT and not is_indexed:
+            faults.uncalculated[row, column] = f"in column {column + 1}"
+    return faults

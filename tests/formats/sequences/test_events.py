@@ -11,7 +11,6 @@ from formats.samples import SEQUENCES
 
 import skelchain as sc
 from skelchain.formats import source
-from skelchain.formats.sequences import events as event_sort
 
 RATINGS = """firm,rating,date
 1,A,2020-03-01
@@ -56,7 +55,7 @@ def test_a_log_that_does_not_fit_in_memory_is_sorted_like_any(sequences, monkeyp
     cases = {case: [] for case, _, _ in events}
     for case, activity, _ in sorted(events, key=lambda event: event[2]):
         cases[case].append(activity)
-    monkeypatch.setattr(event_sort, "RUN_EVENTS", 50)
+    monkeypatch.setattr("skelchain.formats.sequences.events.RUN_EVENTS", 50)
     monkeypatch.setattr(source, "CHUNK_BYTES", 1000)
     lines = [f"{case},{activity},{time:{style}}\n" for case, activity, time in events]
     assert sequences("case,activity,time\n" + "".join(lines)) == list(map(" ".join, cases.values()))
