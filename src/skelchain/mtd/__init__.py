@@ -4,14 +4,14 @@ Importing this folder registers their own method for each question that has one.
 knows that they exist.
 """
 
-from skelchain.formats.native.codec import register_codec
+from skelchain.formats.native.json_model import register_codec
+from skelchain.formats.native.mtd import MTDCodec
 from skelchain.kernels.absorbing import absorbed
 from skelchain.kernels.context_tree import as_tree_laws
 from skelchain.kernels.truncation import truncated
 from skelchain.long_run.forecast import forecast_symbols
 from skelchain.long_run.simulation import continue_histories
 from skelchain.long_run.stationary import class_laws
-from skelchain.mtd.codec import MTDCodec
 from skelchain.mtd.decomposition import MTDDecomposition
 from skelchain.mtd.kernel import MTD, absorbed_mtd, mtd_model_of
 from skelchain.mtd.laws import MTDLaws

@@ -6,7 +6,7 @@ from skelchain.counting.corpus import as_corpus
 from skelchain.formats.file import File, Reading
 from skelchain.formats.models.laws import FEW_STATES, table_of
 from skelchain.formats.native import npz_model
-from skelchain.formats.native.arrays import read_npy, read_npz
+from skelchain.formats.native.npz_model import read_npy, read_npz
 from skelchain.formats.source import decoding
 from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.limits import require

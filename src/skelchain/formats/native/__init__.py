@@ -1,11 +1,10 @@
 """The native model file, as JSON and as .npz, with one codec for each kind of model."""
 
-from skelchain.formats.native.codec import codec_for, register_codec
-from skelchain.formats.native.explored_codec import ExploredCodec
-from skelchain.formats.native.fitted_codec import FittedTreeCodec
-from skelchain.formats.native.forbidden_codec import ForbiddenWordsCodec
-from skelchain.formats.native.table_codecs import BY_STORAGE
-from skelchain.formats.native.tree_codec import ContextTreeCodec
+from skelchain.formats.native.fitted import FittedTreeCodec
+from skelchain.formats.native.json_model import codec_for, register_codec
+from skelchain.formats.native.listed import ExploredCodec, ForbiddenWordsCodec
+from skelchain.formats.native.tables import BY_STORAGE
+from skelchain.formats.native.trees import ContextTreeCodec
 from skelchain.kernels.black_box import Explored
 from skelchain.kernels.fitted import FittedTree
 from skelchain.kernels.forbidden import ForbiddenWords

@@ -1,8 +1,11 @@
-"""The fields of version 2 that say how the laws of a fitted tree follow from its counts."""
+"""The fields of version 2 that say how the laws of a fitted tree follow from its counts.
+
+A fitted context tree in the native file, with its counts.
+"""
 
 import math
 from dataclasses import replace
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
@@ -14,25 +17,42 @@ from skelchain.estimators.smoothing import (
     with_estimated_laws,
 )
 from skelchain.formats.documents import excerpt, field, typed
-from skelchain.formats.native import json_fields
-from skelchain.formats.native.header import Header
-from skelchain.formats.native.stored import Stored, arrays_of_words
+from skelchain.formats.native import fields as json_fields
+from skelchain.formats.native.fields import Header, Stored, arrays_of_words, checked_symbols, words
+from skelchain.formats.native.json_model import Codec
+from skelchain.formats.native.trees import (
+    check_starts,
+    starts_from_arrays,
+    starts_from_json,
+    starts_to_arrays,
+    starts_to_json,
+    tree_from_arrays,
+    tree_from_json,
+    tree_to_arrays,
+    tree_to_json,
+)
 from skelchain.kernels.fitted import (
+    Ends,
     FittedModel,
     FittedTree,
     Posterior,
     ScoredTree,
     SignificantZeros,
     Smoothing,
+    fitted_model_of,
+    frequency_kernel,
     is_nested,
     nodes_of_symbols,
 )
 from skelchain.kernels.forbidden import avoiding_tree
+from skelchain.kernels.model import Kernel, Starts
 from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.numbers import checked_integer
 from skelchain.runtime.objects import face_over
 from skelchain.trees import law_tree_loops
-from skelchain.trees.arrays import AnyArray
+from skelchain.trees.alphabet import END, START
+from skelchain.trees.arrays import AnyArray, Words
+from skelchain.trees.law_tree import LawTree
 from skelchain.trees.trie import Trie
 
 KEYS = frozenset(
@@ -199,3 +219,94 @@ def _check_zeros(model: FittedModel, zeros: SignificantZeros) -> None:
         raise SkelchainError('a word in "zeros" ends in another; keep the shorter one')
     if law_tree_loops.fewest_allowed(avoiding_tree(words, n)) <= n - len(model.outcomes):
         raise SkelchainError('"zeros" leave a context with no symbol to follow it')
+
+
+_MARKERS = {"open": [], "absorb": [START], "restart": [START, END]}
+
+
+class FittedTreeCodec(Codec[FittedTree]):
+    kind = "counts"
+    description = "a fitted context tree with its counts"
+    keys = frozenset({"contexts", "starts", "dead_ends", "ends", "fixed", "proper", *KEYS})
+
+    def version(self, kernel: FittedTree) -> int:
+        return 2 if settings(_model(kernel)) else 1
+
+    def settings(self, kernel: FittedTree) -> dict[str, Any]:
+        model = _model(kernel)
+        fixed = model.alphabet.decode(model.fixed)
+        return {
+            "ends": model.ends,
+            "fixed": fixed,
+            "proper": model.is_proper,
+            **settings(model),
+        }
+
+    def to_json(self, kernel: FittedTree) -> dict[str, Any]:
+        model = _model(kernel)
+        contexts = map(_with_whole_counts, tree_to_json(model.alphabet, model.counts))
+        body = {"contexts": contexts, **starts_to_json(model)}
+        if model.dead_ends is not None:
+            body["dead_ends"] = model.alphabet.decode_all(model.dead_ends)
+        return body | to_json(model)
+
+    def from_json(self, header: Header) -> Kernel:
+        counts = tree_from_json(header, normalize=None)
+        dead_ends = None
+        if "dead_ends" in header.fields:
+            dead_ends = words(header.alphabet, field(header.fields, "dead_ends", list))
+        kernel = _kernel(header, counts, starts_from_json(header), dead_ends)
+        return restored(_model(kernel), header, zeros_from_json(header))
+
+    def to_arrays(self, kernel: FittedTree) -> dict[str, AnyArray]:
+        model = _model(kernel)
+        arrays = tree_to_arrays(model.counts) | starts_to_arrays(model)
+        if model.dead_ends is not None:
+            arrays |= arrays_of_words("dead_ends", model.dead_ends)
+        return arrays | to_arrays(model)
+
+    def from_arrays(self, header: Header, stored: Stored) -> Kernel:
+        counts = tree_from_arrays(header.alphabet, stored, normalize=None)
+        dead_ends = stored.words("dead_ends") if "dead_ends" in stored else None
+        kernel = _kernel(header, counts, starts_from_arrays(stored), dead_ends)
+        zeros = zeros_from_arrays(header, stored)
+        return restored(_model(kernel), header, zeros)
+
+
+def _model(kernel: FittedTree) -> FittedModel:
+    model = fitted_model_of(kernel)
+    assert model is not None
+    return model
+
+
+def _with_whole_counts(entry: dict[str, Any]) -> dict[str, Any]:
+    counts = entry["next"].items()
+    entry["next"] = {symbol: int(n) if n.is_integer() else n for symbol, n in counts}
+    return entry
+
+
+def _kernel(
+    header: Header, counts: LawTree, first: Starts | None, dead_ends: Words | None
+) -> FittedTree:
+    ends = header.fields.get("ends", "open")
+    if ends not in get_args(Ends):
+        raise SkelchainError(f'"ends" must be open, absorb or restart, not {excerpt(ends)}')
+    for marker in _MARKERS[ends]:
+        header.alphabet.code(marker)  # refuses an alphabet without it
+    if not counts.is_plain:
+        raise SkelchainError("counts cannot have a back-off weight")
+    fixed = checked_symbols(typed(header.fields.get("fixed", []), list, '"fixed"'))
+    kernel = frequency_kernel(
+        header.alphabet,
+        counts,
+        header.order,
+        ends,
+        header.alphabet.codes(fixed),
+        first,
+        dead_ends,
+        is_proper=typed(header.fields.get("proper", False), bool, '"proper"'),
+    )
+    check_starts(first, kernel.order)
+    if dead_ends is not None and dead_ends.longest > kernel.order:
+        raise SkelchainError("a dead end is longer than the order")
+    return kernel

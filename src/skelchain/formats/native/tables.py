@@ -5,10 +5,9 @@ from typing import Any, cast
 import numpy as np
 
 from skelchain.formats.documents import excerpt, field, typed
-from skelchain.formats.native import json_fields
-from skelchain.formats.native.codec import Codec
-from skelchain.formats.native.header import Header
-from skelchain.formats.native.stored import Stored, arrays_of_rows, check
+from skelchain.formats.native import fields
+from skelchain.formats.native.fields import Header, Stored, arrays_of_rows, check
+from skelchain.formats.native.json_model import Codec
 from skelchain.kernels.context_tree import ContextTree
 from skelchain.kernels.model import Kernel, model_of
 from skelchain.kernels.table import DenseLaws, Table, table_laws_of
@@ -45,7 +44,7 @@ class DenseTableCodec(Codec[Table]):
         if dtype not in _FLOATS:
             options = ", ".join(_FLOATS)
             raise SkelchainError(f'"dtype" must be one of {options}, not {excerpt(dtype)}')
-        exact = json_fields.floats([value for row in rows for value in row], "the table")
+        exact = fields.floats([value for row in rows for value in row], "the table")
         with np.errstate(over="ignore"):
             table = exact.astype(dtype)
         if ((table == 0) & (exact != 0)).any():
@@ -67,11 +66,11 @@ class SparseTableCodec(Codec[Table]):
 
     def to_json(self, kernel: Table) -> dict[str, Any]:
         rows = table_laws_of(kernel).rows()
-        return {"rows": json_fields.as_objects(model_of(kernel).alphabet, rows)}
+        return {"rows": fields.as_objects(model_of(kernel).alphabet, rows)}
 
     def from_json(self, header: Header) -> Kernel:
         listed = field(header.fields, "rows", list)
-        entries = json_fields.laws(listed, header.alphabet, "row")
+        entries = fields.laws(listed, header.alphabet, "row")
         ptr = pointers(np.bincount(entries.row, minlength=len(listed)))
         return self._kernel(header, SparseRows(ptr, entries.symbol, entries.weight))
 

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 import skelchain as sc
 
-FROZEN = Path(__file__).parent / "frozen"
+FROZEN = Path(__file__).parents[1] / "frozen"
 KINDS = sorted(path.stem for path in FROZEN.glob("*.json"))
 BASE = json.loads(MODELS["json"])
 

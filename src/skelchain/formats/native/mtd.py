@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from skelchain.formats.documents import field, typed
-from skelchain.formats.native import json_fields
-from skelchain.formats.native.codec import Codec
-from skelchain.formats.native.header import Header, checked_symbols
+from skelchain.formats.native import fields as json_fields
+from skelchain.formats.native.fields import Header, checked_symbols
+from skelchain.formats.native.json_model import Codec
 from skelchain.mtd.kernel import MTD, mtd_model_of
 from skelchain.mtd.laws import LagMatrix
 from skelchain.runtime.errors import SkelchainError
