@@ -4,8 +4,6 @@ Importing this folder registers their own method for each question that has one.
 knows that they exist.
 """
 
-from skelchain.formats.native.json_model import register_codec
-from skelchain.formats.native.mtd import MTDCodec
 from skelchain.kernels.absorbing import absorbed
 from skelchain.kernels.context_tree import as_tree_laws
 from skelchain.kernels.truncation import truncated
@@ -29,7 +27,6 @@ decompose.register(MTDLaws, MTDDecomposition)
 class_laws.register(MTDLaws, mtd_class_laws)
 continue_histories.register(MTDLaws, continue_mtd)
 forecast_symbols.register(MTDLaws, forecast_mtd)
-register_codec(MTDCodec(), MTD)
 
 
 @synopsis_of.register

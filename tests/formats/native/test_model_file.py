@@ -2,8 +2,9 @@ import io
 import json
 import subprocess
 import sys
-from dataclasses import fields, is_dataclass
+from dataclasses import fields, is_dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pytest
@@ -12,6 +13,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import skelchain as sc
+from skelchain.formats.native import fields as forms
+from skelchain.formats.native import json_model, trees
+from skelchain.kernels.model import model_of
 
 FROZEN = Path(__file__).parents[1] / "frozen"
 KINDS = sorted(path.stem for path in FROZEN.glob("*.json"))
@@ -181,3 +185,54 @@ def test_reading_a_small_model_imports_nothing_heavy():
     )
     run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert run.stdout == ""
+
+
+def test_a_file_loads_the_code_of_its_own_kind_only():
+    code = (
+        f"import sys, skelchain; skelchain.load({str(FROZEN / 'contexts.json')!r}); "
+        "print(*sorted(name for name in sys.modules if '.formats.native.' in name))"
+    )
+    run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    loaded = [name.rpartition(".")[2] for name in run.stdout.split()]
+    assert loaded == ["fields", "json_model", "trees"]
+
+
+@pytest.mark.parametrize("kind", json_model.KINDS)
+def test_every_field_is_documented_and_can_be_read_by_this_release(kind):
+    page = (Path(__file__).parents[3] / "docs" / "model-file.md").read_text(encoding="utf-8")
+    for field in json_model.KINDS[kind].load().fields:
+        assert field.since <= forms.VERSION
+        assert all(f"`{key}`" in page for key in field.form.keys(field.key))
+
+
+class Note(NamedTuple):
+    size: float
+    is_sure: bool
+    words: object
+
+
+@pytest.mark.parametrize("suffix", ["json", "npz"])
+def test_a_new_field_is_kept_and_raises_the_version_only_where_it_is_used(
+    monkeypatch, tmp_path, suffix
+):
+    def note_of(kernel):
+        words = model_of(kernel).alphabet.encode_all(["ab", ""])
+        return Note(0.5, True, words) if kernel.order == 2 else None
+
+    def build(saved):
+        note = saved.get(field)
+        shown = note and (*note[:2], list(saved.header.alphabet.decode_all(note.words)))
+        found.append((saved.header.version, shown))
+        return kind.build(saved)
+
+    parts = {"size": forms.NUMBER, "sure": forms.FLAG, "words": forms.WordList()}
+    field = forms.Field("note", forms.Record(forms.Group(Note, parts)), note_of, since=2)
+    kind = trees.CONTEXT_TREE
+    extended = replace(kind, fields=[*kind.fields, field], build=build)
+    monkeypatch.setattr(trees, "CONTEXT_TREE", extended)
+    found = []
+    for order in (1, 2):
+        kernel = sc.ContextTree({"": [0.5, 0.5]}, "ab", order)
+        sc.save(kernel, path := tmp_path / f"model.{suffix}")
+        assert sc.load(path) == kernel
+    assert found == [(1, None), (2, (0.5, True, [("a", "b"), ()]))]

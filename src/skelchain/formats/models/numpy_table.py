@@ -1,12 +1,16 @@
-"""Tables saved by NumPy or SciPy: one array in .npy or .npz, or what `save_npz` writes."""
+"""What NumPy or SciPy saved: one array in .npy or .npz, or the arrays of `scipy.sparse.save_npz`.
+
+The names of the arrays tell these apart from each other and from our own model file. An array of
+whole numbers or strings is sequence data if it has one dimension, or has two and data is expected.
+A sparse matrix is checked in full, because SciPy's loops trust its indices.
+"""
 
 from typing import Any
 
 from skelchain.counting.corpus import as_corpus
 from skelchain.formats.file import File, Reading
 from skelchain.formats.models.laws import FEW_STATES, table_of
-from skelchain.formats.native import npz_model
-from skelchain.formats.native.npz_model import read_npy, read_npz
+from skelchain.formats.native.npz_model import HEADER, read_model, read_npy, read_npz
 from skelchain.formats.source import decoding
 from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.limits import require
@@ -19,10 +23,10 @@ def read(file: File) -> Reading:
     if file.container not in ("npy", "npz"):
         raise SkelchainError("this is not a .npy or .npz file; leave out --format")
     arrays = {"": read_npy(file.source)} if file.container == "npy" else read_npz(file.source)
-    if npz_model.HEADER in arrays:
+    if HEADER in arrays:
         if alphabet is not None:
             raise SkelchainError("the file has its own alphabet; leave out --alphabet")
-        return npz_model.read(arrays, options.scaling())
+        return read_model(arrays, options.scaling())
     if {"format", "shape", "data"} <= arrays.keys():
         kernel = table_of(_sparse(arrays), alphabet, options)
         return Reading(kernel, "a SciPy sparse matrix")

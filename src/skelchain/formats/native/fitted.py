@@ -1,10 +1,14 @@
-"""The fields of version 2 that say how the laws of a fitted tree follow from its counts.
+"""A fitted context tree in the model file: its counts, and how its laws follow from them.
 
-A fitted context tree in the native file, with its counts.
+The laws are not saved. Version 1 has the counts and the treatment of ends, and its laws are the
+frequencies. The later fields name the smoothing and the zeros, from which the laws are computed
+again on reading. That keeps a smoothed model as small as its counts, and lets it be refitted.
+
+To save one more optional attribute of `FittedModel`, add a line to `_OPTIONAL`.
 """
 
-import math
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, get_args
 
 import numpy as np
@@ -16,21 +20,25 @@ from skelchain.estimators.smoothing import (
     checked_smoothing,
     with_estimated_laws,
 )
-from skelchain.formats.documents import excerpt, field, typed
-from skelchain.formats.native import fields as json_fields
-from skelchain.formats.native.fields import Header, Stored, arrays_of_words, checked_symbols, words
-from skelchain.formats.native.json_model import Codec
-from skelchain.formats.native.trees import (
-    check_starts,
-    starts_from_arrays,
-    starts_from_json,
-    starts_to_arrays,
-    starts_to_json,
-    tree_from_arrays,
-    tree_from_json,
-    tree_to_arrays,
-    tree_to_json,
+from skelchain.formats.documents import excerpt
+from skelchain.formats.native.fields import (
+    FLAG,
+    NUMBER,
+    SYMBOLS,
+    Column,
+    Field,
+    Form,
+    Group,
+    Kind,
+    Plain,
+    RecordList,
+    Saved,
+    Value,
+    WordList,
+    WordTable,
+    finite_number,
 )
+from skelchain.formats.native.trees import STARTS, Tree, check_starts, saved_starts
 from skelchain.kernels.fitted import (
     Ends,
     FittedModel,
@@ -45,139 +53,167 @@ from skelchain.kernels.fitted import (
     nodes_of_symbols,
 )
 from skelchain.kernels.forbidden import avoiding_tree
-from skelchain.kernels.model import Kernel, Starts
+from skelchain.kernels.model import Kernel
 from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.numbers import checked_integer
 from skelchain.runtime.objects import face_over
 from skelchain.trees import law_tree_loops
 from skelchain.trees.alphabet import END, START
-from skelchain.trees.arrays import AnyArray, Words
-from skelchain.trees.law_tree import LawTree
+from skelchain.trees.arrays import Weights, Words
 from skelchain.trees.trie import Trie
 
-KEYS = frozenset(
-    {"remainders", "unfinished", "smoothing", "alpha", "zeros", "searched_order"}
-    | {"log_evidence", "log_posterior", "trees"}
+_MARKERS = {"open": [], "absorb": [START], "restart": [START, END]}
+
+
+def _checked_ends(value: Any, what: str) -> Ends:
+    if value not in get_args(Ends):
+        raise SkelchainError(f"{what} must be open, absorb or restart, not {excerpt(value)}")
+    ends: Ends = value
+    return ends
+
+
+def _checked_smoothing(value: Any, what: str) -> Smoothing | None:
+    if type(value) in (int, float):
+        return checked_smoothing(value)
+    names = [name for name in MIXTURES if name != DIRICHLET]
+    if value not in names:
+        raise SkelchainError(
+            f"{what} is {excerpt(value)}; it must be a number or one of {', '.join(names)}"
+        )
+    return Smoothing(value)
+
+
+def _checked_depth(value: Any, what: str) -> int | None:
+    return None if value is None else checked_integer(what, value)
+
+
+def _checked_log_probability(value: Any, what: str) -> float:
+    number = finite_number(value, what)
+    if number > 0:
+        raise SkelchainError(f"{what} cannot be above 0, and is {number}")
+    return number
+
+
+_SMOOTHING = Plain(_checked_smoothing, lambda given: given and (given.strength or given.name))
+_LOG_PROBABILITY = Plain(_checked_log_probability)
+_SCORED_TREE = Group(
+    ScoredTree, {"contexts": WordList("the contexts of a tree"), "log_posterior": _LOG_PROBABILITY}
 )
-_FIGURES = "seen", "expected", "p_value"
+_POSTERIOR = Group(
+    Posterior,
+    {"log_evidence": NUMBER, "log_posterior": _LOG_PROBABILITY, "trees": RecordList(_SCORED_TREE)},
+)
+_ZERO_TABLE = WordTable(
+    "word", [Column(name, name, f'"{name}"') for name in ("seen", "expected", "p_value")]
+)
 
 
-def settings(model: FittedModel) -> dict[str, Any]:
-    """The fields of the header. There are none if version 1 can hold the model."""
-    fields: dict[str, Any] = {}
-    if model.uses_remainders:
-        fields["remainders"] = True
-    if model.may_be_unfinished:
-        fields["unfinished"] = True
-    if model.smoothing is not None:
-        fields["smoothing"] = model.smoothing.strength or model.smoothing.name
-    if model.significant is not None:
-        fields["alpha"] = model.significant.level
-    if model.searched_order is not None:
-        fields["searched_order"] = model.searched_order
-    if model.posterior is not None:
-        fields["log_evidence"] = model.posterior.log_evidence
-        fields["log_posterior"] = model.posterior.log_posterior
-        fields["trees"] = [
-            {"contexts": list(model.alphabet.decode_all(leaves)), "log_posterior": log_posterior}
-            for leaves, log_posterior in model.posterior.trees
-        ]
-    return fields
+def _model(kernel: FittedTree) -> FittedModel:
+    model = fitted_model_of(kernel)
+    assert model is not None
+    return model
 
 
-def to_json(model: FittedModel) -> dict[str, Any]:
+def _field(
+    key: str, form: Form[Value], value_of: Callable[[FittedModel], Value | None], since: int = 1
+) -> Field[FittedTree, Value]:
+    return Field(key, form, lambda kernel: value_of(_model(kernel)), since)
+
+
+@dataclass(frozen=True)
+class _Optional:
+    """An attribute of `FittedModel` that is saved as it is, unless it is None or False."""
+
+    attribute: str
+    key: str
+    form: Form[Any]
+    since: int
+
+    @property
+    def field(self) -> Field[FittedTree, Any]:
+        return _field(self.key, self.form, self._value, self.since)
+
+    def _value(self, model: FittedModel) -> object:
+        value = getattr(model, self.attribute)
+        return None if value is False else value
+
+
+def _level(model: FittedModel) -> float | None:
+    return None if model.significant is None else model.significant.level
+
+
+def _zero_table(model: FittedModel) -> tuple[Words, Sequence[Weights]] | None:
     zeros = model.significant
-    if zeros is None:
-        return {}
-    columns = [zeros.seen.tolist(), zeros.expected.tolist(), zeros.p_value.tolist()]
-    rows = zip(model.alphabet.decode_all(zeros.words), *columns, strict=True)
-    return {"zeros": (dict(zip(("word", *_FIGURES), row, strict=True)) for row in rows)}
+    return None if zeros is None else (zeros.words, [zeros.seen, zeros.expected, zeros.p_value])
 
 
-def to_arrays(model: FittedModel) -> dict[str, AnyArray]:
-    zeros = model.significant
-    if zeros is None:
-        return {}
-    figures = {"seen": zeros.seen, "expected": zeros.expected, "p_value": zeros.p_value}
-    return arrays_of_words("zeros", zeros.words) | figures
+_ENDS = _field("ends", Plain(_checked_ends), lambda model: model.ends)
+_FIXED = _field("fixed", SYMBOLS, lambda model: model.alphabet.decode(model.fixed))
+_PROPER = _field("proper", FLAG, lambda model: model.is_proper)
+_COUNTS = _field("contexts", Tree(has_counts=True), lambda model: model.counts)
+_DEAD_ENDS = _field("dead_ends", WordList(), lambda model: model.dead_ends)
+_ALPHA = _field("alpha", NUMBER, _level, since=2)
+_ZEROS = _field("zeros", _ZERO_TABLE, _zero_table, since=2)
+_OPTIONAL = [
+    _Optional("uses_remainders", "remainders", FLAG, since=2),
+    _Optional("may_be_unfinished", "unfinished", FLAG, since=2),
+    _Optional("smoothing", "smoothing", _SMOOTHING, since=2),
+    _Optional("searched_order", "searched_order", Plain(_checked_depth), since=2),
+    _Optional("posterior", "log_evidence", _POSTERIOR, since=2),
+]
 
 
-def zeros_from_json(header: Header) -> SignificantZeros | None:
-    if "alpha" not in header.fields and "zeros" not in header.fields:
-        return None
-    entries = json_fields.Objects(field(header.fields, "zeros", list), {"word", *_FIGURES})
-    words = json_fields.words(header.alphabet, entries.column("word"))
-    figures = [json_fields.floats(entries.column(name), f'"{name}"') for name in _FIGURES]
-    return SignificantZeros(checked_level(_number(header.fields, "alpha")), words, *figures)
+def _fields() -> list[Field[FittedTree, Any]]:
+    """In the order of the file, where the level of the zeros follows the smoothing."""
+    short: list[Field[FittedTree, Any]] = [_ENDS, _FIXED, _PROPER]
+    short += [optional.field for optional in _OPTIONAL]
+    short.insert([part.key for part in short].index("smoothing") + 1, _ALPHA)
+    return [*short, _COUNTS, STARTS, _DEAD_ENDS, _ZEROS]
 
 
-def zeros_from_arrays(header: Header, stored: Stored) -> SignificantZeros | None:
-    if "alpha" not in header.fields and "zeros" not in stored:
-        return None
-    words = stored.words("zeros")
-    figures = [stored.floats(name, len(words)) for name in _FIGURES]
-    return SignificantZeros(checked_level(_number(header.fields, "alpha")), words, *figures)
-
-
-def restored(model: FittedModel, header: Header, zeros: SignificantZeros | None) -> FittedTree:
-    """The kernel for the fields of `header`, given the model of the plain frequencies."""
-    fields = header.fields
-    if zeros is None and KEYS.isdisjoint(fields):
-        return face_over(FittedTree, model)
-    searched_order = fields.get("searched_order")
-    if searched_order is not None:
-        searched_order = checked_integer('"searched_order"', searched_order)
-    model = replace(
-        model,
-        uses_remainders=typed(fields.get("remainders", False), bool, '"remainders"'),
-        may_be_unfinished=typed(fields.get("unfinished", False), bool, '"unfinished"'),
-        smoothing=_smoothing(fields["smoothing"]) if "smoothing" in fields else None,
-        significant=zeros,
-        posterior=_posterior(header) if "log_evidence" in fields else None,
-        searched_order=searched_order,
-    )
+def _fitted_tree(saved: Saved) -> Kernel:
+    kernel = _with_frequencies(saved)
+    zeros = _significant_zeros(saved)
+    given = {part.attribute: saved[part.field] for part in _OPTIONAL if part.field in saved}
+    if zeros is None and not given:
+        return kernel
+    model = replace(_model(kernel), significant=zeros, **given)
     _check_counts(model)
     if zeros is not None:
         _check_zeros(model, zeros)
     return face_over(FittedTree, with_estimated_laws(model))
 
 
-def _number(fields: Any, key: str) -> float:
-    number = float(json_fields.floats([field(fields, key, object)], f'"{key}"')[0])
-    if not math.isfinite(number):
-        raise SkelchainError(f'"{key}" must be finite, not {number}')
-    return number
+FITTED_TREE = Kind("a fitted context tree with its counts", _fields(), _fitted_tree)
 
 
-def _smoothing(value: Any) -> Smoothing | None:
-    if type(value) in (int, float):
-        return checked_smoothing(value)
-    names = [name for name in MIXTURES if name != DIRICHLET]
-    if value not in names:
-        raise SkelchainError(
-            f'"smoothing" is {excerpt(value)}; it must be a number or one of {", ".join(names)}'
-        )
-    return Smoothing(value)
-
-
-def _log_posterior(fields: Any) -> float:
-    value = _number(fields, "log_posterior")
-    if value > 0:
-        raise SkelchainError(f'"log_posterior" cannot be above 0, and is {value}')
-    return value
-
-
-def _posterior(header: Header) -> Posterior:
-    listed = typed(header.fields.get("trees", []), list, '"trees"')
-    leaves = json_fields.Objects(listed, {"contexts", "log_posterior"}).column("contexts")
-    trees = tuple(
-        ScoredTree(
-            json_fields.words(header.alphabet, typed(words, list, "the contexts of a tree")),
-            _log_posterior(entry),
-        )
-        for words, entry in zip(leaves, listed, strict=True)
+def _with_frequencies(saved: Saved) -> FittedTree:
+    """The kernel that the fields of version 1 describe."""
+    alphabet = saved.header.alphabet
+    counts = saved[_COUNTS]
+    dead_ends = saved.get(_DEAD_ENDS)
+    starts = saved_starts(saved)
+    ends = saved.get(_ENDS) or "open"
+    for marker in _MARKERS[ends]:
+        alphabet.code(marker)  # refuses an alphabet without it
+    if not counts.is_plain:
+        raise SkelchainError("counts cannot have a back-off weight")
+    fixed = alphabet.codes(saved.get(_FIXED) or range(0))
+    is_proper = saved.get(_PROPER) or False
+    kernel = frequency_kernel(
+        alphabet, counts, saved.header.order, ends, fixed, starts, dead_ends, is_proper
     )
-    return Posterior(_number(header.fields, "log_evidence"), _log_posterior(header.fields), trees)
+    check_starts(starts, kernel.order)
+    if dead_ends is not None and dead_ends.longest > kernel.order:
+        raise SkelchainError("a dead end is longer than the order")
+    return kernel
+
+
+def _significant_zeros(saved: Saved) -> SignificantZeros | None:
+    if _ALPHA not in saved and _ZEROS not in saved:
+        return None
+    words, numbers = saved[_ZEROS]
+    return SignificantZeros(checked_level(saved[_ALPHA]), words, *numbers)
 
 
 def _check_counts(model: FittedModel) -> None:
@@ -219,94 +255,3 @@ def _check_zeros(model: FittedModel, zeros: SignificantZeros) -> None:
         raise SkelchainError('a word in "zeros" ends in another; keep the shorter one')
     if law_tree_loops.fewest_allowed(avoiding_tree(words, n)) <= n - len(model.outcomes):
         raise SkelchainError('"zeros" leave a context with no symbol to follow it')
-
-
-_MARKERS = {"open": [], "absorb": [START], "restart": [START, END]}
-
-
-class FittedTreeCodec(Codec[FittedTree]):
-    kind = "counts"
-    description = "a fitted context tree with its counts"
-    keys = frozenset({"contexts", "starts", "dead_ends", "ends", "fixed", "proper", *KEYS})
-
-    def version(self, kernel: FittedTree) -> int:
-        return 2 if settings(_model(kernel)) else 1
-
-    def settings(self, kernel: FittedTree) -> dict[str, Any]:
-        model = _model(kernel)
-        fixed = model.alphabet.decode(model.fixed)
-        return {
-            "ends": model.ends,
-            "fixed": fixed,
-            "proper": model.is_proper,
-            **settings(model),
-        }
-
-    def to_json(self, kernel: FittedTree) -> dict[str, Any]:
-        model = _model(kernel)
-        contexts = map(_with_whole_counts, tree_to_json(model.alphabet, model.counts))
-        body = {"contexts": contexts, **starts_to_json(model)}
-        if model.dead_ends is not None:
-            body["dead_ends"] = model.alphabet.decode_all(model.dead_ends)
-        return body | to_json(model)
-
-    def from_json(self, header: Header) -> Kernel:
-        counts = tree_from_json(header, normalize=None)
-        dead_ends = None
-        if "dead_ends" in header.fields:
-            dead_ends = words(header.alphabet, field(header.fields, "dead_ends", list))
-        kernel = _kernel(header, counts, starts_from_json(header), dead_ends)
-        return restored(_model(kernel), header, zeros_from_json(header))
-
-    def to_arrays(self, kernel: FittedTree) -> dict[str, AnyArray]:
-        model = _model(kernel)
-        arrays = tree_to_arrays(model.counts) | starts_to_arrays(model)
-        if model.dead_ends is not None:
-            arrays |= arrays_of_words("dead_ends", model.dead_ends)
-        return arrays | to_arrays(model)
-
-    def from_arrays(self, header: Header, stored: Stored) -> Kernel:
-        counts = tree_from_arrays(header.alphabet, stored, normalize=None)
-        dead_ends = stored.words("dead_ends") if "dead_ends" in stored else None
-        kernel = _kernel(header, counts, starts_from_arrays(stored), dead_ends)
-        zeros = zeros_from_arrays(header, stored)
-        return restored(_model(kernel), header, zeros)
-
-
-def _model(kernel: FittedTree) -> FittedModel:
-    model = fitted_model_of(kernel)
-    assert model is not None
-    return model
-
-
-def _with_whole_counts(entry: dict[str, Any]) -> dict[str, Any]:
-    counts = entry["next"].items()
-    entry["next"] = {symbol: int(n) if n.is_integer() else n for symbol, n in counts}
-    return entry
-
-
-def _kernel(
-    header: Header, counts: LawTree, first: Starts | None, dead_ends: Words | None
-) -> FittedTree:
-    ends = header.fields.get("ends", "open")
-    if ends not in get_args(Ends):
-        raise SkelchainError(f'"ends" must be open, absorb or restart, not {excerpt(ends)}')
-    for marker in _MARKERS[ends]:
-        header.alphabet.code(marker)  # refuses an alphabet without it
-    if not counts.is_plain:
-        raise SkelchainError("counts cannot have a back-off weight")
-    fixed = checked_symbols(typed(header.fields.get("fixed", []), list, '"fixed"'))
-    kernel = frequency_kernel(
-        header.alphabet,
-        counts,
-        header.order,
-        ends,
-        header.alphabet.codes(fixed),
-        first,
-        dead_ends,
-        is_proper=typed(header.fields.get("proper", False), bool, '"proper"'),
-    )
-    check_starts(first, kernel.order)
-    if dead_ends is not None and dead_ends.longest > kernel.order:
-        raise SkelchainError("a dead end is longer than the order")
-    return kernel

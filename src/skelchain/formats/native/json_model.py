@@ -1,107 +1,137 @@
-"""The native JSON file, which docs/model-file.md defines.
+"""The model file as JSON: a header that names a kind of model, and then that kind's fields.
 
-How a kind of kernel is written to, and read from, both forms of the native file.
+The table of kinds holds only names, so that a file loads the code of its own kind and of no other.
+A file is written in the oldest version that can hold its fields, so that as many earlier releases
+as possible can read it. The .npz form has the same header, and builds on this module.
 """
 
 import json
-from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from functools import singledispatch
-from typing import Any, BinaryIO, ClassVar, Generic, TypeVar
+from importlib import import_module
+from typing import Any, BinaryIO, NamedTuple
 
-from skelchain.formats.documents import excerpt, field, only
+from skelchain.formats.documents import excerpt, field, only, typed
 from skelchain.formats.file import File, Reading
-from skelchain.formats.native.fields import KEYS, Header, Stored, check_format
+from skelchain.formats.native.fields import (
+    VERSION,
+    Document,
+    Field,
+    Header,
+    Kind,
+    Saved,
+    checked_symbols,
+)
 from skelchain.kernels.model import Kernel, model_of
+from skelchain.kernels.validation import Normalize
 from skelchain.runtime.errors import SkelchainError
-from skelchain.trees.arrays import AnyArray
-
-SomeKernel = TypeVar("SomeKernel", bound=Kernel)
-
-
-class Codec(ABC, Generic[SomeKernel]):
-    """A codec must supply the JSON form. Unless it also has arrays, .npz holds that JSON."""
-
-    kind: ClassVar[str]
-    description: ClassVar[str]
-    # The keys that the JSON form may have beside those of every header.
-    keys: ClassVar[frozenset[str]]
-
-    def version(self, kernel: SomeKernel) -> int:
-        """The oldest version of the format that can hold `kernel`."""
-        return 1
-
-    def settings(self, kernel: SomeKernel) -> dict[str, Any]:
-        """The few fields that both forms keep in their header."""
-        return {}
-
-    @abstractmethod
-    def to_json(self, kernel: SomeKernel) -> dict[str, Any]:
-        """The fields after the header. Long lists are iterators."""
-
-    @abstractmethod
-    def from_json(self, header: Header) -> Kernel: ...
-
-    def to_arrays(self, kernel: SomeKernel) -> dict[str, AnyArray] | None:
-        return None
-
-    def from_arrays(self, header: Header, stored: Stored) -> Kernel:
-        return self.from_json(header)
-
-    def header_of(self, kernel: SomeKernel) -> dict[str, Any]:
-        return {
-            "format": "skelchain",
-            "version": self.version(kernel),
-            "kind": self.kind,
-            "alphabet": list(model_of(kernel).alphabet.symbols),
-            "order": kernel.order,
-            **self.settings(kernel),
-        }
+from skelchain.runtime.numbers import checked_integer
+from skelchain.trees.alphabet import Alphabet
 
 
-_BY_KIND: dict[str, Codec[Any]] = {}
+class _Place(NamedTuple):
+    """The `Kind` is `constant` in `module`. It writes `kernel_class` and what derives from that."""
+
+    module: str
+    constant: str
+    kernel_class: str
+
+    def load(self) -> Kind[Any]:
+        kind: Kind[Any] = getattr(import_module(f"{__package__}.{self.module}"), self.constant)
+        return kind
 
 
-@singledispatch
-def codec_for(kernel: Kernel) -> Codec[Any]:
-    """The codec that writes `kernel`. A kind without its own is written as a context tree."""
-    return _BY_KIND["contexts"]
-
-
-def register_codec(codec: Codec[Any], writes: type[Kernel] | None = None) -> None:
-    """Let `codec` read the files of its kind, and write the kernels of the class `writes`."""
-    _BY_KIND[codec.kind] = codec
-    if writes is not None:
-        codec_for.register(writes, lambda _: codec)
-
-
-def codec_of_document(document: Any) -> Codec[Any]:
-    check_format(document)
-    kind = field(document, "kind", str)
-    if kind not in _BY_KIND:
-        raise SkelchainError(f'"kind" is {excerpt(kind)}; it must be one of {", ".join(_BY_KIND)}')
-    return _BY_KIND[kind]
+KINDS = {
+    "contexts": _Place("trees", "CONTEXT_TREE", "Kernel"),
+    "counts": _Place("fitted", "FITTED_TREE", "FittedTree"),
+    "forbidden": _Place("listed", "FORBIDDEN_WORDS", "ForbiddenWords"),
+    "explored": _Place("listed", "EXPLORED_HISTORIES", "Explored"),
+    "table": _Place("tables", "DENSE_TABLE", "Table"),
+    "sparse": _Place("tables", "SPARSE_TABLE", "Table"),
+    "mtd": _Place("mtd", "MTD_MODEL", "MTD"),
+}
+_HEADER_KEYS = {"format", "version", "kind", "alphabet", "order", "normalize", "comment"}
 
 
 def read(file: File) -> Reading:
-    codec = codec_of_document(file.json)
-    header = Header.read(file.json, file.options.scaling())
-    only(header.fields, {*KEYS, *codec.keys}, "the model")
-    return Reading(codec.from_json(header), f"skelchain JSON, {codec.description}")
+    kind, header = read_header(file.json, file.options.scaling())
+    keys = {key for part in kind.fields for key in part.form.keys(part.key)}
+    only(file.json, _HEADER_KEYS | keys, "the model")
+    return Reading(kind.build(Saved(header, file.json)), f"skelchain JSON, {kind.description}")
+
+
+def read_header(document: Any, normalize: Normalize) -> tuple[Kind[Any], Header]:
+    if typed(document, dict, "a model").get("format") != "skelchain":
+        raise SkelchainError('this is not a model file: it lacks "format": "skelchain"')
+    version = checked_integer('"version"', field(document, "version", int), 1)
+    if version > VERSION:
+        raise SkelchainError(
+            f"the file has version {version}, and this release reads up to version {VERSION}; "
+            "upgrade with: pip install --upgrade skelchain"
+        )
+    name = field(document, "kind", str)
+    if name not in KINDS:
+        raise SkelchainError(f'"kind" is {excerpt(name)}; it must be one of {", ".join(KINDS)}')
+    listed = field(document, "alphabet", object)
+    symbols = listed if isinstance(listed, str) else checked_symbols(listed, '"alphabet"')
+    order = None
+    if "order" in document:
+        order = checked_integer('"order"', field(document, "order", int), 1)
+    if typed(document.get("normalize", False), bool, '"normalize"'):
+        normalize = True
+    return KINDS[name].load(), Header(version, Alphabet(symbols), order, normalize)
+
+
+class Contents(NamedTuple):
+    """What is saved of a kernel: the name of its kind, and the fields that have a value."""
+
+    kind: str
+    header: Header
+    values: list[tuple[Field[Any, Any], Any]]
+
+    def opening(self) -> Document:
+        return {
+            "format": "skelchain",
+            "version": self.header.version,
+            "kind": self.kind,
+            "alphabet": list(self.header.alphabet.symbols),
+            "order": self.header.order,
+        }
+
+
+def contents_of(kernel: Kernel) -> Contents:
+    name = _kind_name(kernel)
+    fields = KINDS[name].load().fields
+    values = [(part, value) for part in fields if (value := part.value_of(kernel)) is not None]
+    version = max(max(part.since, part.form.version(value)) for part, value in values)
+    return Contents(name, Header(version, model_of(kernel).alphabet, kernel.order), values)
+
+
+def _kind_name(kernel: Kernel) -> str:
+    """The kind of the nearest class that has one. Any kernel is at least a context tree."""
+    ancestors = [c.__name__ for c in type(kernel).__mro__ if c.__module__.startswith("skelchain")]
+    return next(
+        name
+        for ancestor in ancestors
+        for name, place in KINDS.items()
+        if place.kernel_class == ancestor and place.load().holds(kernel)
+    )
 
 
 def write(kernel: Kernel, out: BinaryIO) -> None:
     """One entry a line, so that files compare well. Python prints floats that read back exactly."""
-    codec = codec_for(kernel)
-    opening = "{"
-    for key, value in (codec.header_of(kernel) | codec.to_json(kernel)).items():
-        out.write(f'{opening}\n  "{key}": '.encode())
+    contents = contents_of(kernel)
+    document = contents.opening()
+    for part, value in contents.values:
+        document |= part.form.to_json(part.key, value, contents.header)
+    separator = "{"
+    for key, value in document.items():
+        out.write(f'{separator}\n  "{key}": '.encode())
         if isinstance(value, Iterator):
             out.write(b"[")
             for i, entry in enumerate(value):
                 out.write(f"{',' if i else ''}\n    {json.dumps(entry)}".encode())
             out.write(b"\n  ]")
         else:
-            out.write(json.dumps(value).encode())
-        opening = ","
+            out.write(json.dumps(value, default=list).encode())
+        separator = ","
     out.write(b"\n}\n")

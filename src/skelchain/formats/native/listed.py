@@ -1,98 +1,107 @@
-"""Forbidden words in the native file.
+"""The two kinds of model file that list words: forbidden ones, and the histories of a black box.
 
-The explored part of a black box in the native file.
+Forbidden words are saved as they were given, and their tree is built again on reading. A black box
+is a function and cannot be saved, so the file has the histories that were reached from its starts,
+each with its law.
 """
-
-from typing import Any
 
 import numpy as np
 
 from skelchain.formats.documents import field
-from skelchain.formats.native import fields
-from skelchain.formats.native.fields import Header, Stored, arrays_of_rows, arrays_of_words, check
-from skelchain.formats.native.json_model import Codec
-from skelchain.formats.native.trees import (
-    as_rows,
-    check_starts,
-    starts_from_arrays,
-    starts_from_json,
-    starts_to_arrays,
-    starts_to_json,
+from skelchain.formats.native.fields import (
+    ArrayForm,
+    Arrays,
+    Document,
+    Field,
+    Header,
+    Kind,
+    Objects,
+    Saved,
+    Stored,
+    WordList,
+    arrays_of_rows,
+    arrays_of_words,
+    check_array,
+    checked_rows,
+    checked_words,
+    objects_of_rows,
 )
+from skelchain.formats.native.trees import STARTS, check_starts, history_rows, saved_starts
 from skelchain.kernels.black_box import Explored, listed_laws_of
-from skelchain.kernels.forbidden import ForbiddenWords, forbidden_kernel, given_words
-from skelchain.kernels.model import Kernel, Starts, model_of
+from skelchain.kernels.forbidden import forbidden_kernel, given_words
+from skelchain.kernels.model import Kernel
 from skelchain.kernels.validation import check_entries, check_sums
 from skelchain.runtime.errors import SkelchainError
-from skelchain.trees.arrays import TINY, AnyArray, Entries, Words, row_keys
+from skelchain.trees.arrays import TINY, SparseRows, Words, row_keys
+
+_WORDS = Field("words", WordList(), given_words)
 
 
-class ForbiddenWordsCodec(Codec[ForbiddenWords]):
-    kind = "forbidden"
-    description = "forbidden words"
-    keys = frozenset({"words"})
-
-    def to_json(self, kernel: ForbiddenWords) -> dict[str, Any]:
-        return {"words": iter(kernel.words)}
-
-    def from_json(self, header: Header) -> Kernel:
-        words = fields.words(header.alphabet, field(header.fields, "words", list))
-        return forbidden_kernel(header.alphabet, words, header.order)
-
-    def to_arrays(self, kernel: ForbiddenWords) -> dict[str, AnyArray]:
-        return arrays_of_words("words", given_words(kernel))
-
-    def from_arrays(self, header: Header, stored: Stored) -> Kernel:
-        return forbidden_kernel(header.alphabet, stored.words("words"), header.order)
+def _forbidden_words(saved: Saved) -> Kernel:
+    return forbidden_kernel(saved.header.alphabet, saved[_WORDS], saved.header.order)
 
 
-class ExploredCodec(Codec[Explored]):
-    kind = "explored"
-    description = "explored histories"
-    keys = frozenset({"contexts", "starts"})
+FORBIDDEN_WORDS = Kind("forbidden words", [_WORDS], _forbidden_words)
 
-    def to_json(self, kernel: Explored) -> dict[str, Any]:
-        model = model_of(kernel)
-        laws = listed_laws_of(kernel)
-        histories = map(model.alphabet.decode, laws.listed.histories)
-        pairs = zip(histories, fields.as_objects(model.alphabet, laws.stored), strict=True)
-        contexts = ({"context": history, "next": law} for history, law in pairs)
-        return {"contexts": contexts, **starts_to_json(model)}
+_Listing = tuple[Words, SparseRows]
 
-    def from_json(self, header: Header) -> Kernel:
-        entries = fields.Objects(field(header.fields, "contexts", list), {"context", "next"})
-        histories = fields.words(header.alphabet, entries.column("context"))
-        laws = fields.laws(entries.column("next"), header.alphabet, "context")
-        return _kernel(header, histories, laws, starts_from_json(header))
 
-    def to_arrays(self, kernel: Explored) -> dict[str, AnyArray]:
-        laws = listed_laws_of(kernel)
-        histories = arrays_of_words("histories", Words.of_rows(laws.listed.histories))
-        return arrays_of_rows(laws.stored) | histories | starts_to_arrays(model_of(kernel))
+class _Histories(ArrayForm[_Listing]):
+    """Histories, and a row for each."""
 
-    def from_arrays(self, header: Header, stored: Stored) -> Kernel:
+    def to_json(self, key: str, value: _Listing, header: Header) -> Document:
+        histories, rows = value
+        laws = objects_of_rows(header.alphabet, rows)
+        pairs = zip(header.alphabet.decode_all(histories), laws, strict=True)
+        return {key: ({"context": history, "next": law} for history, law in pairs)}
+
+    def from_json(self, key: str, document: Document, header: Header) -> _Listing:
+        entries = Objects(field(document, key, list), {"context", "next"})
+        histories = checked_words(header.alphabet, entries.column("context"))
+        return histories, checked_rows(header.alphabet, entries.column("next"), "context")
+
+    def to_arrays(self, key: str, value: _Listing) -> Arrays:
+        histories, rows = value
+        return arrays_of_rows(rows) | arrays_of_words("histories", histories)
+
+    def from_arrays(self, key: str, stored: Stored, header: Header) -> _Listing:
         rows = stored.rows()
         histories = stored.words("histories")
-        check(len(histories) == len(rows.ptr) - 1, "histories")
-        return _kernel(header, histories, rows.entries(), starts_from_arrays(stored))
+        check_array(len(histories) == len(rows.ptr) - 1, "histories")
+        return histories, rows
 
 
-def _kernel(header: Header, words: Words, laws: Entries, first: Starts | None) -> Kernel:
-    if first is None:
+def _listing(kernel: Explored) -> _Listing:
+    laws = listed_laws_of(kernel)
+    return Words.of_rows(laws.listed.histories), laws.stored
+
+
+_HISTORIES = Field("contexts", _Histories(), _listing)
+
+
+def _explored(saved: Saved) -> Kernel:
+    header = saved.header
+    words, rows = saved[_HISTORIES]
+    starts = saved_starts(saved)
+    if starts is None:
         raise SkelchainError('explored histories need "starts"')
     order = header.order or words.longest
-    check_starts(first, order)
-    histories = as_rows(words, order)
+    check_starts(starts, order)
+    histories = history_rows(words, order)
     if len(np.unique(row_keys(histories))) < len(histories):
         raise SkelchainError("a history is listed twice; keep one law for it")
 
     def describe(i: int) -> str:
         return f"the law after {header.alphabet.show(histories[i])}"
 
+    laws = rows.entries()
     check_entries(laws, header.alphabet, describe)
     laws = laws.take(laws.weight > 0)
     with np.errstate(over="ignore"):
         sums = np.bincount(laws.row, laws.weight, len(histories))
     if check_sums(sums, describe, header.normalize):
         laws = laws._replace(weight=np.maximum(laws.weight / sums[laws.row], TINY))
-    return Explored(header.alphabet, histories, laws, first)
+    return Explored(header.alphabet, histories, laws, starts)
+
+
+EXPLORED_HISTORIES: Kind[Explored] = Kind("explored histories", [_HISTORIES, STARTS], _explored)

@@ -1,12 +1,15 @@
-"""The native .npz file: the header of the JSON form, then a kernel's own flat arrays.
+"""The model file as .npz, and NumPy's .npy and .npz files in general.
 
-NumPy's .npy and .npz files, read without pickle and without trusting their sizes.
+One array holds the bytes of a JSON object, with the header and the short fields. The others are a
+kernel's own flat arrays, so that no context is ever spelled out.
+
+`numpy.load` would set aside as much memory as a file claims to need. Here an array's shape is first
+compared with the bytes that follow it, and nothing is ever unpickled.
 """
 
 import json
 import math
 import zipfile
-from collections.abc import Mapping
 from typing import IO, Any, BinaryIO, Literal
 
 import numpy as np
@@ -14,39 +17,41 @@ from numpy.lib import format as npy
 
 from skelchain.formats.documents import parse_json
 from skelchain.formats.file import Reading
-from skelchain.formats.native.fields import Header, Stored
-from skelchain.formats.native.json_model import codec_for, codec_of_document
+from skelchain.formats.native.fields import Arrays, Saved, Stored
+from skelchain.formats.native.json_model import contents_of, read_header
 from skelchain.formats.source import CHUNK_BYTES, Source, decoding, open_archive
 from skelchain.kernels.model import Kernel
 from skelchain.kernels.validation import Normalize
 from skelchain.runtime.errors import SkelchainError
 from skelchain.trees.arrays import AnyArray
 
-Layout = tuple[tuple[int, ...], Literal["C", "F"], np.dtype[Any]]
+_Layout = tuple[tuple[int, ...], Literal["C", "F"], np.dtype[Any]]
+
+# The name of the array of JSON, by which a model file is known.
+HEADER = "skelchain"
 
 
-def _layout(file: IO[bytes], size: int) -> Layout:
-    """The shape, order and type of the array in a file of `size` bytes, left at its data."""
-    old = npy.read_magic(file) == (1, 0)
-    shape, fortran, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(file)
-    if dtype.kind not in "fiubUS" or not dtype.itemsize:
-        raise SkelchainError(
-            f"an array has type {dtype}; save plain numbers, as nothing is unpickled"
-        )
-    if min(shape, default=0) < 0 or math.prod(shape) * dtype.itemsize != size - file.tell():
-        raise SkelchainError(
-            f"an array claims the shape {shape}, but has {size - file.tell():,} bytes of data; "
-            "get a new copy"
-        )
-    return shape, "F" if fortran else "C", dtype
+def read_model(arrays: Arrays, normalize: Normalize) -> Reading:
+    document = parse_json(arrays[HEADER].tobytes().decode(errors="replace"))
+    kind, header = read_header(document, normalize)
+    saved = Saved(header, document, Stored(arrays, len(header.alphabet)))
+    return Reading(kind.build(saved), f"skelchain .npz, {kind.description}")
 
 
-def _array(file: IO[bytes], size: int) -> AnyArray:
-    shape, order, dtype = _layout(file, size)
-    data = bytearray()
-    while chunk := file.read(CHUNK_BYTES):
-        data += chunk
-    return np.frombuffer(data, dtype).reshape(shape, order=order)
+def write(kernel: Kernel, out: BinaryIO) -> None:
+    """The same kernel always gives the same bytes: members carry no date."""
+    contents = contents_of(kernel)
+    document = contents.opening()
+    arrays: Arrays = {}
+    for part, value in contents.values:
+        in_json, in_arrays = part.form.to_npz(part.key, value, contents.header)
+        document |= in_json
+        arrays |= in_arrays
+    text = json.dumps(document, default=list).encode()
+    with zipfile.ZipFile(out, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        for name, array in {HEADER: np.frombuffer(text, np.uint8), **arrays}.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as file:
+                npy.write_array(file, array, allow_pickle=False)
 
 
 def read_npy(source: Source) -> AnyArray:
@@ -60,7 +65,7 @@ def read_npy(source: Source) -> AnyArray:
             return np.memmap(content, dtype, "r", file.tell(), shape, order)
 
 
-def read_npz(source: Source) -> dict[str, AnyArray]:
+def read_npz(source: Source) -> Arrays:
     arrays = {}
     with open_archive(source) as archive, decoding("the .npz file"):
         for member in archive.infolist():
@@ -69,30 +74,25 @@ def read_npz(source: Source) -> dict[str, AnyArray]:
     return arrays
 
 
-def write_npz(arrays: Mapping[str, AnyArray], out: BinaryIO) -> None:
-    """The same arrays always give the same bytes: members carry no date."""
-    with zipfile.ZipFile(out, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-        for name, array in arrays.items():
-            with archive.open(f"{name}.npy", "w", force_zip64=True) as file:
-                npy.write_array(file, array, allow_pickle=False)
+def _array(file: IO[bytes], size: int) -> AnyArray:
+    shape, order, dtype = _layout(file, size)
+    data = bytearray()
+    while chunk := file.read(CHUNK_BYTES):
+        data += chunk
+    return np.frombuffer(data, dtype).reshape(shape, order=order)
 
 
-HEADER = "skelchain"
-
-
-def read(arrays: dict[str, AnyArray], normalize: Normalize) -> Reading:
-    document = parse_json(arrays[HEADER].tobytes().decode(errors="replace"))
-    codec = codec_of_document(document)
-    header = Header.read(document, normalize)
-    kernel = codec.from_arrays(header, Stored(arrays, len(header.alphabet)))
-    return Reading(kernel, f"skelchain .npz, {codec.description}")
-
-
-def write(kernel: Kernel, out: BinaryIO) -> None:
-    codec = codec_for(kernel)
-    header = codec.header_of(kernel)
-    arrays = codec.to_arrays(kernel)
-    if arrays is None:
-        header |= codec.to_json(kernel)
-    text = json.dumps(header, default=list).encode()
-    write_npz({HEADER: np.frombuffer(text, np.uint8), **(arrays or {})}, out)
+def _layout(file: IO[bytes], size: int) -> _Layout:
+    """The shape, order and type of the array in a file of `size` bytes, left at its data."""
+    old = npy.read_magic(file) == (1, 0)
+    shape, fortran, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(file)
+    if dtype.kind not in "fiubUS" or not dtype.itemsize:
+        raise SkelchainError(
+            f"an array has type {dtype}; save plain numbers, as nothing is unpickled"
+        )
+    if min(shape, default=0) < 0 or math.prod(shape) * dtype.itemsize != size - file.tell():
+        raise SkelchainError(
+            f"an array claims the shape {shape}, but has {size - file.tell():,} bytes of data; "
+            "get a new copy"
+        )
+    return shape, "F" if fortran else "C", dtype
