@@ -1,6 +1,8 @@
-"""MEME background files: the joint frequency of every word of 1 to m + 1 letters.
+"""The background models of two motif finders, MEME and INCLUSive's MotifSampler.
 
-INCLUSive background models, as MotifSampler uses: a row for each DNA word, in order.
+MEME lists the joint frequency of every word of 1 to m + 1 letters. The words that share all but
+their last letter are scaled by their own sum, and not by the listed frequency of that context,
+which is rounded. INCLUSive has a row of probabilities for each DNA word, in lexicographic order.
 """
 
 import re
@@ -14,6 +16,8 @@ from skelchain.formats.models.laws import ListedTransitions, Transition, table_o
 from skelchain.formats.source import LineError
 from skelchain.kernels.context_tree import ContextTree
 from skelchain.runtime.errors import SkelchainError
+
+_INCLUSIVE_HEADING = re.compile(r"#\s*(snf|oligo|transition matrix)|#\s*order\s*=\s*([0-9]{1,2})$")
 
 
 def read_meme(file: File) -> Reading:
@@ -42,15 +46,12 @@ def read_meme(file: File) -> Reading:
     return Reading(kernel, "a MEME background model, each row scaled by its own sum")
 
 
-_HEADING = re.compile(r"#\s*(snf|oligo|transition matrix)|#\s*order\s*=\s*([0-9]{1,2})$")
-
-
 def read_inclusive(file: File) -> Reading:
     order = None
     section = ""
     rows: dict[str, list[list[float]]] = {"snf": [], "transition matrix": []}
     for line, text in file.text.content():
-        if heading := _HEADING.match(text.lower()):
+        if heading := _INCLUSIVE_HEADING.match(text.lower()):
             section = heading[1] or section
             order = int(heading[2]) if heading[2] else order
         elif text[0] != "#" and section in rows:

@@ -1,4 +1,9 @@
-"""A list of forbidden words, one a line, under a heading that says so."""
+"""A list of forbidden words, one a line.
+
+Such a list looks like sequence data, so it is recognised only under a heading that says what it is.
+Comments may give the alphabet and the order. Without them the alphabet is the symbols of the words:
+their characters, unless some word has spaces or commas between its symbols.
+"""
 
 import re
 from collections.abc import Iterable, Sequence

@@ -1,6 +1,7 @@
 """The rules of a higher-order network: "a b => c p" gives c probability p after a, then b.
 
-In place of probabilities the rules may have counts.
+In place of probabilities the rules may have counts. A node where paths end has no rule in this
+format, so it gets a self-loop, with a warning.
 """
 
 from itertools import chain

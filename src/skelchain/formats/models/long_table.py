@@ -1,6 +1,11 @@
-"""A table with a row for each transition: its context, the next symbol, and a value.
+"""A long table, with a row for each transition: its context, the next symbol, and a value.
 
-Which columns of a long table are the context, the next symbol and the value.
+The context is one column of words, or a column for each lag. The value is a probability, a
+percentage or a count. Sequence data can look just the same, so `claim` asks for telling names in
+the header, or else for a caller who expects a model. The columns are found by those names, and are
+read in batches as codes, so that a cell is interpreted once however often it occurs.
+
+This is also the CSV that `save` writes.
 """
 
 import re
@@ -43,7 +48,7 @@ from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.limits import require
 from skelchain.trees.arrays import Codes, Indices, Integers, Weights
 
-OWN_HEADER = ["context", "next", "probability"]
+_OWN_HEADER = ["context", "next", "probability"]
 _CONTEXTS = HISTORIES | {"from", "fromstate", "source"}
 _VALUES = WEIGHTS | {"value"}
 _IDS = {"", "unnamed0", "id", "index"}
@@ -55,22 +60,13 @@ def claim(table: Preview) -> Claim | None:
     if table.options.counts_rows:
         return None
     is_expected = table.expect == "model"
-    if table.top == OWN_HEADER:
+    if table.top == _OWN_HEADER:
         return Claim("long", Strength.MARK)
     if (is_expected and _are_group_sizes(table)) or _has_names(table, is_expected):
         return Claim("long", Strength.HEADER, "a transition")
     if is_expected and _are_triples(table):
         return Claim("long", Strength.AGREEMENT, "a transition")
     return None
-
-
-def has_header(table: Preview) -> bool:
-    """A first row that lacks its number is not one, if it has a symbol of the rows below."""
-    *symbols, value = table.top
-    if is_number(value):
-        return _are_group_sizes(table)
-    is_faulty = value in MISSING or value[:1] == "#" or all(s in table.below for s in symbols)
-    return table.top == OWN_HEADER or key(value) in PROBABILITIES | _VALUES or not is_faulty
 
 
 def _are_group_sizes(table: Preview) -> bool:
@@ -111,16 +107,61 @@ def _are_triples(table: Preview) -> bool:
     return has_named_symbols or (contexts_repeat if has_fractions else stand_out)
 
 
-def long_columns(table: Preview) -> list[int]:
+@dataclass(frozen=True, eq=False)
+class _Columns:
+    """The cells of the context's columns and then of the next symbol's, in `steps`."""
+
+    steps: list[LabelColumn]
+    values: Weights
+    lines: Integers
+
+
+def read(table: Preview) -> Reading:
+    options = table.options
+    table = table.body(table.mentions_names() or _has_header(table))
+    *step_columns, value_column = _chosen_columns(table)
+    columns = _read_columns(table, step_columns, value_column)
+    *past, following = columns.steps
+    contexts, row = _contexts(table, past, following.texts, step_columns[0])
+    symbols = list(map(symbol_in, following.texts))
+    listed = ListedTransitions(
+        contexts, symbols, row, following.codes, columns.values, columns.lines
+    )
+
+    is_counted = all(map(is_whole, table.values(value_column))) and (columns.values % 1 == 0).all()
+    are_counts = value_column in table.named(COUNTS) or bool(
+        is_counted and columns.values.max() > 1 and value_column not in table.named(PROBABILITIES)
+    )
+    # A first context that lists every symbol gives the order of the alphabet.
+    lists_all = bool((row[: len(symbols)] == row[0]).all())
+    kernel = listed.kernel(options, are_counts, list(dict.fromkeys(symbols)) if lists_all else [])
+
+    unit = "percentages" if are_percentages(listed.sums) else "probabilities"
+    what = f"a long table of {'counts' if are_counts else unit} in {table.label(value_column)}"
+    if len(past) > 1:
+        what += f", contexts in {' then '.join(map(table.label, step_columns[:-1]))}"
+    return Reading(kernel, table.described(what + ", newest symbol first" * options.newest_first))
+
+
+def _has_header(table: Preview) -> bool:
+    """A first row that lacks its number is not one, if it has a symbol of the rows below."""
+    *symbols, value = table.top
+    if is_number(value):
+        return _are_group_sizes(table)
+    is_faulty = value in MISSING or value[:1] == "#" or all(s in table.below for s in symbols)
+    return table.top == _OWN_HEADER or key(value) in PROBABILITIES | _VALUES or not is_faulty
+
+
+def _chosen_columns(table: Preview) -> list[int]:
     """The columns of the context, oldest first; then the next symbol; then the value."""
-    columns = list(map(table.column, table.options.columns)) or _by_names(table)
+    columns = list(map(table.column, table.options.columns)) or _columns_by_name(table)
     columns = columns or list(range(table.width))
     if len(columns) < 3 or len(set(columns)) < len(columns):
         raise SkelchainError(f"give --columns as context,next,value; {table.choices()}")
     return columns
 
 
-def _by_names(table: Preview) -> list[int]:
+def _columns_by_name(table: Preview) -> list[int]:
     names = table.names
     values = table.named(PROBABILITIES) + table.named(_VALUES) or table.named({"0"})
     if not values:
@@ -149,45 +190,9 @@ def _oldest_first(table: Preview, steps: list[int]) -> list[int]:
     return aged or steps
 
 
-@dataclass(frozen=True, eq=False)
-class _Columns:
-    """The cells of the context's columns and then of the next symbol's, in `steps`."""
-
-    steps: list[LabelColumn]
-    values: Weights
-    lines: Integers
-
-
-def read(table: Preview) -> Reading:
-    options = table.options
-    table = table.body(table.mentions_names() or has_header(table))
-    *step_columns, value_column = long_columns(table)
-    columns = _read_columns(table, step_columns, value_column)
-    *past, following = columns.steps
-    contexts, row = _contexts(table, past, following.texts, step_columns[0])
-    symbols = list(map(symbol_in, following.texts))
-    listed = ListedTransitions(
-        contexts, symbols, row, following.codes, columns.values, columns.lines
-    )
-
-    is_counted = all(map(is_whole, table.values(value_column))) and (columns.values % 1 == 0).all()
-    are_counts = value_column in table.named(COUNTS) or bool(
-        is_counted and columns.values.max() > 1 and value_column not in table.named(PROBABILITIES)
-    )
-    # A first context that lists every symbol gives the order of the alphabet.
-    lists_all = bool((row[: len(symbols)] == row[0]).all())
-    kernel = listed.kernel(options, are_counts, list(dict.fromkeys(symbols)) if lists_all else [])
-
-    unit = "percentages" if are_percentages(listed.sums) else "probabilities"
-    what = f"a long table of {'counts' if are_counts else unit} in {table.label(value_column)}"
-    if len(past) > 1:
-        what += f", contexts in {' then '.join(map(table.label, step_columns[:-1]))}"
-    return Reading(kernel, table.described(what + ", newest symbol first" * options.newest_first))
-
-
 def _read_columns(table: Preview, step_columns: list[int], value_column: int) -> _Columns:
     vocabularies = [Vocabulary() for _ in step_columns]
-    codes: list[list[Indices]] = [[] for _ in step_columns]
+    codes: list[list[Codes]] = [[] for _ in step_columns]
     values = []
     lines = []
     mark = table.mark(table.values(value_column))
@@ -246,15 +251,15 @@ def write(kernel: Kernel, out: BinaryIO) -> None:
         raise SkelchainError("a table needs a law for every history; save this as .json or .npz")
     spelled = list(map(spell, model_of(kernel).alphabet.symbols))
     table = csv_writer(out)
-    table.writerow(OWN_HEADER)
-    for i, (word, symbols, law) in enumerate(_laws(kernel)):
+    table.writerow(_OWN_HEADER)
+    for i, (word, symbols, law) in enumerate(_context_rows(kernel)):
         context = " ".join([spelled[code] for code in word.tolist()])
         row = dict.fromkeys(range(len(spelled) if i == 0 else 0), 0)
         row.update(zip(symbols.tolist(), law.tolist(), strict=True))
         table.writerows((context, spelled[code], p) for code, p in row.items())
 
 
-def _laws(kernel: Kernel) -> Iterator[tuple[Codes, Codes, Weights]]:
+def _context_rows(kernel: Kernel) -> Iterator[tuple[Codes, Indices, Weights]]:
     """Each context, with the symbols that may follow it and their probabilities."""
     tree = as_tree_laws(model_of(kernel).laws).tree
     nodes = tree.deciding()

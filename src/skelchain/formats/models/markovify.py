@@ -1,4 +1,8 @@
-"""The JSON of markovify: a `Chain` or a `Text`, compiled or not. It holds counts."""
+"""The JSON of markovify: a `Chain` or a `Text`, compiled or not.
+
+It holds the counts after each state, with markers for the beginning and the end of a run. Those
+become <s> and </s>, so that the kernel is what `fit` gives for the same text with ends="restart".
+"""
 
 import sys
 from itertools import chain, pairwise
