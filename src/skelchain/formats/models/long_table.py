@@ -209,7 +209,10 @@ def _read_columns(table: Preview, step_columns: list[int], value_column: int) ->
         raise SkelchainError("the table lists no transitions")
     steps = [v.labels(np.concatenate(found)) for v, found in zip(vocabularies, codes, strict=True)]
     if mixes_floats(labels.texts for labels in steps):
-        steps = [LabelColumn.merged(s.codes, list(map(unfloated, s.texts))) for s in steps]
+        steps = [
+            LabelColumn.merged(np.asarray(s.codes, np.int32), list(map(unfloated, s.texts)))
+            for s in steps
+        ]
     return _Columns(steps, np.concatenate(values), np.concatenate(lines))
 
 
