@@ -50,6 +50,13 @@ def test_cells_split_as_strings_do(separator):
         assert texts[ptr[i] : ptr[i + 1]] == [part.strip() for part in parts]
 
 
+@pytest.mark.parametrize("separator", [">", " > ", "→"])
+def test_a_separator_is_found_at_any_place_in_a_long_cell(separator):
+    cells = [f"{'?' * left}{separator}{'é' * right}" for left in range(20) for right in range(10)]
+    pieces = Strings.of(cells).split(separator)[1].texts()
+    assert pieces == [piece for cell in cells for piece in cell.split(separator)]
+
+
 def test_strings_are_numbered_by_first_use_over_batches():
     rng = random.Random(2)
     vocabulary = Vocabulary()

@@ -115,7 +115,7 @@ def _find_separator(paths: list[str]) -> str:
     text = "\n".join(paths)
     if any(map(is_list, paths)):
         return _LISTED
-    if re.search(r"^\([^,()]+,\d+\)-\(", text, re.MULTILINE):
+    if ")-(" in text and re.search(r"^\([^,()]+,\d+\)-\(", text, re.MULTILINE):
         raise SkelchainError("the paths are spells, such as (a,2)-(b,3); write each step, as a-a-b")
     if text.count(" > ") > text.count("->") + text.count("=>") + text.count("→"):
         # With spaces around the arrows, a step may have one of its own, as age>50 does.
@@ -131,6 +131,8 @@ def _find_separator(paths: list[str]) -> str:
 
 
 def _has_bounds(text: str) -> bool:
+    if "<" not in text and not re.search(r">=?\d", text):  # which is far quicker to find
+        return False
     return bool(re.search(r"(?:^|[^\W\d]| > )>=?\d|<\S*>|<\d", text, re.MULTILINE))
 
 
@@ -209,7 +211,9 @@ def _doubt_of_rows(table: Preview) -> str:
 
 def path_columns(table: Preview) -> list[int]:
     """The columns that hold whole paths."""
-    found = {i for _, row in table.sample for i, text in enumerate(row) if is_path(text)}
+    found: set[int] = set()
+    for _, row in table.sample:
+        found.update([i for i, text in enumerate(row) if i not in found and is_path(text)])
     if not found and any(">" in text for text in [*table.top, *table.below]):
         pairs = {i for i in range(table.width) if are_two_steps(table.values(i))}
         found = pairs if len(pairs) == 1 else found

@@ -12,12 +12,14 @@ from typing import TYPE_CHECKING, NamedTuple
 import cython
 import numpy as np
 from cython.cimports.skelchain.runtime.native import (
+    Bits,
     Bool,
     Bytes,
     Int,
     Int64s,
     MutBytes,
     MutInt64s,
+    trailing_zeros,
     view,
 )
 
@@ -33,6 +35,10 @@ MINUS = cython.declare(Int, 45)
 COLON = cython.declare(Int, 58)
 BAR = cython.declare(Int, 124)
 RULE_DASHES = cython.declare(Int, 3)
+
+# The lowest and the highest bit of each byte of a word.
+LOW_BITS = cython.declare(Bits, 0x0101010101010101)
+HIGH_BITS = cython.declare(Bits, 0x8080808080808080)
 
 
 class SplitRows(NamedTuple):
@@ -104,6 +110,15 @@ class Splitter:
         length: Int = len(self.separator)
         byte: Int
         matched: Int
+        word: Bits
+        found: Bits
+        while position + 8 <= limit:  # skip to the first byte that could end the cell
+            word = word_at(self.data, position)
+            found = places_of(first, word) | places_of(other, word) | places_of(closer & 255, word)
+            if found:
+                position += trailing_zeros(found) >> 3
+                break
+            position += 8
         while position < limit:
             byte = self.data[position]
             if byte == closer:
@@ -152,6 +167,34 @@ class Splitter:
             position += 1
             byte = self.data[position]
         return is_rule and byte == NEWLINE
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+@cython.exceptval(check=False)
+def word_at(data: Bytes, position: Int) -> Bits:
+    """Eight bytes, the first one lowest. Testing them at once saves a branch for each."""
+    word: Bits = 0
+    byte: Bits
+    offset: Int
+    for offset in range(8):
+        byte = data[position + offset]
+        word |= byte << (8 * offset)
+    return word
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+@cython.exceptval(check=False)
+def places_of(byte: Bits, word: Bits) -> Bits:
+    """The lowest bit that is set lies in the first byte of `word` that is `byte`, if there is one.
+
+    That byte is the first zero of the difference, where subtracting 1 is the first to borrow.
+    """
+    difference: Bits = word ^ (byte * LOW_BITS)
+    return (difference - LOW_BITS) & ~difference & HIGH_BITS
 
 
 @cython.cfunc
