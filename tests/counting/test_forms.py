@@ -10,8 +10,8 @@ from reference import Full, words
 
 import skelchain as sc
 from skelchain.counting import corpus, count_tree, distributed, tally, windows
-from skelchain.counting.observed_laws import FlatLaws
 from skelchain.counting.sample import CountOptions, count_windows
+from skelchain.estimators.observed_laws import FlatLaws
 from skelchain.kernels.model import model_of
 from skelchain.trees import law_tree
 

@@ -10,8 +10,8 @@ from reference import Full
 
 import skelchain as sc
 from skelchain.automata import observed
-from skelchain.counting import count_tree
-from skelchain.counting.observed_laws import TextDecomposition
+from skelchain.estimators import observed_laws
+from skelchain.estimators.observed_laws import TextDecomposition
 from skelchain.kernels.model import model_of
 from skelchain.structure.classes import decomposition_of
 
@@ -32,7 +32,7 @@ def random_text(rng):
 def from_text_and_from_tree(seed):
     sequences, order, alphabet = random_text(np.random.default_rng(seed))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(count_tree, "TEXT_ABOVE_NODES", 0)
+        patch.setattr(observed_laws, "TEXT_ABOVE_NODES", 0)
         from_text = sc.fit(sequences, order, alphabet=alphabet)
     return from_text, sc.fit(sequences, order, alphabet=alphabet)
 

@@ -11,7 +11,7 @@ from pytest import approx
 from reference import Full, holds, words
 
 import skelchain as sc
-from skelchain.kernels import validation
+from skelchain.kernels import table as table_module
 
 NAN = float("nan")
 
@@ -80,7 +80,7 @@ def memory_mapped(p, tmp_path):
     ],
 )
 def test_every_form_of_table_gives_one_answer(n, m, depth, form, tmp_path, monkeypatch):
-    monkeypatch.setattr(validation, "BLOCK_CELLS", 200)
+    monkeypatch.setattr(table_module, "BLOCK_CELLS", 200)
     p = np.tile(rk.rows(np.random.default_rng(n), n**depth, n, 1.5 / n), (n ** (m - depth), 1))
     kernel = sc.Table(form(p, tmp_path))
     assert (kernel.order, kernel.alphabet, sc.skeleton(kernel).order) == (m, tuple(range(n)), depth)
@@ -101,7 +101,7 @@ def test_every_form_of_table_gives_one_answer(n, m, depth, form, tmp_path, monke
     ],
 )
 def test_a_bad_row_is_named(form, row, message, engine, monkeypatch):
-    monkeypatch.setattr(validation, "BLOCK_CELLS", 4)
+    monkeypatch.setattr(table_module, "BLOCK_CELLS", 4)
     with pytest.raises(sc.SkelchainError, match=message):
         sc.Table(form(np.array([[1, 0], [0, 1], row, [1, 0]])))
     with pytest.raises(sc.SkelchainError, match=message):

@@ -13,11 +13,12 @@ from dataclasses import dataclass, field
 from functools import partial
 from itertools import chain, count, islice, repeat, zip_longest
 from os import PathLike
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
-from skelchain.kernels.fitted import Ends
+from skelchain.kernels.model import Ends
 from skelchain.runtime.errors import SkelchainError, warn
 from skelchain.runtime.numbers import checked_float, counted
 from skelchain.trees.alphabet import Alphabet, Symbol, as_symbol, code_points, in_order
@@ -182,8 +183,14 @@ def _warn_if_file_name(text: str) -> bool:
     return True
 
 
+# The codes of a text over at most 127 symbols.
+ByteCodes = NDArray[np.int8]
+_Code = TypeVar("_Code", bound=np.integer[Any])
+
+# The codes between two sequences, and for a missing value.
 STOP = -1
 GAP = -2
+# Sequences in memory are cut or gathered into blocks of about this length.
 BLOCK_SYMBOLS = 2**21
 _GREATEST_WEIGHT = 1e100
 # Integers below this are told apart by a table, and not by sorting.
@@ -292,7 +299,7 @@ def in_memory(corpus: Corpus, alphabet: Alphabet | None) -> tuple[Alphabet, Code
     return alphabet, np.concatenate(codes), np.concatenate(weights)
 
 
-def recoded(codes: Indices, new_code: Indices) -> Indices:
+def recoded(codes: Indices, new_code: NDArray[_Code]) -> NDArray[_Code]:
     """`codes` with symbol i as new_code[i], and in the type of that. Gaps and stops stay."""
     return np.asarray(np.append(new_code, np.array([GAP, STOP], new_code.dtype))[codes])
 
@@ -305,7 +312,7 @@ def concatenate_blocks(blocks: Sequence[Block]) -> Block:
     """One block for several, or for none. Its codes are int8 if they fit."""
     symbols = in_order({symbol for block in blocks for symbol in block.symbols})
     code_of = {symbol: code for code, symbol in enumerate(symbols)}
-    dtype = np.int8 if len(symbols) <= np.iinfo(np.int8).max else np.int32
+    dtype: type[np.integer[Any]] = np.int8 if len(symbols) <= np.iinfo(np.int8).max else np.int32
     parts = [np.zeros(0, dtype)]
     for block in blocks:
         new_code = np.array([code_of[symbol] for symbol in block.symbols], dtype)

@@ -7,35 +7,22 @@ most words occur it is several times smaller, and every question is a pass over 
 import math
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
 from skelchain.counting import table_loops
-from skelchain.counting.growth import Grown, Levels, TreeExtent
-from skelchain.counting.table_loops import Seen, TableNodes
+from skelchain.counting.extent import GrownTree, TreeBuilder, TreeExtent
+from skelchain.counting.table_loops import Seen, TableLevel, TableNodes
 from skelchain.counting.tally import NO_KEYS, SHIFT, code_bits, word_indices
 from skelchain.counting.windows import KeyedWindows
 from skelchain.runtime.limits import require
 from skelchain.runtime.objects import cached_property
 from skelchain.runtime.parallel import thread_map
-from skelchain.trees.arrays import Codes, Octets, Pointers, Row, Tallies
+from skelchain.trees.arrays import Codes, Indices, Octets, Pointers, Row, Tallies
 from skelchain.trees.law_tree import LawTree
 
 # Rows are summarised in slices of this many, which threads share.
 _SLICE = 2**20
-
-
-class TableLevel(NamedTuple):
-    """What `table_loops.grow_level` reads. `complete` is empty unless it is asked for."""
-
-    n: int
-    counts: Tallies
-    complete: Tallies
-    totals: Tallies
-    min_count: float
-    split_above: float
-    least_successors: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,10 +118,10 @@ class CountTable:
         counts = self.rows_after(history, np.array([0]), np.array([len(history)]))[0]
         return Row(np.flatnonzero(counts).astype(np.int32), counts[counts > 0].astype(np.float64))
 
-    def frequent(self, min_count: float, fixed: Codes) -> LawTree:
+    def frequent(self, min_count: float, fixed: Indices) -> LawTree:
         return self.grow(TreeExtent(max(min_count, self.min_count))).tree
 
-    def num_zeros(self, seen_below: float, fixed: Codes) -> int:
+    def num_zeros(self, seen_below: float, fixed: Indices) -> int:
         count = 0
         for shorter, longer in pairwise(self.seen):
             own = longer.masks.reshape(self.n, -1)
@@ -146,42 +133,45 @@ class CountTable:
             count += int(lost.sum(dtype=np.int64))
         return count
 
-    def grow(self, growth: TreeExtent) -> Grown:
+    def are_whole(self) -> bool:
+        return True
+
+    def grow(self, extent: TreeExtent) -> GrownTree:
         """The tree, one depth at a time."""
         complete = None
-        if growth.split_above is not None:
+        if extent.split_above is not None:
             no_windows = KeyedWindows(self.order, code_bits(self.n), *NO_KEYS)
             complete = CountTable.of(self.levels[-1], self.n, self.order, no_windows)
         most_nodes = sum(int(np.count_nonzero(seen.masks)) for seen in self.seen)
-        levels = Levels(most_nodes, self.n * most_nodes, growth)
-        nodes = self._root(complete, growth)
+        builder = TreeBuilder(most_nodes, self.n * most_nodes, extent)
+        nodes = self._root(complete, extent)
         for depth in range(1, self.order + 1):
-            if self.seen[depth].totals.max() < growth.min_count:
+            if self.seen[depth].totals.max() < extent.min_count:
                 break
-            parents = nodes.grows + levels.num_nodes
-            levels.add(nodes)
-            nodes = table_loops.grow_level(self._level(depth, complete, growth), nodes.word)
+            parents = nodes.grows + builder.num_nodes
+            builder.add(nodes)
+            nodes = table_loops.grow_level(self._level(depth, complete, extent), nodes.word)
             nodes = nodes._replace(parent=parents[nodes.parent])
-        levels.add(nodes)
-        return levels.grown(self.n)
+        builder.add(nodes)
+        return builder.finished(self.n)
 
-    def _level(self, depth: int, complete: "CountTable | None", growth: TreeExtent) -> TableLevel:
+    def _level(self, depth: int, complete: "CountTable | None", extent: TreeExtent) -> TableLevel:
         return TableLevel(
             n=self.n,
             counts=self.levels[depth].ravel(),
             complete=np.zeros(0, np.uint32) if complete is None else complete.levels[depth].ravel(),
             totals=self.seen[depth].totals,
-            min_count=max(growth.min_count, 1),
-            split_above=-1.0 if growth.split_above is None else growth.split_above,
-            least_successors=1 if growth.splits_certain else 2,
+            min_count=max(extent.min_count, 1),
+            split_above=-1.0 if extent.split_above is None else extent.split_above,
+            least_successors=1 if extent.splits_certain else 2,
         )
 
-    def _root(self, complete: "CountTable | None", growth: TreeExtent) -> TableNodes:
+    def _root(self, complete: "CountTable | None", extent: TreeExtent) -> TableNodes:
         counts = self.levels[0][0]
         symbols = np.flatnonzero(counts).astype(np.int32)
         scored = np.zeros(0) if complete is None else complete.levels[0][0, symbols].astype(float)
-        is_frequent = growth.split_above is None or counts.sum() > growth.split_above
-        num_growing = int((len(symbols) > 1 or growth.splits_certain) and is_frequent)
+        is_frequent = extent.split_above is None or counts.sum() > extent.split_above
+        num_growing = int((len(symbols) > 1 or extent.splits_certain) and is_frequent)
         return TableNodes(
             parent=np.zeros(1, np.int32),
             older=np.full(1, -1, np.int32),

@@ -17,45 +17,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skelchain.counting.corpus import STOP
+from skelchain.counting import count_tree_loops
+from skelchain.counting.corpus import STOP, ByteCodes
 from skelchain.counting.count_table import CountTable
-from skelchain.counting.count_tree_loops import Ranges, add_up_runs, grow_level
-from skelchain.counting.growth import Grown, Levels, TreeExtent
-from skelchain.counting.observed_laws import FlatLaws, TextLaws
+from skelchain.counting.count_tree_loops import LevelRule, Ranges, Sortable
+from skelchain.counting.extent import GrownTree, TreeBuilder, TreeExtent
 from skelchain.counting.sample import Sample
 from skelchain.counting.tally import SHIFT, STOPPED, word_indices
-from skelchain.counting.windows import KeyedWindows, Sortable, Windows
-from skelchain.kernels.context_tree import TreeLaws
-from skelchain.kernels.fitted import Counts, Ends, TreeCounts
-from skelchain.kernels.model import Laws, Starts
+from skelchain.counting.windows import KeyedWindows, Windows
+from skelchain.kernels.model import Ends, Starts
 from skelchain.runtime import progress
 from skelchain.runtime.limits import limit, require
 from skelchain.runtime.objects import cached_property
 from skelchain.runtime.parallel import thread_map
 from skelchain.trees.alphabet import Alphabet
-from skelchain.trees.arrays import Codes, Indices, Mask, Weights, Words
-from skelchain.trees.law_tree import LawTree, fills_a_table, is_nearly_complete
+from skelchain.trees.arrays import Codes, Weights, Words
+from skelchain.trees.law_tree import LawTree
 
 # A depth with more windows than this is cut into batches, which threads share.
 BATCH_WINDOWS = 2**17
 # The nodes and entries for each distinct window. Random DNA has 3.7 at a high order.
 _CELLS_PER_WINDOW = 3.5
-
-
-class LevelRule(NamedTuple):
-    """All that decides the nodes of one depth, besides the windows.
-
-    `width` is the number of shifted codes. `is_complete` is by place, and empty if not wanted.
-    `run_totals` may be empty: see `window_tree_loops.add_up_runs`.
-    """
-
-    depth: int
-    order: int
-    width: int
-    ends: Ends
-    growth: TreeExtent
-    is_complete: Mask
-    run_totals: Weights
 
 
 class Unfollowed(NamedTuple):
@@ -84,27 +66,30 @@ class _Frontier:
 
     def add(self, ranges: Ranges) -> None:
         end = self.num_ranges + len(ranges.low)
-        for field, part in zip(self._room, ranges, strict=True):
-            field[self.num_ranges : end] = part
+        room = self._room.part(self.num_ranges, end)
+        room.low[:] = ranges.low
+        room.high[:] = ranges.high
+        room.parent[:] = ranges.parent
+        room.older[:] = ranges.older
         self.num_ranges = end
         self.num_windows += int(ranges.high.sum() - ranges.low.sum())
 
     def batches(self) -> list[Ranges]:
         count = min(-(-self.num_windows // BATCH_WINDOWS), self.num_ranges)
         cuts = [self.num_ranges * batch // count for batch in range(count + 1)]
-        return [Ranges(*(field[low:high] for field in self._room)) for low, high in pairwise(cuts)]
+        return [self._room.part(low, high) for low, high in pairwise(cuts)]
 
 
-def grow_from_windows(sample: Sample, growth: TreeExtent) -> tuple[Grown, Unfollowed]:
+def grow_from_windows(sample: Sample, extent: TreeExtent) -> tuple[GrownTree, Unfollowed]:
     """Invariant: `frontier` holds the ranges of the contexts of `depth` symbols."""
-    _refuse_if_too_large(sample.windows, growth)
+    _refuse_if_too_large(sample.windows, extent)
     windows = sample.windows.sortable()
     size = len(windows.items)
-    rule = _first_rule(sample, windows, growth)
+    rule = _first_rule(sample, windows, extent)
     frontier = _Frontier(size)
     frontier.add(_root_range(size))
     deeper = _Frontier(size)
-    levels = Levels(2 * size, 3 * size, growth)
+    builder = TreeBuilder(2 * size, 3 * size, extent)
     unfollowed = []
     unfollowed_from = []
     work = 0
@@ -112,11 +97,11 @@ def grow_from_windows(sample: Sample, growth: TreeExtent) -> tuple[Grown, Unfoll
         for depth in range(rule.order + 1):
             work += frontier.num_windows
             require("work", work, "counting at this order", at_least=True)
-            grow = partial(grow_level, windows, rule._replace(depth=depth))
+            grow = partial(count_tree_loops.grow_level, windows, rule._replace(depth=depth))
             for nodes, children in thread_map(grow, frontier.batches()):
-                children.parent[:] += (children.parent >= 0) * np.int32(levels.num_nodes)
+                children.parent[:] += (children.parent >= 0) * np.int32(builder.num_nodes)
                 deeper.add(children)
-                levels.add(nodes)
+                builder.add(nodes)
                 unfollowed.append(nodes.unfollowed)
                 unfollowed_from.append(np.full(len(nodes.unfollowed), depth, np.int32))
             advance(1)
@@ -125,32 +110,34 @@ def grow_from_windows(sample: Sample, growth: TreeExtent) -> tuple[Grown, Unfoll
             frontier, deeper = deeper, frontier
             deeper.clear()
     ended = sample.windows.at(np.concatenate(unfollowed))
-    return levels.grown(len(sample.alphabet)), Unfollowed(ended, np.concatenate(unfollowed_from))
+    return builder.finished(len(sample.alphabet)), Unfollowed(
+        ended, np.concatenate(unfollowed_from)
+    )
 
 
-def _refuse_if_too_large(windows: Windows, growth: TreeExtent) -> None:
+def _refuse_if_too_large(windows: Windows, extent: TreeExtent) -> None:
     """Refuse at once a tree of every context that would pass the limit only when nearly built."""
-    if growth.min_count > 1 or growth.split_above is not None:
+    if extent.min_count > 1 or extent.split_above is not None:
         return
     if _CELLS_PER_WINDOW * windows.num_places > limit("cells"):
         cells = int(_CELLS_PER_WINDOW * windows.about_distinct())
         require("cells", cells, "the tree of the counts", "lower the order or give min_count")
 
 
-def _first_rule(sample: Sample, windows: Sortable, growth: TreeExtent) -> LevelRule:
+def _first_rule(sample: Sample, windows: Sortable, extent: TreeExtent) -> LevelRule:
     rule = LevelRule(
         depth=0,
         order=sample.windows.order,
         width=len(sample.alphabet) + SHIFT,
         ends=sample.ends,
-        growth=growth,
-        is_complete=np.zeros(0, bool) if growth.split_above is None else sample.is_complete,
+        extent=extent,
+        is_complete=np.zeros(0, bool) if extent.split_above is None else sample.is_complete,
         run_totals=np.zeros(0),
     )
     if len(windows.text):
         return rule
     # Keys never move, so sums over them serve at every depth.
-    return rule._replace(run_totals=add_up_runs(windows, rule))
+    return rule._replace(run_totals=count_tree_loops.add_up_runs(windows, rule))
 
 
 def _root_range(num_windows: int) -> Ranges:
@@ -162,10 +149,6 @@ def _root_range(num_windows: int) -> Ranges:
     )
 
 
-__all__ = ["Boundaries", "CountTree", "Frequencies", "TreeExtent", "count_tree"]
-
-# A tree with more nodes than this is classified from its text.
-TEXT_ABOVE_NODES = 20_000
 # Sums of weights that differ by less than this share are equal.
 _ROUNDING = 1e-12
 
@@ -204,13 +187,6 @@ class Boundaries:
         return symbols if closes_all and num_sequences > len(symbols) else symbols[:0]
 
 
-class Frequencies(NamedTuple):
-    """Counts, and the laws that are in proportion to them."""
-
-    laws: Laws
-    observed: Counts
-
-
 @dataclass(frozen=True, eq=False)
 class CountTree(ABC):
     """How often each symbol followed each context.
@@ -223,6 +199,8 @@ class CountTree(ABC):
         Unless it is "open", the code STOP stands for `<s>` in a context and for `</s>` after one.
     boundaries
         The starts and the dead ends.
+    text
+        The data, if it was kept and the tree has all its contexts.
     tree
         Plain rows of positive counts. Every node has a row, which its children's rows add up to
         at most. The children of a context with one successor are left out, unless
@@ -235,10 +213,11 @@ class CountTree(ABC):
     alphabet: Alphabet
     ends: Ends
     boundaries: Boundaries
+    text: ByteCodes | None
 
     @property
     @abstractmethod
-    def grown(self) -> Grown: ...
+    def grown(self) -> GrownTree: ...
 
     @property
     def tree(self) -> LawTree:
@@ -258,76 +237,54 @@ class CountTree(ABC):
         """The total weight of the complete windows."""
         return float(self.complete[: self.tree.ptr[1]].sum())
 
-    def up_to(self, order: int) -> Frequencies:
-        """The contexts of at most `order` symbols, in the form that is fastest to classify, for
-        which `tree` may never be built. The ends must be open."""
-        tree = self.tree
-        if order < tree.depth:
-            tree = tree.subtree(tree.trie.depth <= order)
-        return Frequencies(TreeLaws(tree, is_normalized=False), TreeCounts(tree))
+    def table_up_to(self, order: int) -> CountTable | None:
+        """The contexts of at most `order` symbols as flat tables, if they were counted so."""
+        return None
 
 
 @dataclass(frozen=True, eq=False)
 class _FromWindows(CountTree):
-    """`text` is the data, if it was kept and the tree has all its contexts."""
-
-    nodes: Grown
-    text: Indices | None
+    nodes: GrownTree
 
     @property
-    def grown(self) -> Grown:
+    def grown(self) -> GrownTree:
         return self.nodes
-
-    def up_to(self, order: int) -> Frequencies:
-        frequencies = super().up_to(order)
-        tree = frequencies.observed.tree
-        is_small = len(tree.trie) <= TEXT_ABOVE_NODES
-        if self.text is None or is_small or is_nearly_complete(tree):
-            return frequencies
-        laws = TextLaws(tree, is_normalized=False, text=self.text, order=order)
-        return frequencies._replace(laws=laws)
 
 
 @dataclass(frozen=True, eq=False)
 class _FromTable(CountTree):
     table: CountTable
-    growth: TreeExtent
+    extent: TreeExtent
 
     @cached_property
-    def grown(self) -> Grown:
-        if self.growth.split_above is None:
-            return Grown(self.table.tree, np.zeros(0))
-        return self.table.grow(self.growth)
+    def grown(self) -> GrownTree:
+        if self.extent.split_above is None:
+            return GrownTree(self.table.tree, np.zeros(0))
+        return self.table.grow(self.extent)
 
-    def up_to(self, order: int) -> Frequencies:
-        if self.growth.split_above is not None:
-            return super().up_to(order)
-        table = self.table.up_to(order)
-        laws = FlatLaws(table)
-        if fills_a_table(table.n, laws.depth, sum(table.nodes_by_depth)):
-            return Frequencies(laws, table)
-        return Frequencies(laws.on_tree, TreeCounts(table.tree))
+    def table_up_to(self, order: int) -> CountTable | None:
+        return self.table.up_to(order) if self.extent.split_above is None else None
 
 
-def count_tree(sample: Sample, growth: TreeExtent) -> CountTree:
-    """The counts of a sample, as far as `growth` asks for them."""
+def count_tree(sample: Sample, extent: TreeExtent) -> CountTree:
+    """The counts of a sample, as far as `extent` asks for them."""
     windows = sample.windows
     short = windows.at(windows.short_places)
     inner = sample.inner_symbols
     if sample.ends == "absorb":
         inner = np.union1d(inner, windows.symbols_before_gaps())
     if sample.table is None:
-        grown, unfollowed = grow_from_windows(sample, growth)
-        has_every_context = growth.min_count <= 1 and growth.split_above is None
+        grown, unfollowed = grow_from_windows(sample, extent)
+        has_every_context = extent.min_count <= 1 and extent.split_above is None
         text = sample.text if has_every_context else None
         boundaries = Boundaries(short, unfollowed, inner)
-        return _FromWindows(sample.alphabet, sample.ends, boundaries, grown, text)
+        return _FromWindows(sample.alphabet, sample.ends, boundaries, text, grown)
 
     assert isinstance(windows, KeyedWindows)
     table = CountTable.of(sample.table, len(sample.alphabet), windows.order, windows)
     boundaries = Boundaries(short, _unfollowed(table, windows), inner)
-    table = replace(table, min_count=growth.min_count)
-    return _FromTable(sample.alphabet, sample.ends, boundaries, table, growth)
+    table = replace(table, min_count=extent.min_count)
+    return _FromTable(sample.alphabet, sample.ends, boundaries, None, table, extent)
 
 
 def _unfollowed(table: CountTable, marked: KeyedWindows) -> Unfollowed:

@@ -1,5 +1,9 @@
-"""The loops of `window_tree`: from the ranges of windows of one depth to nodes, and to the ranges
-of the next depth. Codes are shifted, as `keys` says, until they are written into a node.
+"""The loops of `count_tree`: from the windows of one depth to nodes, and on to the next depth.
+
+The windows that share a context are a range of the sorted windows. `RowCounter` adds up what
+follows them, `SortedWindows` splits the range by the next older symbol, and `LevelWriter` collects
+the nodes and the new ranges. Codes are shifted, as `tally` describes, until they are written into a
+node.
 """
 
 from __future__ import annotations
@@ -25,9 +29,9 @@ from cython.cimports.skelchain.runtime.native import (
 )
 
 if TYPE_CHECKING:
-    from skelchain.counting.count_tree import LevelRule
-    from skelchain.counting.windows import Sortable
-    from skelchain.trees.arrays import Codes, Integers, Weights
+    from skelchain.counting.extent import TreeExtent
+    from skelchain.kernels.model import Ends
+    from skelchain.trees.arrays import Codes, Integers, Mask, Weights
 
 STOPPED = cython.declare(Int, 1)
 FIRST_SYMBOL = cython.declare(Int, 2)
@@ -41,6 +45,40 @@ AHEAD = cython.declare(Int, 16)
 NO_NODE = cython.declare(Int, -1)
 
 
+class Sortable(NamedTuple):
+    """Windows as the loops sort them: one integer each, in `items`.
+
+    An item has `span` codes of the context, of `bits` bits each and the newest highest, above its
+    `low_bits`. If there is no `text`, those are the whole context and the items are sorted. Else
+    the low bits are the window's place, and the loops load the codes as they need them.
+    `following` is the next code of each item. `weights` is by place, and empty if all are 1.
+    """
+
+    items: Integers
+    following: Codes
+    weights: Weights
+    text: Codes
+    bits: int
+    span: int
+    low_bits: int
+
+
+class LevelRule(NamedTuple):
+    """All that decides the nodes of one depth, besides the windows.
+
+    `width` is the number of shifted codes. `is_complete` is by place, and empty if not wanted.
+    `run_totals` may be empty: see `add_up_runs`.
+    """
+
+    depth: int
+    order: int
+    width: int
+    ends: Ends
+    extent: TreeExtent
+    is_complete: Mask
+    run_totals: Weights
+
+
 class Ranges(NamedTuple):
     """Context r has the windows items[low[r]:high[r]], and is its parent with the code older[r]
     before it. A range whose parent is NO_NODE is followed only to find dead ends."""
@@ -49,6 +87,10 @@ class Ranges(NamedTuple):
     high: Integers
     parent: Codes
     older: Codes
+
+    def part(self, start: int, end: int) -> Ranges:
+        some = slice(start, end)
+        return Ranges(self.low[some], self.high[some], self.parent[some], self.older[some])
 
 
 class Nodes(NamedTuple):
@@ -409,8 +451,7 @@ class LevelWriter:
             complete=room.complete[: self.num_entries],
             unfollowed=room.unfollowed[: self.num_unfollowed].copy(),
         )
-        children: Any = self.children
-        return nodes, Ranges(*[field[: self.num_children] for field in children])
+        return nodes, self.children.part(0, self.num_children)
 
 
 def grow_level(sortable: Sortable, rule: LevelRule, ranges: Ranges) -> tuple[Nodes, Ranges]:
@@ -428,9 +469,9 @@ def grow_level(sortable: Sortable, rule: LevelRule, ranges: Ranges) -> tuple[Nod
     writer: LevelWriter = LevelWriter(ranges, rule)
     is_root: Bool = rule.depth == 0
     is_deepest: Bool = rule.depth == rule.order
-    min_count: Float = 0 if is_root else rule.growth.min_count
-    split_above: Float = -1 if rule.growth.split_above is None else rule.growth.split_above
-    least_successors: Int = 1 if rule.growth.splits_certain else 2
+    min_count: Float = 0 if is_root else rule.extent.min_count
+    split_above: Float = -1 if rule.extent.split_above is None else rule.extent.split_above
+    least_successors: Int = 1 if rule.extent.splits_certain else 2
     # With markers, the symbols that end a sequence need a node even under a one-symbol root.
     always_grows: Bool = is_root and rule.ends != "open"
     # A symbol that the chain stops at keeps its node however rare it is.

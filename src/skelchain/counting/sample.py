@@ -1,14 +1,20 @@
 """One pass over the sequences, with the checks of what it finds."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields, replace
 from functools import partial
 from typing import Any, get_args
 
 import numpy as np
 
-from skelchain.counting.corpus import ONE_SEQUENCE, Corpus, as_corpus, recoded, warn_missing
-from skelchain.counting.distributed import tally_on_dask
+from skelchain.counting.corpus import (
+    ONE_SEQUENCE,
+    ByteCodes,
+    Corpus,
+    as_corpus,
+    recoded,
+    warn_missing,
+)
 from skelchain.counting.rewriting import ending_at, spaced, spaced_until_absorbed, with_other_strand
 from skelchain.counting.tally import (
     GAPPED,
@@ -20,14 +26,14 @@ from skelchain.counting.tally import (
     with_one_store,
 )
 from skelchain.counting.windows import Windows, windows_of
-from skelchain.kernels.fitted import Ends
-from skelchain.kernels.model import resolve_order
+from skelchain.kernels.absorbing import absorbing_symbols
+from skelchain.kernels.model import Ends, resolve_order
 from skelchain.runtime import progress
 from skelchain.runtime.errors import SkelchainError, warn
 from skelchain.runtime.numbers import checked_integer
 from skelchain.runtime.objects import cached_property
 from skelchain.trees.alphabet import END, START, Alphabet, Symbol
-from skelchain.trees.arrays import Codes, Indices, Mask, Tallies
+from skelchain.trees.arrays import Codes, Mask, Tallies
 
 # Sums of weights below this cannot overflow.
 _GREATEST_WEIGHT = 1e290
@@ -37,7 +43,10 @@ _NO_SYMBOLS = "the sequences hold no symbols, so there is nothing to fit"
 
 @dataclass(frozen=True)
 class CountOptions:
-    """The arguments of `fit` and `sweep` that say how to count."""
+    """The arguments of `fit` and `sweep` that say how to count.
+
+    A new one is a field here and a keyword of the same name in both signatures.
+    """
 
     ends: Ends | None = None
     alphabet: Iterable[Symbol] | None = None
@@ -46,6 +55,33 @@ class CountOptions:
     step: int = 1
     both_strands: bool = False
     scheduler: Any = None
+
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any]) -> "CountOptions":
+        """From the `locals()` of a function that has every field as an argument."""
+        given = {option.name: arguments[option.name] for option in fields(cls)}
+        given["absorbing"] = absorbing_symbols(given["absorbing"])
+        return cls(**given)
+
+    @property
+    def copies(self) -> int:
+        """The most times that one observation is counted in one cell. Both strands show a word
+        that is its own reverse complement twice at each place."""
+        return 2 if self.both_strands else 1
+
+    @property
+    def counts_each_step_once(self) -> bool:
+        """Whether the counts are those of one chain's steps, as a chi-squared test assumes."""
+        return self.step == 1 and not self.both_strands
+
+    def corpus_of(self, sequences: Any) -> Corpus:
+        return as_corpus(sequences, self.weights, has_ends=self.ends not in (None, "open"))
+
+    def for_recounting(self, sequences: Any) -> tuple[Corpus, "CountOptions"]:
+        """The data and the options, read out of any generators so that they serve many times."""
+        corpus = stored(self.corpus_of(sequences))
+        alphabet = None if self.alphabet is None else Alphabet(self.alphabet).symbols
+        return corpus, replace(self, weights=None, alphabet=alphabet)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +98,7 @@ class Sample:
     ends: Ends
     windows: Windows
     table: Tallies | None
-    text: Indices | None
+    text: ByteCodes | None
     inner_symbols: Codes
 
     @property
@@ -94,7 +130,7 @@ class Sample:
 
 def count_windows(sequences: Any, depth: int, options: CountOptions) -> Sample:
     """Count the windows with contexts of `depth` symbols, or of one if that is 0."""
-    corpus = as_corpus(sequences, options.weights, has_ends=options.ends not in (None, "open"))
+    corpus = options.corpus_of(sequences)
     ends = corpus.ends if options.ends is None else options.ends
     if ends not in get_args(Ends):
         raise SkelchainError(f"ends must be 'open', 'absorb' or 'restart', not {ends!r}")
@@ -128,10 +164,12 @@ def _tally(corpus: Corpus, order: int, ends: Ends, scheduler: Any) -> Tally:
     with progress.task("Counting", corpus.size if scheduler is None else None) as advance:
         if scheduler is None:
             return tally_blocks(corpus.blocks, order, may_be_flat, advance)
+        from skelchain.counting.distributed import tally_on_dask
+
         return tally_on_dask(corpus, order, may_be_flat, scheduler)
 
 
-def _text_of(tally: Tally, alphabet: Alphabet) -> Indices | None:
+def _text_of(tally: Tally, alphabet: Alphabet) -> ByteCodes | None:
     if tally.source is None or len(alphabet) > np.iinfo(np.int8).max:
         return None
     parts = [recoded(b.codes, alphabet.codes(b.symbols).astype(np.int8)) for b in tally.source]

@@ -1,5 +1,10 @@
-"""The loops of `cells` and `count_table`. A word's index is its place in lexicographic order, and
-a level holds n counts for each word of one length. There are at most 8 symbols."""
+"""The loops over flat tables of counts, for alphabets of at most 8 symbols.
+
+A word's index is its place in lexicographic order, and a *level* holds n counts for each word of
+one length. `count_cells` and `near_marks` serve `tally`: one counts the words of a text, and the
+other keeps the little of it that lies beside a *mark*, which is a gap or a stop. `summarise` and
+`grow_level` serve `count_table`, and turn levels into masks and into nodes.
+"""
 
 from __future__ import annotations
 
@@ -27,7 +32,6 @@ from cython.cimports.skelchain.runtime.native import (
 )
 
 if TYPE_CHECKING:
-    from skelchain.counting.count_table import TableLevel
     from skelchain.trees.arrays import Codes, Indices, Integers, Octets, Tallies, Weights
 
 # A gap or a stop is negative as an int8, and so at least this as a byte.
@@ -42,6 +46,18 @@ LOW_HALF = cython.declare(Bits, 0xFFFFFFFF)
 STRIDE = cython.declare(Int, 64)
 
 
+class TableLevel(NamedTuple):
+    """What `grow_level` reads. `complete` is empty unless it is asked for."""
+
+    n: int
+    counts: Tallies
+    complete: Tallies
+    totals: Tallies
+    min_count: float
+    split_above: float
+    least_successors: int
+
+
 class TableNodes(NamedTuple):
     """Nodes of one depth with their rows. `parent` counts the given parents, and `grows` are the
     nodes that get children, whose words are `word`."""
@@ -54,6 +70,13 @@ class TableNodes(NamedTuple):
     complete: Weights
     grows: Codes
     word: Integers
+
+
+class Seen(NamedTuple):
+    """For each word, a bit for each symbol that followed it, and how often anything did."""
+
+    masks: Octets
+    totals: Tallies
 
 
 @cython.cfunc
@@ -191,13 +214,6 @@ def near_marks(codes: Indices, reach: Int) -> Indices:
                 size += low - high < reach or is_last
                 low += 1
     return result[:size].view(np.int8)
-
-
-class Seen(NamedTuple):
-    """For each word, a bit for each symbol that followed it, and how often anything did."""
-
-    masks: Octets
-    totals: Tallies
 
 
 @cython.cfunc

@@ -35,7 +35,7 @@ from skelchain.runtime import progress
 from skelchain.runtime.limits import limit, require
 from skelchain.runtime.parallel import reduce_balanced, thread_map, threads
 from skelchain.trees.alphabet import Symbol
-from skelchain.trees.arrays import Codes, Indices, Integers, Mask, Tallies, Weights
+from skelchain.trees.arrays import Codes, Indices, Integers, Mask, Tallies, Weights, stable_order
 
 SHIFT = -GAP
 GAPPED = GAP + SHIFT
@@ -56,7 +56,9 @@ class KeyCounts(NamedTuple):
             return self
         if not len(self.keys):
             return other
-        return KeyCounts(*tally_loops.merge_sorted(self, other))
+        return KeyCounts(
+            *tally_loops.merge_sorted(self.keys, self.counts, other.keys, other.counts)
+        )
 
 
 NO_KEYS = KeyCounts(np.zeros(0, np.int64), np.zeros(0))
@@ -97,21 +99,8 @@ def add_up(keys: Integers, weights: Weights | None) -> KeyCounts:
     if weights is None:
         keys.sort()
         return KeyCounts(*tally_loops.sum_runs(keys, np.zeros(0)))
-    ranking = _stable_ranking(keys, greatest)
+    ranking = stable_order(keys)
     return KeyCounts(*tally_loops.sum_runs(keys[ranking], weights[ranking]))
-
-
-def _stable_ranking(keys: Integers, greatest: int) -> Integers:
-    """A stable argsort. NumPy sorts values several times faster, so the index rides along in the
-    low bits if there is room."""
-    index_bits = len(keys).bit_length()
-    if greatest.bit_length() + index_bits > KEY_BITS:
-        return np.argsort(keys, kind="stable")
-    packed = keys << index_bits
-    packed |= np.arange(len(keys))
-    packed.sort()
-    packed &= (1 << index_bits) - 1
-    return packed
 
 
 # The symbols allowed after a word are the bits of one byte.

@@ -1,4 +1,9 @@
-"""The loops that turn text into counts of windows. `keys` describes a key and a shifted code."""
+"""The loops that turn a text into sorted keys with counts. `tally` describes a key.
+
+Each key comes from the one before by a shift, so a text is read once at any order. Once NumPy has
+sorted the keys, equal ones are neighbours and are added up in one pass, and two such lists merge in
+another.
+"""
 
 from __future__ import annotations
 
@@ -22,7 +27,6 @@ from cython.cimports.skelchain.runtime.native import (
 )
 
 if TYPE_CHECKING:
-    from skelchain.counting.tally import KeyCounts
     from skelchain.trees.arrays import BitSets, Codes, Integers, Weights
 
 # The shifted codes below this are marks: a gap or a stop.
@@ -84,12 +88,14 @@ def sum_runs(sorted_keys: Integers, key_weights: Weights) -> tuple[Integers, Wei
     return sorted_keys[:size], totals[:size]
 
 
-def merge_sorted(left: KeyCounts, right: KeyCounts) -> tuple[Integers, Weights]:
+def merge_sorted(
+    first: Integers, first_counts: Weights, second: Integers, second_counts: Weights
+) -> tuple[Integers, Weights]:
     """The keys of both in order, with the counts of a shared key added."""
-    left_keys: Int64s = view(left.keys)
-    left_counts: Floats = view(left.counts)
-    right_keys: Int64s = view(right.keys)
-    right_counts: Floats = view(right.counts)
+    left_keys: Int64s = view(first)
+    left_counts: Floats = view(first_counts)
+    right_keys: Int64s = view(second)
+    right_counts: Floats = view(second_counts)
     merged_keys = np.empty(len(left_keys) + len(right_keys), np.int64)
     merged_counts = np.empty(len(merged_keys))
     keys: MutInt64s = view(merged_keys)
@@ -107,11 +113,10 @@ def merge_sorted(left: KeyCounts, right: KeyCounts) -> tuple[Integers, Weights]:
             i += from_left
             j += from_right
             size += 1
-    rest = slice(i, None) if i < len(left_keys) else slice(j, None)
-    unfinished = left if i < len(left_keys) else right
-    end = size + len(unfinished.keys[rest])
-    merged_keys[size:end] = unfinished.keys[rest]
-    merged_counts[size:end] = unfinished.counts[rest]
+    rest = first[i:] if i < len(left_keys) else second[j:]
+    end = size + len(rest)
+    merged_keys[size:end] = rest
+    merged_counts[size:end] = first_counts[i:] if i < len(left_keys) else second_counts[j:]
     return merged_keys[:end], merged_counts[:end]
 
 

@@ -2,16 +2,15 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from skelchain.counting import tally_loops
+from skelchain.counting.count_tree_loops import Sortable
 from skelchain.counting.tally import GAPPED, SHIFT, STOPPED, CodedText, Tally, code_bits, codes_in
 from skelchain.kernels.model import Starts
 from skelchain.runtime.objects import cached_property
 from skelchain.trees.arrays import (
-    AnyArray,
     Codes,
     Indices,
     Integers,
@@ -27,24 +26,6 @@ from skelchain.trees.arrays import (
 _SLICE = 2**16
 ITEM_BITS = 63
 _SAMPLING_BITS = 8
-
-
-class Sortable(NamedTuple):
-    """Windows as the loops sort them: one integer each, in `items`.
-
-    An item has `span` codes of the context, of `bits` bits each and the newest highest, above its
-    `low_bits`. If there is no `text`, those are the whole context and the items are sorted. Else
-    the low bits are the window's place, and the loops load the codes as they need them.
-    `following` is the next code of each item. `weights` is by place, and empty if all are 1.
-    """
-
-    items: Integers
-    following: Codes
-    weights: Weights
-    text: Codes
-    bits: int
-    span: int
-    low_bits: int
 
 
 class Windows(ABC):
@@ -71,11 +52,11 @@ class Windows(ABC):
         """The windows at `places`, in that order."""
 
     @abstractmethod
-    def take(self, chosen: AnyArray | slice) -> "Windows":
+    def take(self, chosen: Indices | Mask | slice) -> "Windows":
         """The windows with these indices, or where this mask is true."""
 
     @abstractmethod
-    def codes(self, back: Integers | int) -> Indices:
+    def codes(self, back: Integers | int) -> Codes:
         """The code `back` steps before the next symbol of each window."""
 
     @abstractmethod
@@ -154,7 +135,7 @@ class KeyedWindows(Windows):
     def at(self, places: Integers) -> "KeyedWindows":
         return self.take(places)
 
-    def take(self, chosen: AnyArray | slice) -> "KeyedWindows":
+    def take(self, chosen: Indices | Mask | slice) -> "KeyedWindows":
         return replace(self, keys=self.keys[chosen], counts=self.counts[chosen])
 
     def codes(self, back: Integers | int) -> Codes:
@@ -230,7 +211,7 @@ class TextWindows(Windows):
     def at(self, places: Integers) -> "TextWindows":
         return replace(self, positions=places)
 
-    def take(self, chosen: AnyArray | slice) -> "TextWindows":
+    def take(self, chosen: Indices | Mask | slice) -> "TextWindows":
         return self.at(self.positions[chosen])
 
     def codes(self, back: Integers | int) -> Codes:

@@ -12,7 +12,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from skelchain.counting.count_tree import CountTree, TreeExtent
+from skelchain.counting.count_tree import CountTree
+from skelchain.counting.extent import TreeExtent
 from skelchain.counting.sample import Sample
 from skelchain.estimators import selection_loops
 from skelchain.estimators.estimator import Estimator, Settings
@@ -21,8 +22,6 @@ from skelchain.estimators.selection_loops import Scores
 from skelchain.estimators.smoothing import BACK_OFF, KNESER_NEY, with_remainders
 from skelchain.kernels.fitted import FittedModel
 
-# The depths that are counted in turn. A window of DNA fits one machine word up to the first.
-DEPTHS = 20, 80, 320
 # A greater depth is counted if the model has this share of the last, and depth times size is small.
 _NEAR = 0.75
 _MOST_WORK = 2 * 10**8
@@ -39,7 +38,7 @@ def should_look_at(depth: int, model: FittedModel) -> bool:
     return model.order > _NEAR * model.searched_order and size * depth <= _MOST_WORK
 
 
-def _growth(sample: Sample, settings: Settings) -> TreeExtent:
+def _extent(sample: Sample, settings: Settings) -> TreeExtent:
     """A split of k visits can be no more surprising than k tosses of a coin, and N symbols show
     log2 N heads in a row by chance. So no rarer context is split, or has its children tested."""
     size = float(sample.windows.weights.sum())
@@ -63,4 +62,4 @@ def _estimate(counts: CountTree, settings: Settings) -> FittedModel:
     return replace(with_remainders(model), smoothing=BACK_OFF)
 
 
-AUTO = Estimator(_estimate, _growth, grows_every_zero=True)
+AUTO = Estimator(_estimate, _extent, grows_every_zero=True)

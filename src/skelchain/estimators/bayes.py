@@ -26,7 +26,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skelchain.counting.count_tree import CountTree, TreeExtent
+from skelchain.counting.count_tree import CountTree
+from skelchain.counting.extent import TreeExtent
 from skelchain.counting.sample import Sample
 from skelchain.estimators import selection_loops
 from skelchain.estimators.estimator import Estimator, Settings
@@ -44,7 +45,7 @@ from skelchain.kernels.fitted import (
 from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.limits import require
 from skelchain.trees.alphabet import START
-from skelchain.trees.arrays import Integers, Mask, Words
+from skelchain.trees.arrays import Indices, Mask, Words
 from skelchain.trees.law_tree import LawTree
 from skelchain.trees.trie import Trie
 
@@ -58,7 +59,7 @@ class Prior(NamedTuple):
     depth: int
     log_leaf: float
     log_split: float
-    children: Integers
+    children: Indices
     start: int | None
 
     @property
@@ -137,7 +138,7 @@ def likeliest_trees(
     return tuple(trees)
 
 
-def _growth(sample: Sample, settings: Settings) -> TreeExtent:
+def _extent(sample: Sample, settings: Settings) -> TreeExtent:
     """Every tree below a context with a single window gives that window the same likelihood."""
     if settings.min_count is not None:
         raise SkelchainError("select='bayes' weighs every context, so it takes no min_count")
@@ -220,4 +221,4 @@ def _estimate(counts: CountTree, settings: Settings) -> FittedModel:
     return with_estimated_laws(model)
 
 
-BAYES = Estimator(_estimate, _growth, options=("beta", "num_trees"))
+BAYES = Estimator(_estimate, _extent)

@@ -3,7 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from skelchain.counting.count_tree import CountTree, TreeExtent
+from skelchain.counting.count_tree import CountTree
+from skelchain.counting.extent import TreeExtent
 from skelchain.counting.sample import Sample
 from skelchain.kernels.fitted import FittedModel, Smoothing
 
@@ -39,15 +40,12 @@ class Estimator:
     estimate
         The model for a tree of counts. `frequencies.frequency_model` makes one from the nodes to
         keep, and `estimated_laws.with_estimated_laws` can then give it other laws.
-    growth
+    extent
         How much of the tree `estimate` needs.
-    options
-        The fields of `Settings` that only this estimator reads.
     grows_every_zero
-        Whether `growth` reaches every zero worth testing. If not, `alpha` grows a second tree.
+        Whether `extent` reaches every zero worth testing. If not, `alpha` grows a second tree.
     """
 
     estimate: Callable[[CountTree, Settings], FittedModel]
-    growth: Callable[[Sample, Settings], TreeExtent] = every_context
-    options: tuple[str, ...] = ()
+    extent: Callable[[Sample, Settings], TreeExtent] = every_context
     grows_every_zero: bool = False

@@ -22,7 +22,6 @@ from skelchain.kernels.model import Kernel, Laws, Model
 from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.numbers import brief, checked_float, counted
 from skelchain.runtime.objects import Displayed, Face, Frozen, LazySequence, cached_property
-from skelchain.structure.classes import best_supported_word
 from skelchain.structure.classification import classification_of
 from skelchain.trees.alphabet import Symbol, Word, WordLike
 from skelchain.trees.arrays import Codes, Indices, Integers, Pointers, Weights, Words, pointers
@@ -93,7 +92,7 @@ class KeptZeros:
         words = self.tested.words
         return {words[rank].astype(np.int32).tobytes(): rank for rank in range(len(words))}
 
-    def find(self, word: Integers) -> CodedZero | None:
+    def find(self, word: Indices) -> CodedZero | None:
         rank = self._rank_of.get(word.astype(np.int32).tobytes())
         return None if rank is None else self.strongest(rank)
 
@@ -194,16 +193,16 @@ class ObservedZeros:
         counts = tree.weights_at(np.full(len(lost), tree.trie.parent[node]), lost)
         return self._among(node, lost[np.argsort(-counts, kind="stable")], within)
 
-    def _candidates(self, node: int) -> Codes:
+    def _candidates(self, node: int) -> Indices:
         """The symbols that a node could have kept: those of its parent."""
         tree = self._nodes.tree
         return tree.row_at(tree.trie.parent[node]).symbols if node else self.model.outcomes
 
-    def _lost(self, node: int) -> Codes:
+    def _lost(self, node: int) -> Indices:
         present = self._nodes.tree.row_at(node).symbols
         return np.setdiff1d(self._candidates(node), present, assume_unique=True)
 
-    def _among(self, node: int, lost: Codes, rank: int) -> CodedZero:
+    def _among(self, node: int, lost: Indices, rank: int) -> CodedZero:
         """One of the zeros that `lost` make with each context of a node."""
         which_context, which_symbol = divmod(rank, len(lost))
         context = self._nodes.tree.trie.word(node)
@@ -449,10 +448,3 @@ def _allowing(model: FittedModel, weights: LawTree) -> Model[Laws]:
 def forbidding_only(model: FittedModel, words: Words) -> Model[Laws]:
     """A model with the markers of `model`, and no other zeros than `words`."""
     return _allowing(model, allowing_tree(model, words))
-
-
-@best_supported_word.register
-def _(model: FittedModel) -> Codes | None:
-    words = supported_zeros(model).words
-    short_enough = np.flatnonzero(words.lengths <= model.order)
-    return words[short_enough[0]] if len(short_enough) else None

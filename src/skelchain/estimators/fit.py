@@ -3,25 +3,23 @@
 The steps of a fit: count, estimate, make symbols absorbing, smooth, and test the zeros.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
 
-from skelchain.counting.corpus import as_corpus
-from skelchain.counting.count_tree import CountTree, TreeExtent, Unfollowed, count_tree
-from skelchain.counting.sample import CountOptions, Sample, count_windows, stored
-from skelchain.estimators import auto
-from skelchain.estimators.bayes import BAYES
+from skelchain.counting.count_tree import CountTree, Unfollowed, count_tree
+from skelchain.counting.extent import TreeExtent
+from skelchain.counting.sample import CountOptions, Sample, count_windows
 from skelchain.estimators.estimator import Estimator, Settings
 from skelchain.estimators.frequencies import FREQUENCIES, dead_ends_of, of_order
-from skelchain.estimators.refit import forbidding, tested_zeros, with_absorbing_symbols
-from skelchain.estimators.selection import BIC, CONTEXT
+from skelchain.estimators.refit import forbidding, tested_zeros
 from skelchain.estimators.significance import USUAL_LEVEL, checked_level, too_rare_to_test
 from skelchain.estimators.smoothing import checked_smoothing, with_estimated_laws
-from skelchain.kernels.absorbing import absorbing_codes, absorbing_symbols
-from skelchain.kernels.fitted import Ends, FittedModel, FittedTree, SignificantZeros
+from skelchain.kernels.absorbing import absorbing_codes
+from skelchain.kernels.fitted import FittedModel, FittedTree, SignificantZeros
+from skelchain.kernels.model import Ends
 from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.numbers import checked_float, checked_integer
 from skelchain.runtime.objects import face_over
@@ -36,8 +34,8 @@ def estimated(
     sample = count_windows(sequences, settings.depth, counting)
     zeros = None
     if settings.alpha is not None and not estimator.grows_every_zero:
-        zeros = _zeros(count_tree(sample, _growth_for_zeros(sample, settings)), settings, counting)
-    counts = count_tree(sample, estimator.growth(sample, settings))
+        zeros = _zeros(count_tree(sample, _extent_for_zeros(sample, settings)), settings, counting)
+    counts = count_tree(sample, estimator.extent(sample, settings))
     del sample  # the estimator may need the room
     if settings.alpha is not None and zeros is None:
         zeros = _zeros(counts, settings, counting)
@@ -59,10 +57,10 @@ def ending_at(model: FittedModel, absorbing: Sequence[Symbol]) -> FittedModel:
     if not absorbing:
         return model
     model = replace(model, may_be_unfinished=model.ends != "open")
-    return with_absorbing_symbols(model, absorbing_codes(model.alphabet, absorbing))
+    return model.with_absorbing(absorbing_codes(model.alphabet, absorbing))
 
 
-def _growth_for_zeros(sample: Sample, settings: Settings) -> TreeExtent:
+def _extent_for_zeros(sample: Sample, settings: Settings) -> TreeExtent:
     """A flat table is tested as it stands, and a tree is grown only where a test can succeed."""
     assert settings.alpha is not None
     split_above = too_rare_to_test(settings.alpha) if sample.table is None else None
@@ -70,10 +68,8 @@ def _growth_for_zeros(sample: Sample, settings: Settings) -> TreeExtent:
 
 
 def _zeros(counts: CountTree, settings: Settings, counting: CountOptions) -> SignificantZeros:
-    """Both strands show a word that is its own reverse complement twice at each place."""
     assert settings.alpha is not None
-    copies = 2 if counting.both_strands else 1
-    return tested_zeros(of_order(counts, settings.depth), settings.alpha, copies)
+    return tested_zeros(of_order(counts, settings.depth), settings.alpha, counting.copies)
 
 
 def _for_zeros(model: FittedModel, counts: CountTree, forbidden: Words) -> FittedModel:
@@ -100,15 +96,6 @@ def _deciding_dead_ends(counts: CountTree, alphabet: Alphabet, forbidden: Words)
     return dead_ends_of(
         replace(counts.boundaries, unfollowed=deciding), counts.ends, alphabet, depth
     )
-
-
-# By the value of `select`, which is None for a fixed order.
-ESTIMATORS: Mapping[str | None, Estimator] = {
-    None: FREQUENCIES,
-    "bic": BIC,
-    "context": CONTEXT,
-    "bayes": BAYES,
-}
 
 
 def fit(
@@ -205,7 +192,7 @@ def fit(
     >>> sc.skeleton(sc.fit("aab" * 40 + "c", order=2, alpha=0.05)).forbidden_words()
     [('b', 'b'), ('a', 'a', 'a'), ('b', 'a', 'b')]
     """
-    estimator = _chosen_estimator(order, max_order, select)
+    method = _chosen_method(order, max_order, select)
     settings = Settings(
         depth=_checked_depth(order, max_order),
         min_count=_optional_float("min_count", min_count),
@@ -216,45 +203,31 @@ def fit(
         alpha=None if alpha is None else checked_level(alpha),
         smoothing=checked_smoothing(smoothing),
     )
-    _refuse_foreign_options(estimator, settings)
-    counting = CountOptions(
-        ends=ends,
-        absorbing=absorbing_symbols(absorbing),
-        alphabet=alphabet,
-        weights=weights,
-        step=step,
-        both_strands=both_strands,
-        scheduler=scheduler,
-    )
-    if estimator is auto.AUTO:
+    _refuse_foreign_options(method, settings)
+    counting = CountOptions.among(locals())
+    if method == "auto":
         return face_over(FittedTree, _automatic(sequences, settings, counting, max_order is None))
-    return face_over(FittedTree, estimated(sequences, estimator, settings, counting))
+    return face_over(FittedTree, estimated(sequences, _estimator(method), settings, counting))
 
 
-def _automatic(
-    sequences: Any, settings: Settings, counting: CountOptions, may_deepen: bool
-) -> FittedModel:
-    """Count again, to a greater depth, while the model comes near the depth that was counted."""
-    has_ends = counting.ends not in (None, "open")
-    corpus = stored(as_corpus(sequences, counting.weights, has_ends=has_ends))
-    alphabet = None if counting.alphabet is None else Alphabet(counting.alphabet).symbols
-    counting = replace(counting, weights=None, alphabet=alphabet)
-    if settings.alpha is None and settings.smoothing is None:
-        settings = replace(settings, alpha=USUAL_LEVEL)
-    model = estimated(corpus, auto.AUTO, settings, counting)
-    for depth in auto.DEPTHS[1:] if may_deepen else ():
-        if auto.should_look_at(depth, model):
-            model = estimated(corpus, auto.AUTO, replace(settings, depth=depth), counting)
-    return model
+def _optional_float(name: str, value: float | None) -> float | None:
+    return None if value is None else checked_float(name, value)
 
 
-def _chosen_estimator(order: object, max_order: int | None, select: str | None) -> Estimator:
+# The values of `select`, each with the fields of `Settings` that no other reads.
+_SELECTORS = {"bic": ("penalty",), "context": ("cutoff",), "bayes": ("beta", "num_trees")}
+# The depths that `order="auto"` counts in turn. A window of DNA fits one key up to the first.
+_AUTO_DEPTHS = 20, 80, 320
+
+
+def _chosen_method(order: object, max_order: int | None, select: str | None) -> str:
+    """One of `_SELECTORS`, or "auto", or "fixed" for a fixed order."""
     if isinstance(order, str):
         if order != "auto":
             raise SkelchainError(f"order must be an integer or 'auto', not {order!r}")
         if select is not None:
             raise SkelchainError("order='auto' selects its own tree; give select with max_order")
-        return auto.AUTO
+        return "auto"
     if (order is None) == (max_order is None):
         raise SkelchainError(
             "give either order, which may be 'auto', or max_order to select a tree up to that depth"
@@ -262,25 +235,50 @@ def _chosen_estimator(order: object, max_order: int | None, select: str | None) 
     if order is not None:
         if select is not None:
             raise SkelchainError("select chooses the order, so it goes with max_order, not order")
-        return ESTIMATORS[None]
-    names = [name for name in ESTIMATORS if name is not None]
+        return "fixed"
+    names = list(_SELECTORS)
     if select and select not in names:
         raise SkelchainError(f"select must be {' or '.join(map(repr, names))}, not {select!r}")
-    return ESTIMATORS[select or "bic"]
+    return select or "bic"
 
 
 def _checked_depth(order: object, max_order: int | None) -> int:
     if max_order is not None:
         return checked_integer("max_order", max_order)
-    return auto.DEPTHS[0] if isinstance(order, str) else checked_integer("order", order)
+    return _AUTO_DEPTHS[0] if isinstance(order, str) else checked_integer("order", order)
 
 
-def _optional_float(name: str, value: float | None) -> float | None:
-    return None if value is None else checked_float(name, value)
-
-
-def _refuse_foreign_options(chosen: Estimator, settings: Settings) -> None:
-    for select, estimator in ESTIMATORS.items():
-        for name in estimator.options:
-            if name not in chosen.options and getattr(settings, name) is not None:
+def _refuse_foreign_options(method: str, settings: Settings) -> None:
+    for select, options in _SELECTORS.items():
+        for name in options:
+            if select != method and getattr(settings, name) is not None:
                 raise SkelchainError(f"{name} goes with max_order and select={select!r}")
+
+
+def _estimator(method: str) -> Estimator:
+    """Each is imported when it is chosen, so that a fixed order does not wait for the others."""
+    if method == "fixed":
+        return FREQUENCIES
+    if method == "bayes":
+        from skelchain.estimators.bayes import BAYES
+
+        return BAYES
+    from skelchain.estimators.selection import BIC, CONTEXT
+
+    return {"bic": BIC, "context": CONTEXT}[method]
+
+
+def _automatic(
+    sequences: Any, settings: Settings, counting: CountOptions, may_deepen: bool
+) -> FittedModel:
+    """Count again, to a greater depth, while the model comes near the depth that was counted."""
+    from skelchain.estimators.auto import AUTO, should_look_at
+
+    corpus, counting = counting.for_recounting(sequences)
+    if settings.alpha is None and settings.smoothing is None:
+        settings = replace(settings, alpha=USUAL_LEVEL)
+    model = estimated(corpus, AUTO, settings, counting)
+    for depth in _AUTO_DEPTHS[1:] if may_deepen else ():
+        if should_look_at(depth, model):
+            model = estimated(corpus, AUTO, replace(settings, depth=depth), counting)
+    return model

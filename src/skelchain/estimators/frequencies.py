@@ -11,8 +11,11 @@ import numpy as np
 from skelchain.counting.corpus import STOP
 from skelchain.counting.count_tree import Boundaries, CountTree
 from skelchain.estimators.estimator import Estimator, Settings
+from skelchain.estimators.model import EstimatedModel
+from skelchain.estimators.observed_laws import frequencies_up_to
 from skelchain.kernels.context_tree import TreeLaws
-from skelchain.kernels.fitted import Ends, FittedModel, TreeCounts
+from skelchain.kernels.fitted import FittedModel, TreeCounts
+from skelchain.kernels.model import Ends
 from skelchain.trees.alphabet import END, START, Alphabet
 from skelchain.trees.arrays import Codes, Entries, Indices, Mask, Words, owners, pointers
 from skelchain.trees.law_tree import LawTree
@@ -124,9 +127,9 @@ def of_order(counts: CountTree, order: int) -> FittedModel:
         trie = counts.tree.trie
         keep = None if order >= trie.height else trie.depth <= order
         return frequency_model(counts, keep, order=max(order, 1))
-    laws, observed = counts.up_to(order)
+    laws, observed = frequencies_up_to(counts, order)
     order = max(order, 1)
-    return FittedModel(
+    return EstimatedModel(
         counts.alphabet,
         order,
         laws=laws,
@@ -169,7 +172,7 @@ def model_of_tree(
     """The model whose laws are the frequencies in `chosen`, which come from `counts`."""
     alphabet, tree, fixed = chosen
     order = order or max(tree.depth, 1)
-    return FittedModel(
+    return EstimatedModel(
         alphabet,
         order,
         laws=TreeLaws(tree, is_normalized=False),

@@ -10,8 +10,7 @@ import numpy as np
 
 from skelchain.counting.corpus import GAP, STOP, Block, Corpus, as_corpus, in_memory
 from skelchain.estimators.likelihood import log_likelihood
-from skelchain.kernels.context_tree import ContextTree
-from skelchain.kernels.model import Kernel, model_of
+from skelchain.kernels.model import Kernel, shortest_history
 from skelchain.runtime import progress
 from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.numbers import checked_integer
@@ -71,7 +70,7 @@ def held_out_loss(
     with progress.task("Scoring each fold", num_folds) as advance:
         for held_out in _fold_weights(text, weight, num_folds):
             kernel = estimate(with_weights(weight - held_out))
-            condition_on = 0 if isinstance(kernel, ContextTree) else model_of(kernel).order
+            condition_on = shortest_history(kernel)
             score = log_likelihood(kernel, with_weights(held_out), condition_on=condition_on)
             total -= score
             num_symbols += score.num_symbols

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skelchain.counting.corpus import ONE_SEQUENCE, STOP, Corpus, as_corpus, in_memory
-from skelchain.kernels.fitted import fitted_model_of
 from skelchain.kernels.model import Kernel, model_of
 from skelchain.runtime.errors import SkelchainError, warn
 from skelchain.runtime.limits import require
@@ -194,16 +193,12 @@ def _scored_steps(kernel: Kernel, text: Codes, adds_markers: bool, condition_on:
 
 
 def _scored_stops(kernel: Kernel, text: Codes) -> Integers:
-    """The stops that are a step to `</s>`: those after a symbol whose successor is not fixed."""
-    alphabet = model_of(kernel).alphabet
-    fitted = fitted_model_of(kernel)
-    if END not in alphabet and (fitted is None or fitted.ends == "open"):
+    """The stops that are a step to `</s>`."""
+    ending = model_of(kernel).ending_symbols
+    if ending is None:
         return np.zeros(0, np.int64)
-    if fitted is not None and fitted.may_be_unfinished:
-        return np.zeros(0, np.int64)
-    fixed = [alphabet.code(END)] if fitted is None else fitted.fixed
     stops = 1 + np.flatnonzero((text[1:] == STOP) & (text[:-1] >= 0))
-    return stops[~np.isin(text[stops - 1], fixed)]
+    return stops[~np.isin(text[stops - 1], ending)]
 
 
 def _with_markers(steps: _Steps, alphabet: Alphabet, order: int) -> _Steps:

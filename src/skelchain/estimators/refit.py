@@ -2,25 +2,18 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from skelchain.estimators.significance import checked_level, has_whole_counts, significant_zeros
 from skelchain.estimators.smoothing import BACK_OFF, checked_smoothing, with_estimated_laws
-from skelchain.kernels.absorbing import absorbed_model, absorbing_tree
 from skelchain.kernels.fitted import (
     FittedModel,
     FittedTree,
     SignificantZeros,
-    TreeCounts,
     fitted_model_of,
     is_nested,
-    without_zeros,
 )
 from skelchain.kernels.model import Kernel, model_of
 from skelchain.runtime.errors import SkelchainError, warn
 from skelchain.runtime.objects import face_over
-from skelchain.trees.arrays import Codes, Mask, Words
-from skelchain.trees.law_tree import LawTree
 
 
 def refit(
@@ -89,49 +82,3 @@ def forbidding(model: FittedModel, zeros: SignificantZeros) -> FittedModel:
     """`model` with no zeros but `zeros`."""
     smoothing = model.smoothing or BACK_OFF
     return with_estimated_laws(replace(model, smoothing=smoothing, significant=zeros))
-
-
-def with_absorbing_symbols(model: FittedModel, codes: Codes) -> FittedModel:
-    """`model` with `codes` fixed to repeat. The counts and zeros of all other contexts stay."""
-    counts = model.counts
-    rows = [counts.row(symbol) for symbol in codes[:, None]]
-    has_own_row = np.isin(codes, counts.trie.symbol[1 : counts.trie.first[1]])
-    weights = np.where(has_own_row, [row.weights.sum() for row in rows], 1.0)
-    if model.uses_remainders:
-        counts = _root_without(counts, np.setdiff1d(codes[has_own_row], model.fixed))
-
-    significant = model.significant
-    if significant is not None:
-        significant = significant.take(~_ends_in(significant.words.split_last()[0], codes))
-    dead_ends = model.dead_ends
-    if dead_ends is not None:
-        dead_ends = dead_ends.take(np.flatnonzero(~_ends_in(dead_ends, codes)))
-    changed = replace(
-        model,
-        observed=TreeCounts(absorbing_tree(counts, codes, weights)),
-        fixed=np.union1d(model.fixed, codes).astype(np.int32),
-        significant=significant,
-        dead_ends=dead_ends,
-    )
-    return with_estimated_laws(changed)
-
-
-def _root_without(counts: LawTree, codes: Codes) -> LawTree:
-    """Take what followed `codes` from the root, so that its remainder stays what it was."""
-    weight = counts.weight.copy()
-    root_symbols = counts.own_rows.row(0).symbols
-    for symbol in codes[:, None]:
-        row = counts.row(symbol)
-        weight[np.searchsorted(root_symbols, row.symbols)] -= row.weights
-    return (
-        without_zeros(replace(counts, weight=weight)) if weight[: counts.ptr[1]].any() else counts
-    )
-
-
-def _ends_in(words: Words, codes: Codes) -> Mask:
-    return np.isin(words.codes[words.ptr[1:] - 1], codes)
-
-
-@absorbed_model.register
-def _(model: FittedModel, codes: Codes) -> Kernel:
-    return face_over(FittedTree, with_absorbing_symbols(model, codes))

@@ -16,7 +16,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skelchain.counting.count_tree import CountTree, TreeExtent
+from skelchain.counting.count_tree import CountTree
+from skelchain.counting.extent import TreeExtent
 from skelchain.counting.sample import Sample
 from skelchain.counting.tally import SHIFT
 from skelchain.estimators import selection_loops
@@ -74,7 +75,7 @@ def leaf_cost(size: float, num_outcomes: int, penalty: float | None = None) -> f
     return usual if penalty is None else penalty * usual
 
 
-def _bic_growth(sample: Sample, settings: Settings) -> TreeExtent:
+def _bic_extent(sample: Sample, settings: Settings) -> TreeExtent:
     """A rare context is never worth splitting: a split gains at most log(outcomes) for each
     symbol, and pays for |A| - 1 more leaves."""
     cost = leaf_cost(sample.complete_size, sample.num_outcomes, settings.penalty)
@@ -140,7 +141,7 @@ def _best_by_bic(counts: CountTree, settings: Settings) -> FittedModel:
     return frequency_model(counts, keep & (tree.trie.depth <= settings.depth), is_proper=True)
 
 
-BIC = Estimator(_best_by_bic, _bic_growth, options=("penalty",))
+BIC = Estimator(_best_by_bic, _bic_extent)
 
 
 # The defaults of R's VLMC.
@@ -163,7 +164,7 @@ def _default_cutoff(num_outcomes: int) -> float:
     return float(chdtri(max(num_outcomes - 1, 1), _LEVEL)) / 2
 
 
-def _context_growth(sample: Sample, settings: Settings) -> TreeExtent:
+def _context_extent(sample: Sample, settings: Settings) -> TreeExtent:
     return TreeExtent(_MIN_COUNT if settings.min_count is None else settings.min_count)
 
 
@@ -174,4 +175,4 @@ def _pruned_by_gain(counts: CountTree, settings: Settings) -> FittedModel:
     return with_remainders(frequency_model(counts, keep & (trie.depth <= settings.depth)))
 
 
-CONTEXT = Estimator(_pruned_by_gain, _context_growth, options=("cutoff",))
+CONTEXT = Estimator(_pruned_by_gain, _context_extent)

@@ -1,4 +1,10 @@
-"""The loops that score the counted contexts and choose a subtree of them."""
+"""The loops that score the counted contexts and choose a subtree of them.
+
+A tree's score is a sum over its nodes, so the best subtree below a node does not depend on the
+rest. One pass from the leaves up then finds the best of exponentially many trees, and the same pass
+with a sum for the maximum adds them all up. The scores are logarithms of Dirichlet integrals, which
+are ratios of rising products.
+"""
 
 from __future__ import annotations
 
@@ -55,7 +61,7 @@ class BestTree(NamedTuple):
 
 
 def best_tree(trie: Trie, scores: Scores) -> BestTree:
-    """Context tree maximising, as in the paper that `bic` cites.
+    """Context tree maximising, as in the paper of Csiszár and Talata that `selection` cites.
 
     Going up, each node takes the better of being a leaf and being split; as_split[v] sums that over
     the children of v, which all come after v. Going down, a node stays if all above it are split.

@@ -129,8 +129,6 @@ def zero_tree_of(model: FittedModel) -> ZeroTree:
 
 # The level of `order="auto"`, and of what a verdict says about significant zeros.
 USUAL_LEVEL = 0.05
-# Long arrays are checked in slices of this length, so that temporary arrays stay small.
-_SLICE = 2**16
 
 
 class _Tests(NamedTuple):
@@ -138,7 +136,7 @@ class _Tests(NamedTuple):
     stand for, and for each word the position of its number."""
 
     scan: Callable[[ZeroScan], Findings]
-    spell: Callable[[Indices], tuple[Words, Integers]]
+    spell: Callable[[Integers], tuple[Words, Integers]]
 
 
 def checked_level(alpha: object) -> float:
@@ -199,17 +197,7 @@ def supported_zeros(model: FittedModel) -> SignificantZeros:
 
 def has_whole_counts(model: FittedModel) -> bool:
     """Whether the weights look like counts of observations."""
-    return _are_whole(model.observed)
-
-
-@singledispatch
-def _are_whole(counts: Counts) -> bool:
-    weights = counts.tree.weight
-    parts = np.array_split(weights, len(weights) // _SLICE + 1)
-    return all((part == np.rint(part)).all() for part in parts)
-
-
-_are_whole.register(CountTable, lambda _: True)
+    return model.observed.are_whole()
 
 
 @singledispatch

@@ -14,13 +14,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skelchain.counting.count_tree import CountTree, TreeExtent, count_tree
+from skelchain.counting.count_tree import CountTree, count_tree
+from skelchain.counting.extent import TreeExtent
 from skelchain.counting.sample import CountOptions, count_windows
 from skelchain.estimators.fit import ending_at
 from skelchain.estimators.frequencies import of_order
 from skelchain.estimators.selection import gains, leaf_cost
-from skelchain.kernels.absorbing import absorbing_symbols
-from skelchain.kernels.fitted import Ends, FittedTree
+from skelchain.kernels.fitted import FittedTree
+from skelchain.kernels.model import Ends
 from skelchain.runtime import progress
 from skelchain.runtime.errors import LimitError, SkelchainError
 from skelchain.runtime.limits import require
@@ -177,17 +178,9 @@ def sweep(
     [(1, 1), (2, 3), (3, 3)]
     """
     wanted = _checked_orders(orders)
-    growth = TreeExtent(checked_float("min_count", min_count))
-    counting = CountOptions(
-        ends=ends,
-        absorbing=absorbing_symbols(absorbing),
-        alphabet=alphabet,
-        weights=weights,
-        step=step,
-        both_strands=both_strands,
-        scheduler=scheduler,
-    )
-    counts = count_tree(count_windows(sequences, max(wanted), counting), growth)
+    extent = TreeExtent(checked_float("min_count", min_count))
+    counting = CountOptions.among(locals())
+    counts = count_tree(count_windows(sequences, max(wanted), counting), extent)
     bics = _bic_by_depth(counts)
     rows = []
     with progress.task("Classifying each order", len(wanted)) as advance:
@@ -195,7 +188,7 @@ def sweep(
             kernel = face_over(FittedTree, ending_at(of_order(counts, order), counting.absorbing))
             row = _row(order, kernel, float(bics[min(order, len(bics) - 1)]))
             if order:
-                test = order_test(counts.tree, order, is_chi_squared=step == 1 and not both_strands)
+                test = order_test(counts.tree, order, is_chi_squared=counting.counts_each_step_once)
                 object.__setattr__(row, "_test", test)
             rows.append(row)
             advance(1)

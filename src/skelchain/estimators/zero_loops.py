@@ -1,6 +1,11 @@
 """The loops that test zeros (see `significance`), and that fill them (see `smoothing`).
 
-The *surprise* of a test is minus the logarithm of the chance that it shows a zero.
+The *surprise* of a test is minus the logarithm of the chance that it shows a zero. The counts are
+scanned twice: first for the zeros that may be significant, and then to count the tests that are at
+least as surprising as each of those. Neither scan stores anything for a test, since there can be as
+many tests as counts.
+
+`mix` goes down the tree once, and makes each node's law from its own counts and its parent's law.
 """
 
 from __future__ import annotations
@@ -74,6 +79,23 @@ class Findings(NamedTuple):
     num_tests: Integers
 
 
+class Mixture(NamedTuple):
+    """Node v weighs a symbol by its entry in `own`, and borrows borrowed[v] times the law of its
+    parent: for every symbol if `interpolates`, else for those without a positive entry. A negative
+    entry forbids its symbol. The root lists every outcome, and borrows from the uniform law."""
+
+    own: LawTree
+    borrowed: Weights
+    interpolates: bool
+
+
+class Mixed(NamedTuple):
+    """The probability of each entry and the back-off weight of each node."""
+
+    weight: Weights
+    backoff: Weights
+
+
 @cython.cfunc
 @cython.inline
 @cython.nogil
@@ -116,15 +138,15 @@ class Scan:
     tally: MutInt64s
     zeros: Any
 
-    def __init__(self, plan: ZeroScan) -> None:
+    def __init__(self, request: ZeroScan) -> None:
         k: Int
         self.log_factorial = view(np.zeros(TABULATED))
         for k in range(TABULATED):
             self.log_factorial[k] = lgamma(k + 1.0)
-        self.level = plan.level
-        self.per_count = 1.0 / plan.copies
-        self.surprises = view(plan.surprises * (1 - TIE))
-        self.tally_array = np.zeros(len(plan.surprises), np.int64)
+        self.level = request.level
+        self.per_count = 1.0 / request.copies
+        self.surprises = view(request.surprises * (1 - TIE))
+        self.tally_array = np.zeros(len(request.surprises), np.int64)
         self.tally = view(self.tally_array)
         self.bins = view(np.zeros(GREATEST_BIN + 1, np.int64))
         self.num_from_next_bin = 0
@@ -236,7 +258,7 @@ def row_total(ptr: Int64s, weight: Floats, node: Int) -> Float:
     return total
 
 
-def scan_tree(tree: LawTree, fixed_nodes: Integers, plan: ZeroScan) -> Findings:
+def scan_tree(tree: LawTree, fixed_nodes: Integers, request: ZeroScan) -> Findings:
     """Test each node but the sorted `fixed_nodes` for each symbol of its parent. Contexts are node
     numbers. Nothing is allocated for each node, since the tree may fill the memory.
 
@@ -250,7 +272,7 @@ def scan_tree(tree: LawTree, fixed_nodes: Integers, plan: ZeroScan) -> Findings:
     weight_array = tree.weight
     rank_array = np.zeros(tree.n, np.int64)
     by_count: Int64s = view(rank_array)
-    scan: Scan = Scan(plan)
+    scan: Scan = Scan(request)
     # These describe `parent`, whose children are consecutive.
     parent: Int = -1
     low: Int = 0
@@ -307,11 +329,11 @@ def cell_total(cells: UInt32s, low: Int, length: Int) -> Float:
     return total
 
 
-def scan_levels(levels: Sequence[Tallies], min_count: Float, plan: ZeroScan) -> Findings:
+def scan_levels(levels: Sequence[Tallies], min_count: Float, request: ZeroScan) -> Findings:
     """As `scan_tree`, for the levels of a `CountTable`. Words are numbered by length, and then in
     lexicographic order."""
     n: Int = levels[0].shape[1]
-    scan: Scan = Scan(plan)
+    scan: Scan = Scan(request)
     shorter: UInt32s
     longer: UInt32s
     first_number: Int = 1
@@ -349,23 +371,6 @@ def scan_levels(levels: Sequence[Tallies], min_count: Float, plan: ZeroScan) -> 
                             scan.add_zero(first_number + word, code, exact_seen, expected, surprise)
         first_number += num_suffixes * n
     return scan.findings()
-
-
-class Mixture(NamedTuple):
-    """Node v weighs a symbol by its entry in `own`, and borrows borrowed[v] times the law of its
-    parent: for every symbol if `interpolates`, else for those without a positive entry. A negative
-    entry forbids its symbol. The root lists every outcome, and borrows from the uniform law."""
-
-    own: LawTree
-    borrowed: Weights
-    interpolates: bool
-
-
-class Mixed(NamedTuple):
-    """The probability of each entry and the back-off weight of each node."""
-
-    weight: Weights
-    backoff: Weights
 
 
 @cython.final

@@ -5,10 +5,8 @@ from functools import singledispatch
 
 import numpy as np
 
-from skelchain.kernels.black_box import explore
 from skelchain.kernels.context_tree import as_tree_laws, tree_kernel
-from skelchain.kernels.model import Kernel, Laws, Model, model_of
-from skelchain.kernels.table import ListedLaws, SparseLaws, TableLaws, table_kernel
+from skelchain.kernels.model import Kernel, model_of
 from skelchain.runtime.errors import SkelchainError
 from skelchain.trees.alphabet import Alphabet, Symbol
 from skelchain.trees.arrays import Codes, Entries, Indices, SparseRows, Weights, Words, pointers
@@ -34,21 +32,15 @@ def absorbing_codes(alphabet: Alphabet, symbols: Symbol | Iterable[Symbol]) -> C
 
 def with_absorbing(kernel: Kernel, symbols: Symbol | Iterable[Symbol]) -> Kernel:
     """`kernel`, except that a history which ends in one of `symbols` is followed by it again."""
+    codes = absorbing_codes(model_of(kernel).alphabet, symbols)
+    return absorbed(kernel, codes) if len(codes) else kernel
+
+
+@singledispatch
+def absorbed(kernel: Kernel, codes: Codes) -> Kernel:
+    """`kernel` with `codes` absorbing. By default that is done on the tree of its laws."""
     model = model_of(kernel)
-    codes = absorbing_codes(model.alphabet, symbols)
-    return absorbed_model(model, codes) if len(codes) else kernel
-
-
-@singledispatch
-def absorbed_model(model: Model[Laws], codes: Codes) -> Kernel:
-    """`model` with `codes` absorbing. A kind of model that holds more than laws registers here."""
-    return absorbed(model.laws, model, codes)
-
-
-@singledispatch
-def absorbed(laws: Laws, model: Model[Laws], codes: Codes) -> Kernel:
-    """`model` with `codes` absorbing. By default that is done on the tree of its `laws`."""
-    tree = absorbing_tree(as_tree_laws(laws).tree, codes, np.ones(len(codes)))
+    tree = absorbing_tree(as_tree_laws(model.laws).tree, codes, np.ones(len(codes)))
     return tree_kernel(model.alphabet, tree, model.order, model.starts)
 
 
@@ -64,26 +56,8 @@ def absorbing_tree(tree: LawTree, codes: Codes, weights: Weights) -> LawTree:
     return LawTree.build(tree.n, contexts, entries, backoff)[0]
 
 
-@absorbed.register(TableLaws)
-def _(laws: TableLaws, model: Model[Laws], codes: Codes) -> Kernel:
-    newest_symbol = np.arange(laws.num_rows) % laws.n
-    rows = _with_loops(laws.rows(), newest_symbol, codes)
-    return table_kernel(model.alphabet, SparseLaws(laws.n, laws.depth, rows))
-
-
-@absorbed.register(ListedLaws)
-def _(laws: ListedLaws, model: Model[Laws], codes: Codes) -> Kernel:
-    """Other histories are reached. Those that were not before all end in an absorbing symbol."""
-
-    def ask(histories: Codes) -> Entries:
-        rows = laws.stored.take(np.maximum(laws.locate(histories), 0))
-        return _with_loops(rows, histories[:, -1], codes).entries()
-
-    assert model.starts is not None
-    return explore(ask, model.alphabet, model.starts)
-
-
-def _with_loops(rows: SparseRows, newest_symbol: Indices, codes: Codes) -> SparseRows:
+def absorbing_rows(rows: SparseRows, newest_symbol: Indices, codes: Codes) -> SparseRows:
+    """`rows`, where each whose history ends in one of `codes` only repeats that symbol."""
     is_absorbed = np.isin(newest_symbol, codes)
     old = rows.entries()
     absorbed_rows = np.flatnonzero(is_absorbed)

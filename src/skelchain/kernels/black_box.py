@@ -12,14 +12,16 @@ import numpy as np
 from skelchain.automata.automaton import ListedAutomaton
 from skelchain.automata.graph import Graph
 from skelchain.kernels import validation
-from skelchain.kernels.model import Kernel, Model, Starts, full_history, resolve_order
-from skelchain.kernels.table import ListedLaws, SparseLaws, Table, table_kernel
+from skelchain.kernels.absorbing import absorbed, absorbing_rows
+from skelchain.kernels.model import Kernel, Model, Starts, full_history, model_of, resolve_order
+from skelchain.kernels.table import Table, table_kernel
+from skelchain.kernels.table_laws import ListedLaws, SparseLaws
 from skelchain.runtime import progress
 from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.limits import require
 from skelchain.runtime.numbers import checked_integer, counted
 from skelchain.trees.alphabet import Alphabet, Symbol, Word, WordLike
-from skelchain.trees.arrays import TINY, AnyArray, Codes, Entries, SparseRows, pointers, row_keys
+from skelchain.trees.arrays import TINY, Codes, Entries, SparseRows, pointers, row_keys
 
 BATCH = 256
 _CODE_BYTES = 4
@@ -67,7 +69,7 @@ def _with_targets(n: int, histories: Codes, laws: Entries) -> ListedLaws:
 
 
 def explore(
-    ask: Callable[[AnyArray], Entries], alphabet: Alphabet, starts: Starts, batch: int = BATCH
+    ask: Callable[[Codes], Entries], alphabet: Alphabet, starts: Starts, batch: int = BATCH
 ) -> Explored:
     """Search breadth first. `ask` gives the laws of the histories in the rows of an array.
 
@@ -205,5 +207,20 @@ def _tabulate(
             require("cells", cells, "holding the laws", at_least=True)
             advance(min(batch, total - done))
     entries = Entries.concatenated(parts)
-    rows = SparseRows(pointers(np.bincount(entries.row)), entries.symbol, entries.weight)
+    symbols = np.asarray(entries.symbol, np.int32)
+    rows = SparseRows(pointers(np.bincount(entries.row)), symbols, entries.weight)
     return table_kernel(alphabet, SparseLaws(len(alphabet), order, rows))
+
+
+@absorbed.register
+def _(kernel: Explored, codes: Codes) -> Kernel:
+    """Other histories are reached. Those that were not before all end in an absorbing symbol."""
+    model = model_of(kernel)
+    laws = listed_laws_of(kernel)
+
+    def ask(histories: Codes) -> Entries:
+        rows = laws.stored.take(np.maximum(laws.locate(histories), 0))
+        return absorbing_rows(rows, histories[:, -1], codes).entries()
+
+    assert model.starts is not None
+    return explore(ask, model.alphabet, model.starts)

@@ -31,7 +31,6 @@ from skelchain.runtime.objects import Face, cached_property, face_over
 from skelchain.trees.alphabet import Alphabet, Symbol, Word
 from skelchain.trees.arrays import (
     TINY,
-    AnyArray,
     Codes,
     Entries,
     Integers,
@@ -104,7 +103,7 @@ class _Contexts(Face[Kernel], Mapping[Word, dict[Symbol, float]]):
         return as_tree_laws(model_of(self._record).laws).weights
 
     @abstractmethod
-    def _words(self) -> Iterator[AnyArray | Sequence[int]]: ...
+    def _words(self) -> Iterator[Codes | Sequence[int]]: ...
 
     @abstractmethod
     def _is_context(self, length: int, node: int) -> bool:
@@ -136,7 +135,7 @@ class ListedContexts(_Contexts):
     def __len__(self) -> int:
         return len(self._nodes)
 
-    def _words(self) -> Iterator[AnyArray]:
+    def _words(self) -> Iterator[Codes]:
         return map(self._tree.trie.word, self._nodes.tolist())
 
     def _is_context(self, length: int, node: int) -> bool:
@@ -182,6 +181,8 @@ class ContextTree(Kernel):
     >>> kernel.law("0110")
     {'0': 1.0}
     """
+
+    _takes_short_histories = True
 
     def __init__(
         self,

@@ -6,18 +6,20 @@ What a fitted kernel keeps of how it was estimated, beside its counts.
 """
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Literal, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from skelchain.kernels.context_tree import ContextTree, LeafContexts, ListedContexts, TreeLaws
-from skelchain.kernels.model import Kernel, Laws, Model, Starts, model_of, resolve_order
+from skelchain.kernels.absorbing import absorbed
+from skelchain.kernels.context_tree import ContextTree, LeafContexts, ListedContexts
+from skelchain.kernels.model import Ends, Kernel, Laws, Model, model_of
 from skelchain.runtime.numbers import counted
 from skelchain.runtime.objects import cached_property, face_over
 from skelchain.trees import law_tree_loops
-from skelchain.trees.alphabet import START, Alphabet, Symbol, Word, WordLike
+from skelchain.trees.alphabet import END, START, Symbol, Word, WordLike
 from skelchain.trees.arrays import (
     Codes,
     Indices,
@@ -35,6 +37,8 @@ from skelchain.trees.trie import Trie
 
 # A remainder below this share of a count that is not whole is taken for rounding.
 _ROUNDING = 1e-12
+# Long arrays are checked in slices of this length, so that temporary arrays stay small.
+_SLICE = 2**16
 
 
 class Counts(Protocol):
@@ -58,6 +62,9 @@ class Counts(Protocol):
     def num_zeros(self, seen_below: float, fixed: Indices) -> int:
         """The sum of `symbols_lost` over the contexts followed less often than `seen_below`."""
 
+    def are_whole(self) -> bool:
+        """Whether the weights look like counts of observations."""
+
 
 @dataclass(frozen=True, eq=False)
 class TreeCounts:
@@ -76,6 +83,11 @@ class TreeCounts:
 
     def num_zeros(self, seen_below: float, fixed: Indices) -> int:
         return law_tree_loops.count_lost(self.tree, seen_below, nodes_of_symbols(self.tree, fixed))
+
+    def are_whole(self) -> bool:
+        weights = self.tree.weight
+        parts = np.array_split(weights, len(weights) // _SLICE + 1)
+        return all((part == np.rint(part)).all() for part in parts)
 
 
 def nodes_of_symbols(tree: LawTree, symbols: Indices) -> Integers:
@@ -219,15 +231,13 @@ class ProbableTree(NamedTuple):
     log_posterior: float
 
 
-Ends = Literal["open", "absorb", "restart"]
-
-
 @dataclass(frozen=True, eq=False)
-class FittedModel(Model[Laws]):
+class FittedModel(Model[Laws], ABC):
     """A model with the counts that were `observed`. Its laws need not be in proportion to them.
 
     The successors of the symbols in `fixed` follow from `ends` and not from the data. If
     `is_proper`, the contexts are the leaves of the complete tree, including those never seen.
+    What takes estimation is left to the subclass in `estimators.model`.
 
     Attributes
     ----------
@@ -277,6 +287,15 @@ class FittedModel(Model[Laws]):
         """The symbols that the data could show after a context: all but a start marker."""
         codes = np.arange(len(self.alphabet), dtype=np.int32)
         return codes if self.ends == "open" else np.delete(codes, self.alphabet.code(START))
+
+    @property
+    def ending_symbols(self) -> Indices | None:
+        has_ends = self.ends != "open" or END in self.alphabet
+        return self.fixed if has_ends and not self.may_be_unfinished else None
+
+    @abstractmethod
+    def with_absorbing(self, codes: Codes) -> "FittedModel":
+        """With `codes` fixed to repeat. The counts and zeros of all other contexts stay."""
 
 
 class FittedTree(ContextTree):
@@ -388,32 +407,12 @@ class FittedTree(ContextTree):
         return dict(zip(model.alphabet.decode(row.symbols), values, strict=True))
 
 
-def frequency_kernel(
-    alphabet: Alphabet,
-    counts: LawTree,
-    order: int | None,
-    ends: Ends,
-    fixed: Codes,
-    starts: Starts | None,
-    dead_ends: Words | None,
-    is_proper: bool,
-) -> FittedTree:
-    """The kernel whose laws are the frequencies in `counts`."""
-    model = FittedModel(
-        alphabet,
-        resolve_order(order, counts.depth, "the longest context"),
-        TreeLaws(counts, is_normalized=False),
-        TreeCounts(counts),
-        ends,
-        fixed,
-        is_proper,
-        starts=starts,
-        dead_ends=dead_ends,
-    )
-    return face_over(FittedTree, model)
-
-
 def fitted_model_of(kernel: Kernel) -> FittedModel | None:
     """The record behind a kernel if it keeps counts."""
     model = model_of(kernel)
     return model if isinstance(model, FittedModel) else None
+
+
+@absorbed.register
+def _(kernel: FittedTree, codes: Codes) -> Kernel:
+    return face_over(FittedTree, kernel._record.with_absorbing(codes))  # noqa: SLF001

@@ -8,7 +8,7 @@ What every kernel offers: an alphabet, an order, and a law after each history.
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import wraps
-from typing import Any, Generic, Protocol, TypeVar
+from typing import Any, ClassVar, Generic, Literal, Protocol, TypeVar
 
 import numpy as np
 
@@ -17,8 +17,11 @@ from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.limits import require
 from skelchain.runtime.numbers import checked_integer, counted
 from skelchain.runtime.objects import Displayed, Face, cached_property, record_of, same_content
-from skelchain.trees.alphabet import START, Alphabet, Symbol, Word, WordLike
-from skelchain.trees.arrays import Codes, Pointers, Row, Weights, Words, row_keys
+from skelchain.trees.alphabet import END, START, Alphabet, Symbol, Word, WordLike
+from skelchain.trees.arrays import Codes, Indices, Pointers, Row, Weights, Words, row_keys
+
+# What the end of a sequence means: observation stopped, the chain stopped, or it begins afresh.
+Ends = Literal["open", "absorb", "restart"]
 
 
 class Laws(Protocol):
@@ -94,6 +97,16 @@ class Model(Generic[SomeLaws]):
             return short_history(self.alphabet, self.order, history)
         return unexplored(self.alphabet, history)
 
+    def best_supported_word(self) -> Codes | None:
+        """Of the impossible words of at most `order` symbols, the one that data supports best."""
+        return None
+
+    @property
+    def ending_symbols(self) -> Indices | None:
+        """The symbols that end a sequence by themselves. After any other, the end of a sequence is
+        a step to `</s>`. It is None if the end of a sequence is never a step."""
+        return self.alphabet.codes([END]) if END in self.alphabet else None
+
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_derived"}
 
@@ -159,6 +172,8 @@ class Kernel(Face[Model[Laws]], Displayed):
     (True, ('dry', 'wet'), 1)
     """
 
+    _takes_short_histories: ClassVar[bool] = False
+
     @cached_property
     def alphabet(self) -> Word:
         """The symbols, in the order that sorts words and breaks ties."""
@@ -208,6 +223,12 @@ class Kernel(Face[Model[Laws]], Displayed):
     def __repr__(self) -> str:
         symbols = counted(len(self._record.alphabet), "symbol")
         return f"<{type(self).__name__}: order {self.order:,}, {symbols}{self._details()}>"
+
+
+def shortest_history(kernel: Kernel) -> int:
+    """How many symbols of a sequence must be given before `kernel` is asked for the next."""
+    order = model_of(kernel).order
+    return 0 if kernel._takes_short_histories else order  # noqa: SLF001  (the class is here)
 
 
 def model_of(kernel: object) -> Model[Laws]:

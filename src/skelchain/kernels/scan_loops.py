@@ -1,4 +1,8 @@
-"""The loop of `scan`, for tables of at most 8 columns."""
+"""The loop of `table` that checks the rows of a dense table of at most 8 columns.
+
+One pass adds up each row, notices any minus sign, and packs the row's positive cells into the bits
+of a byte. It only says whether all is well: the caller finds and names a bad row with NumPy.
+"""
 
 from __future__ import annotations
 

@@ -4,17 +4,17 @@ Laws with one row for every word of A^depth, in lexicographic order, or for list
 """
 
 import sys
-from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, ClassVar, NoReturn
+from functools import partial
+from typing import Any, NoReturn
 
 import numpy as np
 
-from skelchain.automata.automaton import Automaton, DeBruijnAutomaton, ListedAutomaton
-from skelchain.kernels import validation
-from skelchain.kernels.context_tree import TreeLaws, as_tree_laws
-from skelchain.kernels.model import Kernel, Model
+from skelchain.kernels import scan_loops, validation
+from skelchain.kernels.absorbing import absorbed, absorbing_rows
+from skelchain.kernels.model import Kernel, Model, model_of
+from skelchain.kernels.table_laws import DenseLaws, SparseLaws, TableLaws
 from skelchain.kernels.validation import (
     EXACT,
     ROUNDED,
@@ -24,198 +24,26 @@ from skelchain.kernels.validation import (
     frame_values,
     is_frame,
     is_sparse,
-    scan_table,
 )
+from skelchain.runtime import progress
 from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.limits import require
 from skelchain.runtime.objects import face_over
+from skelchain.runtime.parallel import import_dask, reduce_balanced, thread_map
 from skelchain.trees import law_tree_loops
 from skelchain.trees.alphabet import Alphabet, Symbol
 from skelchain.trees.arrays import (
-    NO_ROW,
     TINY,
     Codes,
     Entries,
-    Indices,
-    Integers,
-    Pointers,
-    Row,
+    Octets,
     SparseRows,
     Weights,
-    Words,
-    from_digits,
     part_sums,
-    pointers,
     shares,
     to_digits,
 )
-from skelchain.trees.law_tree import LawTree, Masks
-from skelchain.trees.trie import Trie
-
-
-@dataclass(frozen=True, eq=False)
-class TableLaws(ABC):
-    """A history takes the row of its last `depth` symbols."""
-
-    storage: ClassVar[str]
-    n: int
-    depth: int
-
-    @abstractmethod
-    def rows(self) -> SparseRows:
-        """All the laws, without their zeros."""
-
-    @abstractmethod
-    def row_at(self, index: int) -> Row: ...
-
-    @abstractmethod
-    def weights_at(self, indices: Integers, symbols: Indices) -> Weights:
-        """The probability of symbols[i] in row indices[i]."""
-
-    @property
-    def num_rows(self) -> int:
-        return int(self.n**self.depth)
-
-    @property
-    def is_local(self) -> bool:
-        """Whether a row can be read without starting work on a cluster."""
-        return True
-
-    def locate(self, histories: Codes) -> Integers:
-        """The row of each history of `depth` symbols, or -1 if it has none."""
-        return from_digits(histories, self.n)
-
-    def contexts(self, indices: Integers) -> Words:
-        """The inverse of `locate`."""
-        return Words.of_rows(to_digits(indices, self.n, self.depth))
-
-    def row(self, history: Codes) -> Row:
-        if len(history) < self.depth:
-            return NO_ROW
-        index = int(self.locate(history[None, -self.depth :])[0])
-        return self.row_at(index) if index >= 0 else NO_ROW
-
-    def probabilities(self, text: Codes, starts: Pointers, positions: Pointers) -> Weights:
-        indices = np.full(len(positions), -1)
-        is_long_enough = positions - starts >= self.depth
-        windows = positions[is_long_enough, None] + np.arange(-self.depth, 0)
-        indices[is_long_enough] = self.locate(text[windows])
-        has_row = indices >= 0
-        result = np.full(len(positions), np.nan)
-        result[has_row] = self.weights_at(indices[has_row], text[positions[has_row]])
-        return result
-
-    def automaton(self) -> Automaton:
-        return DeBruijnAutomaton(self.n, self.depth, self.rows)
-
-    def tree(self) -> LawTree:
-        """The same laws on a suffix tree."""
-        return complete_tree(self.n, self.depth, self.rows())
-
-
-@as_tree_laws.register
-def _(laws: TableLaws) -> TreeLaws:
-    return TreeLaws(laws.tree())
-
-
-def newest_first(n: int, depth: int) -> Integers:
-    """The index in A^depth of each node of that depth in a complete suffix tree."""
-    if n == 1:
-        return np.zeros(1, np.int64)
-    return np.arange(n**depth).reshape((n,) * depth).T.ravel()
-
-
-def complete_tree(n: int, depth: int, rows: SparseRows) -> LawTree:
-    """The tree of all words up to `depth` symbols, with `rows` at its leaves."""
-    trie = Trie.complete(n, depth)
-    leaves = rows.take(newest_first(n, depth))
-    num_inner = len(trie) - n**depth
-    backoff = np.zeros(len(trie))
-    backoff[1:num_inner] = 1
-    ptr = np.pad(leaves.ptr, (num_inner, 0))
-    return LawTree(n, trie, ptr, leaves.symbol, leaves.weight, backoff)
-
-
-@dataclass(frozen=True, eq=False)
-class DenseLaws(TableLaws):
-    """`table` has shape (n**depth, n), and may be on disk or on a cluster.
-
-    `masks` has its zeros. If `normalize`, its rows are scaled to sum to 1 as they are read.
-    """
-
-    storage = "dense"
-    table: Any
-    masks: Masks
-    normalize: bool
-
-    @property
-    def is_local(self) -> bool:
-        return isinstance(self.table, np.ndarray)
-
-    def _scaled(self, block: Any) -> Weights:
-        rows = np.asarray(block, np.float64)
-        if self.normalize:
-            return np.where(rows > 0, np.maximum(rows / rows.sum(-1, keepdims=True), TINY), 0)
-        return rows
-
-    def array(self) -> Weights:
-        require("cells", self.n ** (self.depth + 1), "loading the table's probabilities")
-        return self._scaled(self.table)
-
-    def rows(self) -> SparseRows:
-        table = self.array()
-        allowed = table > 0
-        symbols = np.broadcast_to(np.arange(self.n, dtype=np.int32), table.shape)[allowed]
-        return SparseRows(pointers(np.count_nonzero(allowed, axis=1)), symbols, table[allowed])
-
-    def row_at(self, index: int) -> Row:
-        row = self._scaled(self.table[index])
-        return Row(np.flatnonzero(row).astype(np.int32), row[row > 0])
-
-    def weights_at(self, indices: Integers, symbols: Codes) -> Weights:
-        distinct, which = np.unique(indices, return_inverse=True)
-        return self._scaled(self.table[distinct])[which, symbols]
-
-
-@dataclass(frozen=True, eq=False)
-class SparseLaws(TableLaws):
-    """Each row lists its allowed symbols."""
-
-    storage = "sparse"
-    stored: SparseRows
-
-    def rows(self) -> SparseRows:
-        return self.stored
-
-    def row_at(self, index: int) -> Row:
-        return self.stored.row(index)
-
-    def weights_at(self, indices: Integers, symbols: Codes) -> Weights:
-        return law_tree_loops.weights_in_rows(self.stored, indices, symbols)
-
-
-@dataclass(frozen=True, eq=False)
-class ListedLaws(SparseLaws):
-    """Rows for the histories that are states of `listed`, and for no others."""
-
-    listed: ListedAutomaton
-
-    @property
-    def num_rows(self) -> int:
-        return self.listed.num_states
-
-    def locate(self, histories: Codes) -> Integers:
-        return self.listed.locate(histories)
-
-    def contexts(self, indices: Integers) -> Words:
-        return self.listed.words(indices)
-
-    def automaton(self) -> Automaton:
-        return self.listed
-
-    def tree(self) -> LawTree:
-        contexts = Words.of_rows(self.listed.histories)
-        return LawTree.build(self.n, contexts, self.stored.entries())[0]
+from skelchain.trees.law_tree import Masks, pack, without_idle_symbols
 
 
 class Table(Kernel):
@@ -273,6 +101,13 @@ def table_kernel(alphabet: Alphabet, laws: TableLaws) -> Table:
 
 def table_laws_of(kernel: Table) -> TableLaws:
     return kernel._record.laws  # noqa: SLF001  (the class is in this module)
+
+
+@absorbed.register
+def _(kernel: Table, codes: Codes) -> Kernel:
+    laws = table_laws_of(kernel)
+    rows = absorbing_rows(laws.rows(), np.arange(laws.num_rows) % laws.n, codes)
+    return table_kernel(model_of(kernel).alphabet, SparseLaws(laws.n, laws.depth, rows))
 
 
 @dataclass(frozen=True)
@@ -386,3 +221,86 @@ def _dimensions(shape: tuple[int, ...]) -> tuple[int, int]:
         f"the table has shape {shape}; for n symbols and order m it must be (n**m, n), "
         "or (n, ..., n) with m + 1 axes"
     )
+
+
+BLOCK_CELLS = 2**20
+_SYMBOLS_IN_A_BYTE = 8
+
+
+@dataclass(frozen=True)
+class Scan:
+    """The masks of `rows` consecutive rows, which are `pattern` repeated; or the first bad row."""
+
+    rows: int
+    pattern: Octets
+    bad: int | None = None
+
+    def bits(self) -> Octets:
+        return np.tile(self.pattern, (self.rows // len(self.pattern), 1))
+
+    def followed_by(self, other: "Scan") -> "Scan":
+        rows = self.rows + other.rows
+        if not self.rows or not other.rows:
+            return self if self.rows else other
+        if self.bad is not None:
+            return Scan(rows, self.pattern, self.bad)
+        if other.bad is not None:
+            return Scan(rows, self.pattern, self.rows + other.bad)
+        if np.array_equal(self.pattern, other.pattern):
+            return Scan(rows, self.pattern)
+        return Scan(rows, np.concatenate([self.bits(), other.bits()]))
+
+
+def scan_table(table: Any, low: float, high: float) -> Scan:
+    """Scan an array of shape (rows, n), whose rows must sum to between `low` and `high`."""
+    if not hasattr(table, "to_delayed"):
+        return _scan_rows(table, low, high, threaded=True)
+    delayed = import_dask().delayed
+    blocks = table.rechunk({1: -1}).to_delayed().ravel()
+    scans = (delayed(_scan_rows)(block, low, high) for block in blocks)
+    with progress.task("Scanning the table"):
+        result: Scan = reduce_balanced(delayed(Scan.followed_by), scans).compute()
+    return result
+
+
+def _scan_rows(table: Any, low: float, high: float, threaded: bool = False) -> Scan:
+    size = _rows_per_block(table)
+    scan_from = partial(_scan_block, table, size, low, high)
+    starts = range(0, max(len(table), 1), size)
+    with progress.task("Scanning the table", len(table)) as advance:
+
+        def reported(scan: Scan) -> Scan:
+            advance(scan.rows)
+            return scan
+
+        scans = thread_map(scan_from, starts) if threaded else map(scan_from, starts)
+        return reduce_balanced(Scan.followed_by, map(reported, scans))
+
+
+def _rows_per_block(table: Any) -> int:
+    """A power of n where that is of use, so that a block's masks can shrink to a short pattern."""
+    n = table.shape[1]
+    cells = BLOCK_CELLS
+    is_read_in_place = (
+        isinstance(table, np.ndarray) and table.flags.c_contiguous and table.dtype == np.float64
+    )
+    if is_read_in_place and n <= _SYMBOLS_IN_A_BYTE:
+        cells *= 4
+    size = 1
+    while 1 < n <= 64 and size * n * n <= cells:
+        size *= n
+    return size if size > 1 else int(max(cells // n, 1))
+
+
+def _scan_block(table: Any, size: int, low: float, high: float, start: int) -> Scan:
+    block = np.require(np.asarray(table[start : start + size]), np.float64, ["C", "ALIGNED"])
+    rows, n = block.shape
+    bits = scan_loops.pack_if_valid(block, low, high) if n <= _SYMBOLS_IN_A_BYTE else None
+    if bits is None:
+        with np.errstate(invalid="ignore", over="ignore"):
+            sums = block.sum(axis=1)
+        is_wrong = ~((sums >= low) & (sums <= high)) | (block < 0).any(axis=1)
+        bits = pack(block > 0)
+        if is_wrong.any():
+            return Scan(rows, bits[:1].copy(), int(is_wrong.argmax()))
+    return Scan(rows, without_idle_symbols(bits, n).copy())

@@ -1,7 +1,6 @@
 """Top-k, top-p and min-p decoding as kernels."""
 
 from functools import singledispatch
-from typing import NamedTuple
 
 import numpy as np
 
@@ -9,40 +8,17 @@ from skelchain.kernels import truncation_loops
 from skelchain.kernels.black_box import explore
 from skelchain.kernels.context_tree import as_tree_laws, tree_kernel
 from skelchain.kernels.model import Kernel, Laws, Model, model_of
-from skelchain.kernels.table import ListedLaws, SparseLaws, TableLaws, table_kernel
+from skelchain.kernels.table import table_kernel
+from skelchain.kernels.table_laws import ListedLaws, SparseLaws, TableLaws
+from skelchain.kernels.truncation_loops import RankedRows, Rule
 from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.limits import limit, require
 from skelchain.runtime.numbers import checked_float, checked_integer
-from skelchain.trees.arrays import Codes, Integers, SparseRows, Weights, owners, part_sums, shares
+from skelchain.trees.arrays import Integers, SparseRows, owners, part_sums, shares
 from skelchain.trees.law_tree import LawTree
 
 # Rounding must not decide whether 0.7 + 0.1 reaches 0.8, or whether 0.1 + 0.2 ties with 0.3.
 SLACK = 1e-12
-
-
-class Rule(NamedTuple):
-    """The cuts to make. A `top_k` of n, a `top_p` of 1 and a `min_p` of 0 cut nothing."""
-
-    top_k: int
-    top_p: float
-    min_p: float
-    keep_ties: bool
-    min_p_first: bool
-
-
-class RankedRows(NamedTuple):
-    """Rows over `n` symbols, where ranking[ptr[r]:ptr[r + 1]] has row r's entries, likeliest first.
-
-    Row r weighs totals[r] in all, and backs off to row below[r] with the weight backoff[r]. Where
-    below[r] is -1 there is no row to cut.
-    """
-
-    n: int
-    rows: SparseRows
-    ranking: Integers
-    backoff: Weights
-    below: Codes
-    totals: Weights
 
 
 def truncate(

@@ -1,8 +1,13 @@
-"""The loop of `truncation`."""
+"""The loop of `truncation`: the likeliest symbols of each row, without writing the row out.
+
+A row of a back-off model lists a few symbols and inherits all the others from shorter contexts.
+Each of those rows is ranked already, so merging their rankings gives the symbols likeliest first,
+and the merge stops as soon as the cut is made.
+"""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import cython
 import numpy as np
@@ -24,7 +29,32 @@ from cython.cimports.skelchain.runtime.native import (
 from skelchain.trees.arrays import SparseRows
 
 if TYPE_CHECKING:
-    from skelchain.kernels.truncation import RankedRows, Rule
+    from skelchain.trees.arrays import Codes, Integers, Weights
+
+
+class Rule(NamedTuple):
+    """The cuts to make. A `top_k` of n, a `top_p` of 1 and a `min_p` of 0 cut nothing."""
+
+    top_k: int
+    top_p: float
+    min_p: float
+    keep_ties: bool
+    min_p_first: bool
+
+
+class RankedRows(NamedTuple):
+    """Rows over `n` symbols, where ranking[ptr[r]:ptr[r + 1]] has row r's entries, likeliest first.
+
+    Row r weighs totals[r] in all, and backs off to row below[r] with the weight backoff[r]. Where
+    below[r] is -1 there is no row to cut.
+    """
+
+    n: int
+    rows: SparseRows
+    ranking: Integers
+    backoff: Weights
+    below: Codes
+    totals: Weights
 
 
 @cython.final

@@ -11,22 +11,18 @@ run on local threads and on Dask.
 import os
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from decimal import Decimal
-from functools import partial
 from numbers import Real
 from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
-from skelchain.kernels import scan_loops
-from skelchain.runtime import progress
 from skelchain.runtime.errors import SkelchainError, warn
 from skelchain.runtime.numbers import counted
-from skelchain.runtime.parallel import import_dask, reduce_balanced, thread_map
+from skelchain.runtime.parallel import import_dask
 from skelchain.trees.alphabet import Alphabet, Symbol, printable
-from skelchain.trees.arrays import AnyArray, Entries, Octets, Weights, owners, pointers
-from skelchain.trees.law_tree import pack, without_idle_symbols
+from skelchain.trees.arrays import AnyArray, Entries, Weights, owners, pointers
 
 Normalize = bool | Literal["rounded"]
 Describe = Callable[[int], str]
@@ -140,7 +136,7 @@ def check_normalize(normalize: object) -> None:
         raise SkelchainError(f"normalize must be True, False or 'rounded', not {normalize!r}")
 
 
-def check_sums(sums: AnyArray, describe: Describe, normalize: Normalize) -> bool:
+def check_sums(sums: NDArray[np.number[Any]], describe: Describe, normalize: Normalize) -> bool:
     """Whether the rows have to be scaled. It is an error if they may not be."""
     check_normalize(normalize)
     error = np.abs(sums - 1)
@@ -180,7 +176,9 @@ def is_frame(value: object) -> bool:
     return hasattr(value, "columns") and hasattr(value, "loc")
 
 
-def frame_values(frame: Any, alphabet: Iterable[Symbol] | None) -> tuple[Weights, Iterable[Symbol]]:
+def frame_values(
+    frame: Any, alphabet: Iterable[Symbol] | None
+) -> tuple[AnyArray, Iterable[Symbol]]:
     """Values stay with their labels, whatever order the rows and columns come in.
 
     A state that labels a row and no column, as in a cross-tabulation, is one that nothing leads to.
@@ -212,7 +210,7 @@ def _labels(index: Any) -> list[Any]:
     ]
 
 
-def _squared(values: Weights, rows: Alphabet, columns: Alphabet) -> tuple[Weights, Alphabet]:
+def _squared(values: AnyArray, rows: Alphabet, columns: Alphabet) -> tuple[AnyArray, Alphabet]:
     """The matrix over all the states that label a row, and those states."""
     without_row = [symbol for symbol in columns.symbols if symbol not in rows]
     if len(without_row) == len(columns) and len(rows) != len(columns):
@@ -272,86 +270,3 @@ def _refuse_other_models(table: object) -> None:
 def check_real(dtype: Any) -> None:
     if dtype.kind not in "fiub":
         raise SkelchainError(f"a table holds real numbers, not values of type {dtype}")
-
-
-BLOCK_CELLS = 2**20
-_SYMBOLS_IN_A_BYTE = 8
-
-
-@dataclass(frozen=True)
-class Scan:
-    """The masks of `rows` consecutive rows, which are `pattern` repeated; or the first bad row."""
-
-    rows: int
-    pattern: Octets
-    bad: int | None = None
-
-    def bits(self) -> Octets:
-        return np.tile(self.pattern, (self.rows // len(self.pattern), 1))
-
-    def followed_by(self, other: "Scan") -> "Scan":
-        rows = self.rows + other.rows
-        if not self.rows or not other.rows:
-            return self if self.rows else other
-        if self.bad is not None:
-            return Scan(rows, self.pattern, self.bad)
-        if other.bad is not None:
-            return Scan(rows, self.pattern, self.rows + other.bad)
-        if np.array_equal(self.pattern, other.pattern):
-            return Scan(rows, self.pattern)
-        return Scan(rows, np.concatenate([self.bits(), other.bits()]))
-
-
-def scan_table(table: Any, low: float, high: float) -> Scan:
-    """Scan an array of shape (rows, n), whose rows must sum to between `low` and `high`."""
-    if not hasattr(table, "to_delayed"):
-        return _scan_rows(table, low, high, threaded=True)
-    delayed = import_dask().delayed
-    blocks = table.rechunk({1: -1}).to_delayed().ravel()
-    scans = (delayed(_scan_rows)(block, low, high) for block in blocks)
-    with progress.task("Scanning the table"):
-        result: Scan = reduce_balanced(delayed(Scan.followed_by), scans).compute()
-    return result
-
-
-def _scan_rows(table: Any, low: float, high: float, threaded: bool = False) -> Scan:
-    size = _rows_per_block(table)
-    scan_from = partial(_scan_block, table, size, low, high)
-    starts = range(0, max(len(table), 1), size)
-    with progress.task("Scanning the table", len(table)) as advance:
-
-        def reported(scan: Scan) -> Scan:
-            advance(scan.rows)
-            return scan
-
-        scans = thread_map(scan_from, starts) if threaded else map(scan_from, starts)
-        return reduce_balanced(Scan.followed_by, map(reported, scans))
-
-
-def _rows_per_block(table: Any) -> int:
-    """A power of n where that is of use, so that a block's masks can shrink to a short pattern."""
-    n = table.shape[1]
-    cells = BLOCK_CELLS
-    is_read_in_place = (
-        isinstance(table, np.ndarray) and table.flags.c_contiguous and table.dtype == np.float64
-    )
-    if is_read_in_place and n <= _SYMBOLS_IN_A_BYTE:
-        cells *= 4
-    size = 1
-    while 1 < n <= 64 and size * n * n <= cells:
-        size *= n
-    return size if size > 1 else int(max(cells // n, 1))
-
-
-def _scan_block(table: Any, size: int, low: float, high: float, start: int) -> Scan:
-    block = np.require(np.asarray(table[start : start + size]), np.float64, ["C", "ALIGNED"])
-    rows, n = block.shape
-    bits = scan_loops.pack_if_valid(block, low, high) if n <= _SYMBOLS_IN_A_BYTE else None
-    if bits is None:
-        with np.errstate(invalid="ignore", over="ignore"):
-            sums = block.sum(axis=1)
-        is_wrong = ~((sums >= low) & (sums <= high)) | (block < 0).any(axis=1)
-        bits = pack(block > 0)
-        if is_wrong.any():
-            return Scan(rows, bits[:1].copy(), int(is_wrong.argmax()))
-    return Scan(rows, without_idle_symbols(bits, n).copy())

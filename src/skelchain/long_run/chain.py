@@ -16,7 +16,6 @@ A kernel as a chain on the automaton of its own contexts.
 
 import math
 from collections.abc import Iterator
-from functools import singledispatch
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,6 +34,7 @@ from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.limits import limit, require
 from skelchain.runtime.objects import cached_property
 from skelchain.structure.class_index import ComponentIndex
+from skelchain.structure.classes import cyclic_part
 from skelchain.trees.arrays import AnyArray, Codes, Indices, Integers, Mask, Row, Weights, part_sums
 
 Seed = int | np.random.Generator | None
@@ -472,13 +472,6 @@ class ModelChain:
 @once_per_model
 def chain_of(model: Model[Laws]) -> ModelChain:
     return ModelChain(model)
-
-
-@singledispatch
-def cyclic_part(laws: Laws, model: Model[Laws]) -> Model[Laws]:
-    """A model with the same classes whose automaton may be smaller, since it need not have a state
-    for a history that is on no cycle. `laws` are those of `model`, which is the default."""
-    return model
 
 
 def part_with(model: Model[Laws], histories: Codes) -> Model[Laws]:

@@ -12,11 +12,12 @@ import numpy as np
 
 from skelchain.kernels.model import Laws, Model, Starts, full_history, once_per_model
 from skelchain.linalg.extended_floats import ExtendedFloats
-from skelchain.long_run.chain import chain_of, cyclic_part, part_with
+from skelchain.long_run.chain import chain_of, part_with
 from skelchain.long_run.stationary import ClassLaw, StationaryLaw, stationary_laws
 from skelchain.runtime.errors import LimitError, SkelchainError
 from skelchain.runtime.numbers import checked_float, counted
 from skelchain.runtime.objects import record_of
+from skelchain.structure.classes import cyclic_part
 from skelchain.trees.alphabet import END, START, WordLike
 from skelchain.trees.arrays import TINY, Indices, Integers, Weights, Words
 

@@ -30,14 +30,13 @@ from skelchain.long_run.chain import (
     afford_paths,
     chain_of,
     choose,
-    cyclic_part,
     generator,
 )
 from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.limits import require
 from skelchain.runtime.numbers import checked_integer
 from skelchain.runtime.objects import Displayed, Face, LazySequence, cached_dict, cached_property
-from skelchain.structure.classes import RecurrentClass
+from skelchain.structure.classes import RecurrentClass, cyclic_part
 from skelchain.structure.classification import classification_of
 from skelchain.trees.alphabet import Symbol, WordLike
 from skelchain.trees.arrays import (

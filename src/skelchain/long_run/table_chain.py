@@ -12,7 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from skelchain.automata.automaton import MaskAutomaton
 from skelchain.kernels.model import Laws, Model
-from skelchain.kernels.table import DenseLaws
+from skelchain.kernels.table_laws import DenseLaws, ImplicitTable
 from skelchain.linalg.de_bruijn import ShiftMasks, TableLaw, growth_of_masks, is_small, law_of_table
 from skelchain.linalg.extended_floats import ExtendedFloats
 from skelchain.long_run.capacity import growth_without_edges
@@ -38,6 +38,11 @@ def table_class_laws(laws: DenseLaws, model: Model[Laws]) -> ClassLaws:
         return automaton_laws(laws, model)
     table = np.ascontiguousarray(laws.array())
     return ClassLaws(classes.count, partial(_class_law, laws, model, table))
+
+
+@class_laws.register
+def _(laws: ImplicitTable, model: Model[Laws]) -> ClassLaws:
+    return table_class_laws(laws.as_dense(), model)
 
 
 @growth_without_edges.register

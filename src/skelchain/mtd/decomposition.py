@@ -33,7 +33,7 @@ from skelchain.runtime.limits import require
 from skelchain.runtime.objects import LazySequence, cached_property
 from skelchain.structure.class_index import ClassIndex, ComponentIndex, Place
 from skelchain.structure.classes import Decomposition
-from skelchain.trees.arrays import AnyArray, Codes, Ragged
+from skelchain.trees.arrays import Codes, Ragged
 
 Leaders = tuple[int, ...]
 
@@ -205,7 +205,7 @@ class Orbits(ClassIndex):
         return self._history(key, phase, self.strand.member)
 
     def _history(
-        self, key: Leaders, phase: int | None, word_of: Callable[[int, int], AnyArray]
+        self, key: Leaders, phase: int | None, word_of: Callable[[int, int], Codes]
     ) -> Codes:
         if self.is_absorbed(key):
             return np.full(self.order, key[0], np.int32)

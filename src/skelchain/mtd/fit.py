@@ -82,7 +82,8 @@ class Observations:
 
     def _tally(self, amounts: Weights) -> Weights:
         """The sum for each cell, of an amount for each part and window."""
-        return np.bincount(self._cell_of.ravel(), amounts.ravel(), len(self._row))
+        sums = np.bincount(self._cell_of.ravel(), amounts.ravel(), len(self._row))
+        return np.asarray(sums, np.float64)
 
     def pair_counts(self) -> Weights:
         """How often each cell occurs."""
@@ -90,7 +91,8 @@ class Observations:
 
     def row_sums(self, counts: Weights) -> Weights:
         """The total of each part and past symbol, with a row for each part."""
-        return np.bincount(self._row, counts, self.num_parts * self.n).reshape(-1, self.n)
+        sums = np.bincount(self._row, counts, self.num_parts * self.n)
+        return np.asarray(sums, np.float64).reshape(-1, self.n)
 
     def part_weights(self, counts: Weights) -> Weights:
         totals = self.row_sums(counts).sum(axis=1)

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skelchain.kernels import validation
-from skelchain.kernels.absorbing import absorbing_codes
-from skelchain.kernels.model import Kernel, Laws, Model, resolve_order
+from skelchain.kernels.absorbing import absorbed, absorbing_codes
+from skelchain.kernels.model import Kernel, Model, resolve_order
 from skelchain.kernels.validation import (
     LawLike,
     Normalize,
@@ -26,7 +26,7 @@ from skelchain.runtime.limits import DEFAULTS, limit
 from skelchain.runtime.numbers import checked_float, checked_integer
 from skelchain.runtime.objects import face_over
 from skelchain.trees.alphabet import Alphabet, Symbol, Word, as_symbol, printable
-from skelchain.trees.arrays import Codes, Entries, Integers, Weights
+from skelchain.trees.arrays import AnyArray, Codes, Entries, Integers, Weights
 
 
 def with_rows_for(absorbing: list[Symbol], matrix: Any) -> Any:
@@ -130,7 +130,7 @@ class MatrixReader:
         entries = validation.flatten_laws(laws, self.alphabet, self._describe)
         return _Rows(entries, np.array(row_of))
 
-    def _array_rows(self, array: Weights) -> Any:
+    def _array_rows(self, array: AnyArray) -> Any:
         is_plain = type(array) is np.ndarray and array.ndim == 2 and array.dtype.kind in "fiu"
         return list(array) if is_plain else array.tolist()
 
@@ -288,8 +288,10 @@ def mtd_model_of(kernel: MTD) -> Model[MTDLaws]:
     return kernel._record  # noqa: SLF001  (the class is in this module)
 
 
-def absorbed_mtd(laws: MTDLaws, model: Model[Laws], codes: Codes) -> MTD:
-    """`model` with `codes` absorbing as well."""
+@absorbed.register
+def _(kernel: MTD, codes: Codes) -> Kernel:
+    model = mtd_model_of(kernel)
+    laws = model.laws
     absorbing = np.union1d(laws.absorbing, codes).astype(np.int32)
     return face_over(MTD, Model(model.alphabet, model.order, replace(laws, absorbing=absorbing)))
 

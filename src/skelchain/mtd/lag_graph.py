@@ -28,7 +28,6 @@ from skelchain.runtime.objects import cached_property
 from skelchain.structure.class_index import ComponentIndex, Place
 from skelchain.structure.supports import Supports
 from skelchain.trees.arrays import (
-    AnyArray,
     Codes,
     Integers,
     Mask,
@@ -174,7 +173,7 @@ class Strand:
         self.lag_graph = LagGraph.of(laws.links)
         self.phases = Phases.of(self.lag_graph)
         self._indices: dict[int, ComponentIndex] = {}
-        self._descendants: dict[int, AnyArray] = {}
+        self._descendants: dict[int, Codes] = {}
 
     # By the skeleton
 

@@ -12,13 +12,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skelchain.automata.automaton import Automaton
-from skelchain.kernels.table import DenseLaws, SparseLaws, TableLaws
+from skelchain.kernels.table_laws import DenseLaws, SparseLaws, TableLaws
 from skelchain.runtime.limits import require
 from skelchain.runtime.objects import cached_property
 from skelchain.trees.arrays import (
     NO_ROW,
     TINY,
-    AnyArray,
     Codes,
     Entries,
     Indices,
@@ -68,7 +67,7 @@ class LagMatrix:
         return cls(given.take(distinct), number[[first_equal[index] for index in row_of.tolist()]])
 
     @classmethod
-    def constant(cls, law: AnyArray) -> "LagMatrix":
+    def constant(cls, law: Weights | Mask) -> "LagMatrix":
         """The matrix with the dense `law` in every row."""
         symbols = np.flatnonzero(law).astype(np.int32)
         rows = SparseRows(pointers([len(symbols)]), symbols, law[symbols].astype(np.float64))
@@ -106,11 +105,11 @@ class LagMatrix:
     def _keys(self) -> Integers:
         return np.asarray(owners(self.rows.ptr).astype(np.int64) * self.n + self.rows.symbol)
 
-    def after(self, law: Mask) -> Weights:
+    def after(self, law: Weights | Mask) -> Weights:
         """The dense row vector `law` times this matrix."""
         mass_of_row = np.bincount(self.row_of, law, self.num_rows)
         flow = np.repeat(mass_of_row, np.diff(self.rows.ptr)) * self.rows.weight
-        return np.bincount(self.rows.symbol, flow, self.n)
+        return np.asarray(np.bincount(self.rows.symbol, flow, self.n), np.float64)
 
     def image(self, is_past: Mask) -> Mask:
         """Whether each symbol may follow one of those that `is_past` marks."""
@@ -119,7 +118,8 @@ class LagMatrix:
     def column_counts(self) -> Weights:
         """How many symbols each symbol may follow."""
         users = np.bincount(self.row_of)
-        return np.bincount(self.rows.symbol, np.repeat(users, np.diff(self.rows.ptr)), self.n)
+        counts = np.bincount(self.rows.symbol, np.repeat(users, np.diff(self.rows.ptr)), self.n)
+        return np.asarray(counts, np.float64)
 
     @cached_property
     def always_allowed(self) -> Mask:
@@ -298,39 +298,6 @@ class MTDLaws:
         keys = entries.row.astype(np.int64) * self.n + entries.symbol
         cells, which = np.unique(keys, return_inverse=True)
         row, symbol = np.divmod(cells, self.n)
-        weight = np.bincount(which, entries.weight)
+        weight = np.asarray(np.bincount(which, entries.weight), np.float64)
         rows = SparseRows(pointers(np.bincount(row)), symbol.astype(np.int32), weight)
         return SparseLaws(self.n, 1, rows)
-
-
-INDEPENDENT = 0
-
-
-class StackedParts(NamedTuple):
-    """Part i has lags[i] and weights[i], and after the symbol a it uses row row_of[i, a] of `rows`.
-
-    These are the lags of positive weight, after the part `INDEPENDENT`. That one acts as a lag of
-    1 whose rows are all the same, and its weight may be 0.
-    """
-
-    lags: Integers
-    weights: Weights
-    row_of: Integers
-    rows: SparseRows
-
-    @classmethod
-    def of(cls, laws: MTDLaws) -> "StackedParts":
-        active = np.flatnonzero(laws.weights > 0).tolist()
-        matrices = [LagMatrix.constant(laws.base), *(laws.matrices[i] for i in active)]
-        first_row = pointers([matrix.num_rows for matrix in matrices])
-        rows = SparseRows(
-            pointers(np.concatenate([np.diff(matrix.rows.ptr) for matrix in matrices])),
-            np.concatenate([matrix.rows.symbol for matrix in matrices]),
-            np.concatenate([matrix.rows.weight for matrix in matrices]),
-        )
-        return cls(
-            lags=np.array([1, *(laws.lags[i] for i in active)], np.int64),
-            weights=np.append(laws.base_weight, laws.weights[active]),
-            row_of=np.array([matrix.row_of for matrix in matrices]) + first_row[:-1, None],
-            rows=rows,
-        )

@@ -34,15 +34,47 @@ from skelchain.long_run.simulation import Request
 from skelchain.long_run.stationary import ClassLaw, ClassLaws, automaton_laws
 from skelchain.mtd import mixture_loops
 from skelchain.mtd.decomposition import Orbits
-from skelchain.mtd.laws import INDEPENDENT, LagMatrix, MTDLaws, StackedParts
+from skelchain.mtd.laws import LagMatrix, MTDLaws
+from skelchain.mtd.mixture_loops import Sampler, StackedParts
 from skelchain.runtime import progress
 from skelchain.runtime.errors import LimitError
 from skelchain.runtime.limits import limit, require
 from skelchain.runtime.objects import cached_property
 from skelchain.structure.classes import decomposition_of
-from skelchain.trees.arrays import AnyArray, Codes, Entries, Integers, Row, Weights, shares
+from skelchain.trees.arrays import (
+    AnyArray,
+    Codes,
+    Entries,
+    Integers,
+    Row,
+    SparseRows,
+    Weights,
+    pointers,
+    shares,
+)
 
 _DRAWS_AT_ONCE = 256
+
+
+# The number of the independent part in `StackedParts`.
+_INDEPENDENT = 0
+
+
+def _stacked(laws: MTDLaws) -> StackedParts:
+    active = np.flatnonzero(laws.weights > 0).tolist()
+    matrices = [LagMatrix.constant(laws.base), *(laws.matrices[i] for i in active)]
+    first_row = pointers([matrix.num_rows for matrix in matrices])
+    rows = SparseRows(
+        pointers(np.concatenate([np.diff(matrix.rows.ptr) for matrix in matrices])),
+        np.concatenate([matrix.rows.symbol for matrix in matrices]),
+        np.concatenate([matrix.rows.weight for matrix in matrices]),
+    )
+    return StackedParts(
+        lags=np.array([1, *(laws.lags[i] for i in active)], np.int64),
+        weights=np.append(laws.base_weight, laws.weights[active]),
+        row_of=np.array([matrix.row_of for matrix in matrices]) + first_row[:-1, None],
+        rows=rows,
+    )
 
 
 class MTDWalker:
@@ -50,9 +82,9 @@ class MTDWalker:
 
     def __init__(self, laws: MTDLaws, order: int) -> None:
         self.order = order
-        self.parts = StackedParts.of(laws)
-        self.is_absorbing = laws.is_absorbing.astype(np.uint8)
+        self.parts = _stacked(laws)
         self.bounds = mixture_loops.running_shares(self.parts.rows.ptr, self.parts.rows.weight)
+        self._sampler = Sampler(self.parts, self.bounds, laws.is_absorbing.astype(np.uint8))
 
     def walk(self, histories: Codes, length: int, rng: np.random.Generator) -> Codes:
         """The codes of `length` symbols after each row of `histories`."""
@@ -61,12 +93,12 @@ class MTDWalker:
             for low in range(self.order, len(path), CHUNK):
                 count = min(CHUNK, len(path) - low)
                 parts = choose(self.parts.weights, count, rng)
-                mixture_loops.extend(self, path, low, parts, rng.random(count))
+                mixture_loops.extend(self._sampler, path, low, parts, rng.random(count))
         return paths[:, self.order :]
 
     def stationary_history(self, rng: np.random.Generator) -> Codes:
         """An exact draw: trace each symbol back through its lags to an independent one."""
-        mean_trail = 1 / self.parts.weights[INDEPENDENT]
+        mean_trail = 1 / self.parts.weights[_INDEPENDENT]
         require("items", int(self.order + mean_trail), "tracing a stationary history back")
         parts = _stream(partial(choose, self.parts.weights, rng=rng))
         draws = _stream(rng.random)
@@ -78,7 +110,7 @@ class MTDWalker:
             while back not in symbol_at:
                 part = next(parts)
                 trail.append((back, part))
-                if part == INDEPENDENT:
+                if part == _INDEPENDENT:
                     break
                 back -= lags[part]
             for back, part in reversed(trail):
@@ -254,13 +286,13 @@ class _Recurrence:
     """Weights and rows are scaled to sum to 1, since a far step would compound any excess."""
 
     def __init__(self, laws: MTDLaws) -> None:
-        parts = StackedParts.of(laws)
+        parts = _stacked(laws)
         rows = parts.rows._replace(weight=shares(parts.rows.ptr, parts.rows.weight))
         self._parts = parts._replace(weights=parts.weights / parts.weights.sum(), rows=rows)
         self._n = laws.n
         self.span = int(parts.lags.max())
         # Item k is the window of the response that ends at time (2**k - 1) * span.
-        self._responses: list[AnyArray] = []
+        self._responses: list[Weights] = []
 
     def _stepping_cost(self, gap: int) -> int:
         return gap * (len(self._parts.rows.symbol) + self._parts.row_of.size)

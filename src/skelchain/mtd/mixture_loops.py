@@ -1,8 +1,13 @@
-"""The loops that draw from an MTD model and forecast it."""
+"""The loops that draw from an MTD model and forecast it.
+
+Both take the model as `StackedParts`, with the rows of all its matrices in one sparse array. A
+symbol is drawn by bisecting the running sums of one row. A law is moved on by first gathering its
+mass on the stored rows, so a row that many symbols share is read once.
+"""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import cython
 import numpy as np
@@ -20,9 +25,28 @@ from cython.cimports.skelchain.runtime.native import (
 )
 
 if TYPE_CHECKING:
-    from skelchain.mtd.laws import StackedParts
-    from skelchain.mtd.long_run import MTDWalker
-    from skelchain.trees.arrays import Codes, Integers, Pointers, Weights
+    from skelchain.trees.arrays import Codes, Integers, Octets, Pointers, SparseRows, Weights
+
+
+class StackedParts(NamedTuple):
+    """Part i has lags[i] and weights[i], and after the symbol a it uses row row_of[i, a] of `rows`.
+
+    These are the lags of positive weight, after the independent part. That one acts as a lag of
+    1 whose rows are all the same, and its weight may be 0.
+    """
+
+    lags: Integers
+    weights: Weights
+    row_of: Integers
+    rows: SparseRows
+
+
+class Sampler(NamedTuple):
+    """The parts, the `running_shares` of their rows, and for each symbol whether it absorbs."""
+
+    parts: StackedParts
+    bounds: Weights
+    is_absorbing: Octets
 
 
 def running_shares(row_ptr: Pointers, chances: Weights) -> Weights:
@@ -44,14 +68,14 @@ def running_shares(row_ptr: Pointers, chances: Weights) -> Weights:
     return result
 
 
-def extend(walker: MTDWalker, codes: Codes, low: Int, chosen: Integers, uniform: Weights) -> None:
+def extend(sampler: Sampler, codes: Codes, low: Int, chosen: Integers, uniform: Weights) -> None:
     """Write codes[low + i] from part chosen[i] of the model, by the draw uniform[i]."""
-    lags: Int64s = view(walker.parts.lags)
-    is_absorbing: Bytes = view(walker.is_absorbing)
-    row_of: Int64s = view(walker.parts.row_of.reshape(-1))
-    ptr: Int64s = view(walker.parts.rows.ptr)
-    symbols: Int32s = view(walker.parts.rows.symbol)
-    bounds: Floats = view(walker.bounds)
+    lags: Int64s = view(sampler.parts.lags)
+    is_absorbing: Bytes = view(sampler.is_absorbing)
+    row_of: Int64s = view(sampler.parts.row_of.reshape(-1))
+    ptr: Int64s = view(sampler.parts.rows.ptr)
+    symbols: Int32s = view(sampler.parts.rows.symbol)
+    bounds: Floats = view(sampler.bounds)
     n: Int = len(is_absorbing)
     path: MutInt32s = view(codes)
     parts: Int64s = view(chosen)

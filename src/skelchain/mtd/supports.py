@@ -16,7 +16,7 @@ from skelchain.mtd.laws import LagMatrix, MTDLaws
 from skelchain.runtime.limits import require
 from skelchain.runtime.objects import cached_property
 from skelchain.structure.supports import NO_SUPPORT, Supports, SupportTree, SymbolSet, SymbolSets
-from skelchain.trees.arrays import Codes, Ragged
+from skelchain.trees.arrays import Codes, Indices, Ragged
 from skelchain.trees.law_tree import Masks, as_integer, members, pack
 from skelchain.trees.trie import Trie
 
@@ -68,7 +68,7 @@ class MTDSupports(Supports):
         term = self._laws.terms.get(lag)
         return 0 if term is None else self._as_set(term.rows.symbol)
 
-    def _as_set(self, codes: Codes) -> int:
+    def _as_set(self, codes: Indices) -> int:
         is_member = np.zeros(self._n, bool)
         is_member[codes] = True
         return as_integer(is_member)

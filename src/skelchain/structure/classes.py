@@ -21,7 +21,7 @@ from skelchain.runtime.objects import Face, LazySequence, cached_property
 from skelchain.structure.class_index import ClassIndex, ComponentIndex
 from skelchain.structure.skeleton import support_model_of
 from skelchain.trees.alphabet import Word, WordLike
-from skelchain.trees.arrays import AnyArray, Codes, Integers
+from skelchain.trees.arrays import Codes, Integers
 
 
 class Decomposition:
@@ -80,7 +80,7 @@ class Decomposition:
         """The impossible word to give as a reason: the one that the data supports best."""
         if self.impossible_word is None:
             return None
-        word = best_supported_word(self._model)
+        word = self._model.best_supported_word()
         return self.impossible_word if word is None else word
 
     @cached_property
@@ -135,12 +135,6 @@ class Decomposition:
         if not self.dead_ends:
             return None
         return np.bincount(self.closed.holders(self.dead_ends).key, minlength=self.closed.count)
-
-
-@singledispatch
-def best_supported_word(model: Model[Laws]) -> AnyArray | None:
-    """Of the impossible words of at most m symbols, the one with the most evidence, if any has."""
-    return None
 
 
 @singledispatch
@@ -336,3 +330,10 @@ class TransientClass(CommunicatingClass):
     def reaches(self) -> tuple[int, ...]:
         """The positions in `recurrent_classes` of the classes that it leads to."""
         return self._record.decomposition.reached_from_transient(self._record.key)
+
+
+@singledispatch
+def cyclic_part(laws: Laws, model: Model[Laws]) -> Model[Laws]:
+    """A model with the same classes whose automaton may be smaller, since it need not have a state
+    for a history that is on no cycle. `laws` are those of `model`, which is the default."""
+    return model

@@ -26,7 +26,7 @@ from skelchain.automata.automaton import (
 from skelchain.kernels.context_tree import as_tree_laws
 from skelchain.kernels.forbidden import minimal_words
 from skelchain.kernels.model import Laws
-from skelchain.kernels.table import DenseLaws, ListedLaws, SparseLaws, complete_tree
+from skelchain.kernels.table_laws import DenseLaws, ListedLaws, SparseLaws, complete_tree
 from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.limits import require
 from skelchain.runtime.objects import cached_property

@@ -12,7 +12,7 @@ from skelchain.kernels.fitted import fitted_model_of
 from skelchain.kernels.model import Kernel, model_of
 from skelchain.long_run.absorption import absorption
 from skelchain.long_run.capacity import capacity
-from skelchain.long_run.chain import chain_of, cyclic_part
+from skelchain.long_run.chain import chain_of
 from skelchain.long_run.reach import Reach, question_of
 from skelchain.long_run.start import StartLike, origin_of, own_origin, repeating_symbols
 from skelchain.long_run.stationary import StationaryLaw, stationary
@@ -20,6 +20,7 @@ from skelchain.long_run.waiting import Wait
 from skelchain.runtime.errors import LimitError, SkelchainError
 from skelchain.runtime.limits import is_changed, limit, limits, require
 from skelchain.runtime.objects import record_of
+from skelchain.structure.classes import cyclic_part
 from skelchain.structure.classification import classify
 from skelchain.trees.alphabet import START, Symbol, Word
 from skelchain.views.refusals import Refusals

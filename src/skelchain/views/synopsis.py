@@ -11,7 +11,8 @@ from skelchain.kernels.black_box import Explored, listed_laws_of
 from skelchain.kernels.context_tree import ContextTree
 from skelchain.kernels.forbidden import ForbiddenWords, given_words
 from skelchain.kernels.model import Kernel, model_of
-from skelchain.kernels.table import Table, TableLaws, table_laws_of
+from skelchain.kernels.table import Table, table_laws_of
+from skelchain.kernels.table_laws import TableLaws
 from skelchain.trees.arrays import AnyArray
 from skelchain.views.labels import Labels
 

@@ -21,6 +21,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from skelchain.estimators.model import frequency_kernel
 from skelchain.formats.file import composed
 from skelchain.formats.options import MISSING, ReadOptions
 from skelchain.formats.source import LineError
@@ -28,7 +29,8 @@ from skelchain.formats.tables.batches import distinct_rows
 from skelchain.formats.tables.headings import HISTORIES, ORIGINS, key
 from skelchain.kernels.absorbing import absorbing_codes
 from skelchain.kernels.context_tree import ContextTree, checked_tree, tree_kernel
-from skelchain.kernels.fitted import Ends, FittedTree, frequency_kernel
+from skelchain.kernels.fitted import FittedTree
+from skelchain.kernels.model import Ends
 from skelchain.kernels.table import Table
 from skelchain.kernels.validation import ROUNDED
 from skelchain.runtime.errors import LimitError, SkelchainError, warn

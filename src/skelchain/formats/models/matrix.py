@@ -35,7 +35,7 @@ from skelchain.formats.tables.batches import Row, TextBatch, amounts
 from skelchain.formats.tables.headings import TOTALS, by_age, in_order, key
 from skelchain.formats.tables.preview import Preview, cell
 from skelchain.kernels.model import Kernel
-from skelchain.kernels.table import newest_first
+from skelchain.kernels.table_laws import newest_first
 from skelchain.runtime.errors import SkelchainError, warn
 from skelchain.runtime.limits import require
 from skelchain.trees.alphabet import Alphabet

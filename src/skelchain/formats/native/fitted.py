@@ -13,6 +13,7 @@ from typing import Any, get_args
 
 import numpy as np
 
+from skelchain.estimators.model import frequency_kernel
 from skelchain.estimators.significance import checked_level
 from skelchain.estimators.smoothing import (
     DIRICHLET,
@@ -40,7 +41,6 @@ from skelchain.formats.native.fields import (
 )
 from skelchain.formats.native.trees import STARTS, Tree, check_starts, saved_starts
 from skelchain.kernels.fitted import (
-    Ends,
     FittedModel,
     FittedTree,
     Posterior,
@@ -48,12 +48,11 @@ from skelchain.kernels.fitted import (
     SignificantZeros,
     Smoothing,
     fitted_model_of,
-    frequency_kernel,
     is_nested,
     nodes_of_symbols,
 )
 from skelchain.kernels.forbidden import avoiding_tree
-from skelchain.kernels.model import Kernel
+from skelchain.kernels.model import Ends, Kernel
 from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.numbers import checked_integer
 from skelchain.runtime.objects import face_over

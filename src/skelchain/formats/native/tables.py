@@ -29,7 +29,8 @@ from skelchain.formats.native.fields import (
 )
 from skelchain.kernels.context_tree import ContextTree
 from skelchain.kernels.model import Kernel
-from skelchain.kernels.table import DenseLaws, Table, table_laws_of
+from skelchain.kernels.table import Table, table_laws_of
+from skelchain.kernels.table_laws import DenseLaws
 from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.limits import require
 from skelchain.trees.arrays import AnyArray, SparseRows

@@ -24,7 +24,7 @@ from skelchain.formats.source import LineError
 from skelchain.formats.tables.batches import Batch, LabelColumn, amounts, is_empty
 from skelchain.formats.tables.headings import OUTCOME_VALUES, TOTALS, WEIGHTS, key
 from skelchain.formats.tables.preview import Preview, Sheet, cell
-from skelchain.kernels.fitted import Ends
+from skelchain.kernels.model import Ends
 from skelchain.runtime.errors import SkelchainError, warn
 from skelchain.trees.arrays import Weights
 

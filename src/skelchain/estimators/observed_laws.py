@@ -8,22 +8,23 @@ and a few more (see `automata.observed`), so classes and stationary laws are fou
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from skelchain.automata.automaton import Automaton
 from skelchain.automata.observed import ObservedAutomaton, observe
+from skelchain.counting.corpus import ByteCodes
 from skelchain.counting.count_table import CountTable
+from skelchain.counting.count_tree import CountTree
 from skelchain.kernels.context_tree import TreeLaws, as_tree_laws
+from skelchain.kernels.fitted import Counts, TreeCounts
 from skelchain.kernels.model import Laws, Model
-from skelchain.kernels.table import DenseLaws
-from skelchain.long_run.chain import cyclic_part
-from skelchain.long_run.stationary import class_laws
-from skelchain.long_run.table_chain import table_class_laws
+from skelchain.kernels.table_laws import DenseLaws, ImplicitTable
 from skelchain.runtime.limits import require
 from skelchain.runtime.objects import cached_property
 from skelchain.structure.class_index import ClassIndex
-from skelchain.structure.classes import Decomposition, decompose, decomposition_of
+from skelchain.structure.classes import Decomposition, cyclic_part, decompose, decomposition_of
 from skelchain.structure.supports import (
     ExploredSupports,
     MaskSupports,
@@ -31,13 +32,41 @@ from skelchain.structure.supports import (
     SupportTree,
     supports_of,
 )
-from skelchain.trees.arrays import Codes, Indices, Integers, Pointers, Row, Weights, distinct_pairs
-from skelchain.trees.law_tree import Masks
+from skelchain.trees.arrays import Codes, Integers, Pointers, Row, Weights, distinct_pairs
+from skelchain.trees.law_tree import Masks, fills_a_table, is_nearly_complete
 from skelchain.trees.trie import Trie
+
+# A tree with more nodes than this is classified from its text.
+TEXT_ABOVE_NODES = 20_000
+
+
+class Frequencies(NamedTuple):
+    """Counts, and the laws that are in proportion to them."""
+
+    laws: Laws
+    observed: Counts
+
+
+def frequencies_up_to(counts: CountTree, order: int) -> Frequencies:
+    """The contexts of at most `order` symbols, in the form that is fastest to classify, for which
+    `counts.tree` may never be built. The ends must be open."""
+    table = counts.table_up_to(order)
+    if table is not None:
+        flat = FlatLaws(table)
+        if fills_a_table(table.n, flat.depth, sum(table.nodes_by_depth)):
+            return Frequencies(flat, table)
+        return Frequencies(flat.on_tree, TreeCounts(table.tree))
+    tree = counts.tree
+    if order < tree.depth:
+        tree = tree.subtree(tree.trie.depth <= order)
+    if counts.text is None or len(tree.trie) <= TEXT_ABOVE_NODES or is_nearly_complete(tree):
+        return Frequencies(TreeLaws(tree, is_normalized=False), TreeCounts(tree))
+    laws = TextLaws(tree, is_normalized=False, text=counts.text, order=order)
+    return Frequencies(laws, TreeCounts(tree))
 
 
 @dataclass(frozen=True, eq=False)
-class FlatLaws:
+class FlatLaws(ImplicitTable):
     """A history takes the frequencies of its longest suffix that is a context of `counts`."""
 
     counts: CountTable
@@ -59,12 +88,14 @@ class FlatLaws:
         return TreeLaws(self.counts.tree, is_normalized=False)
 
     @cached_property
-    def dense(self) -> DenseLaws:
-        """The same laws with a row for every word, which serves full histories only."""
+    def _dense(self) -> DenseLaws:
         require("cells", self.n ** (self.depth + 1), "writing out the law of every word")
         table = self.counts.rows(self.depth).astype(np.float64)
         table /= np.einsum("ij->i", table)[:, None]
         return DenseLaws(self.n, self.depth, table, self.masks, normalize=False)
+
+    def as_dense(self) -> DenseLaws:
+        return self._dense
 
     def row(self, history: Codes) -> Row:
         symbols, counts = self.counts.row(history)
@@ -77,19 +108,18 @@ class FlatLaws:
     def automaton(self) -> Automaton:
         # With the solver's copies, an edge takes twice what a cell of the table does.
         require("cells", 2 * self.n ** (self.depth + 1), "listing the transitions of every word")
-        return self.dense.automaton()
+        return self._dense.automaton()
 
 
 as_tree_laws.register(FlatLaws, lambda laws: laws.on_tree)
 supports_of.register(FlatLaws, lambda laws: MaskSupports(laws.masks))
-class_laws.register(FlatLaws, lambda laws, model: table_class_laws(laws.dense, model))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class TextLaws(TreeLaws):
     """`weights` count every context of up to `order` symbols in the int8 `text`, with open ends."""
 
-    text: Indices
+    text: ByteCodes
     order: int
 
 

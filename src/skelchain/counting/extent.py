@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from skelchain.runtime.limits import limit, require
-from skelchain.trees.arrays import AnyArray, Codes, Indices, Weights
+from skelchain.trees.arrays import AnyArray, Codes, Weights
 from skelchain.trees.law_tree import LawTree
 from skelchain.trees.trie import Trie
 
@@ -23,7 +23,7 @@ class TreeExtent(NamedTuple):
     splits_certain: bool = False
 
 
-class Grown(NamedTuple):
+class GrownTree(NamedTuple):
     """A tree of counts, and the part of each count that comes from complete windows."""
 
     tree: LawTree
@@ -34,17 +34,17 @@ class NewNodes(Protocol):
     """Some nodes of one depth, in the order of a trie, and their rows laid end to end."""
 
     @property
-    def parent(self) -> Indices: ...
+    def parent(self) -> Codes: ...
     @property
-    def older(self) -> Indices: ...
+    def older(self) -> Codes: ...
     @property
     def row_length(self) -> Codes: ...
     @property
-    def symbol(self) -> Indices: ...
+    def symbol(self) -> Codes: ...
     @property
     def weight(self) -> Weights: ...
     @property
-    def complete(self) -> AnyArray: ...
+    def complete(self) -> Weights: ...
 
 
 class _Growing:
@@ -69,10 +69,10 @@ class _Growing:
         return self._array
 
 
-class Levels:
+class TreeBuilder:
     """The nodes of a tree, gathered as they are made."""
 
-    def __init__(self, num_nodes: int, num_entries: int, growth: TreeExtent) -> None:
+    def __init__(self, num_nodes: int, num_entries: int, extent: TreeExtent) -> None:
         """The sizes are guesses, which had better be too large."""
         node_room = min(num_nodes, limit("cells") // 2)
         entry_room = min(num_entries, limit("cells"))
@@ -84,7 +84,7 @@ class Levels:
         self._ptr.extend(np.zeros(1, np.int64))
         self._symbol = _Growing(np.int32, entry_room)
         self._weight = _Growing(np.float64, entry_room)
-        self._complete = _Growing(np.float64, 0 if growth.split_above is None else entry_room)
+        self._complete = _Growing(np.float64, 0 if extent.split_above is None else entry_room)
 
     def add(self, nodes: NewNodes) -> None:
         row_ends = nodes.row_length.astype(np.int64)
@@ -100,8 +100,8 @@ class Levels:
         self._weight.extend(nodes.weight)
         self._complete.extend(nodes.complete)
 
-    def grown(self, n: int) -> Grown:
+    def finished(self, n: int) -> GrownTree:
         """The finished tree. Nothing can be added after this."""
         trie = Trie(self._parent.finished(), self._older.finished())
         rows = self._ptr.finished(), self._symbol.finished(), self._weight.finished()
-        return Grown(LawTree(n, trie, *rows, np.zeros(len(trie))), self._complete.finished())
+        return GrownTree(LawTree(n, trie, *rows, np.zeros(len(trie))), self._complete.finished())
