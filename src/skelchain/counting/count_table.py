@@ -1,7 +1,12 @@
 """The counts of every context, as one flat table for each length.
 
-It holds what a tree of counts holds, and its contexts are the nodes that the tree would have. Where
-most words occur it is several times smaller, and every question is a pass over flat arrays.
+A genome shows nearly every word of 12 bases, and a tree would spend most of its memory on saying
+which nodes exist. Here a word's row is found by arithmetic. Each level is the next longer one
+summed over its oldest symbol, so all the levels together are little larger than the last.
+
+It holds what a tree of counts holds, and its contexts are the nodes that the tree would have. A
+verdict takes only passes over flat arrays. The tree itself is grown, a depth at a time, for the
+questions and estimators that need it.
 """
 
 import math

@@ -1,8 +1,9 @@
 """The tally of a corpus on Dask, through the same functions of blocks.
 
-Each part is read and counted by one task. Small tallies are then concatenated in a tree. A large
-one is split by key: a task adds up one range of the cells or keys, so that no worker holds all the
-counts, and only the caller puts the ranges together.
+A tally is a sum over stretches of the data, so it does not matter who counts which. Each part is
+read and counted by one task. Small tallies are then concatenated in a tree. A large one is split by
+key: a task adds up one range of the cells or keys, so that no worker holds all the counts, and only
+the caller puts the ranges together.
 """
 
 from collections.abc import Sequence
@@ -32,7 +33,7 @@ from skelchain.trees.arrays import Integers, Tallies
 
 # Counts are split into ranges of about this many, and into no more than so many ranges.
 RANGE_SIZE = 2**23
-MOST_RANGES = 64
+_MOST_RANGES = 64
 
 # A value that Dask has yet to compute.
 Delayed = Any
@@ -62,7 +63,7 @@ def tally_on_dask(corpus: Corpus, order: int, may_be_flat: bool, scheduler: Any)
 
 
 def _num_ranges(size: int) -> int:
-    return min(max(-(-size // RANGE_SIZE), 1), MOST_RANGES)
+    return min(max(-(-size // RANGE_SIZE), 1), _MOST_RANGES)
 
 
 def _split_table(parts: Sequence[Part], order: int, symbols: list[Symbol], scheduler: Any) -> Tally:
@@ -126,7 +127,7 @@ def _over_all(tally: Tally, symbols: list[Symbol]) -> Tally:
 
 def _some_keys(tally: Tally) -> Integers:
     keys = tally.keyed.keys
-    return keys[:: max(len(keys) // MOST_RANGES**2, 1)].copy()
+    return keys[:: max(len(keys) // _MOST_RANGES**2, 1)].copy()
 
 
 def _cuts(samples: list[Integers], num_ranges: int) -> Integers:

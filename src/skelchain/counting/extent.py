@@ -1,4 +1,11 @@
-"""What it takes to grow a tree of counts, from windows or from a table."""
+"""How far a tree of counts is to be grown, and the arrays that it grows into.
+
+An estimator often knows beforehand that a rare context cannot be worth splitting, and says so in a
+`TreeExtent`. Most contexts are rare, so that saves most of the tree.
+
+A tree grows a depth at a time, from windows in `count_tree` or from a table in `count_table`.
+Either way its nodes come in their final order, and `TreeBuilder` only has to append them.
+"""
 
 from typing import NamedTuple, Protocol
 
@@ -30,7 +37,7 @@ class GrownTree(NamedTuple):
     complete: Weights
 
 
-class NewNodes(Protocol):
+class _NewNodes(Protocol):
     """Some nodes of one depth, in the order of a trie, and their rows laid end to end."""
 
     @property
@@ -86,7 +93,7 @@ class TreeBuilder:
         self._weight = _Growing(np.float64, entry_room)
         self._complete = _Growing(np.float64, 0 if extent.split_above is None else entry_room)
 
-    def add(self, nodes: NewNodes) -> None:
+    def add(self, nodes: _NewNodes) -> None:
         row_ends = nodes.row_length.astype(np.int64)
         row_ends[:1] += self.num_entries
         self.num_nodes += len(nodes.parent)

@@ -1,15 +1,17 @@
-"""Sequences that end at absorbing symbols, and nowhere else.
+"""The options of counting that are met by rewriting the data.
 
-The data is rewritten so that counting needs to know nothing of them. A stop follows each absorbing
-symbol. Gaps come after that stop, so whatever the data has next is not taken for a start, and
-before every other stop, so an unfinished journey breaks off and does not end.
+Each turns a corpus into another whose plain windows are the ones wanted, so that counting needs to
+know nothing of it.
 
-Observations that lie `step` apart.
+`ending_at` makes sequences end at absorbing symbols, and nowhere else. A stop follows each
+absorbing symbol. Gaps come after that stop, so whatever the data has next is not taken for a start,
+and before every other stop, so an unfinished journey breaks off and does not end.
 
-A sequence x gives the `step` sequences x[k::step], so every window whose symbols are that far apart
-is counted once. This is the chain as seen at every step-th time, from a phase chosen at random.
+`spaced` turns a sequence x into the `step` sequences x[k::step], so every window whose symbols are
+that far apart is counted once. This is the chain as seen at every step-th time, from a phase chosen
+at random.
 
-Both strands of DNA: every sequence, and its reverse complement.
+`with_other_strand` adds the reverse complement of each sequence of DNA.
 """
 
 from collections.abc import Iterable, Iterator, Sequence, Set
@@ -24,15 +26,22 @@ from skelchain.runtime.limits import require
 from skelchain.trees.alphabet import Symbol, printable
 from skelchain.trees.arrays import Integers, Mask, owners, pointers
 
+# The bases, and the IUPAC codes for sets of them.
+_BASES = "ACGTRYKMBVDHSWN"
+_COMPLEMENTS = "TGCAYRMKVBHDSWN"
+_COMPLEMENT_OF: dict[Symbol, Symbol] = dict(
+    zip(_BASES + _BASES.lower(), _COMPLEMENTS + _COMPLEMENTS.lower(), strict=True)
+)
+
 
 def ending_at(corpus: Corpus, absorbing: Iterable[Symbol], step: int) -> Corpus:
     """The rewritten corpus. Each absorbing symbol and each gap that is added comes `step` times,
     so that every x[k::step] has it."""
     names = set(map(str, absorbing))
-    return replace(corpus, parts=[partial(_rewritten_blocks, corpus, names, step)])
+    return replace(corpus, parts=[partial(_ended_blocks, corpus, names, step)])
 
 
-def _rewritten_blocks(corpus: Corpus, names: Set[str], step: int) -> Iterator[Block]:
+def _ended_blocks(corpus: Corpus, names: Set[str], step: int) -> Iterator[Block]:
     was_absorbed = False
     last = None
     for block in corpus.blocks():
@@ -40,7 +49,7 @@ def _rewritten_blocks(corpus: Corpus, names: Set[str], step: int) -> Iterator[Bl
             codes = [code for code, symbol in enumerate(block.symbols) if str(symbol) in names]
             is_absorbing = np.isin(block.codes, codes)
             is_repeat = is_absorbing & np.append(was_absorbed, is_absorbing[:-1])
-            yield _rewritten(block, is_absorbing, is_repeat, step)
+            yield _ended(block, is_absorbing, is_repeat, step)
             was_absorbed = bool(is_absorbing[-1])
             last = block
     if last is not None and last.codes[-1] != STOP:
@@ -48,7 +57,7 @@ def _rewritten_blocks(corpus: Corpus, names: Set[str], step: int) -> Iterator[Bl
         yield Block(last.symbols, np.full(step, GAP, last.codes.dtype), weights)
 
 
-def _rewritten(block: Block, is_absorbing: Mask, is_repeat: Mask, step: int) -> Block:
+def _ended(block: Block, is_absorbing: Mask, is_repeat: Mask, step: int) -> Block:
     is_stop = block.codes == STOP
     copies = np.select([is_repeat, is_absorbing, is_stop], [0, 2 * step + 1, step + 1], 1)
     require("cells", int(copies.sum(dtype=np.float64)), "following each sequence to its end")
@@ -88,15 +97,15 @@ def _whole_sequences(blocks: Iterable[Block]) -> Iterator[Block]:
         if not len(stops):
             unfinished.append(block)
             continue
-        yield concatenate_blocks([*unfinished, _part(block, slice(stops[-1] + 1))])
-        unfinished = [replace(_part(block, slice(stops[-1] + 1, None)), missing=0)]
+        yield concatenate_blocks([*unfinished, _positions_of(block, slice(stops[-1] + 1))])
+        unfinished = [replace(_positions_of(block, slice(stops[-1] + 1, None)), missing=0)]
     rest = concatenate_blocks(unfinished)
     if len(rest.codes):
-        last = _part(rest, slice(-1, None))
+        last = _positions_of(rest, slice(-1, None))
         yield concatenate_blocks([rest, Block((), np.array([STOP], np.int8), last.weights)])
 
 
-def _part(block: Block, part: slice | Integers) -> Block:
+def _positions_of(block: Block, part: slice | Integers) -> Block:
     weights = None if block.weights is None else block.weights[part]
     return replace(block, codes=block.codes[part], weights=weights)
 
@@ -112,7 +121,7 @@ def _with_repeats(block: Block, inner: Set[Symbol], repeats: int) -> Block:
     is_final[: len(block.symbols)] = [symbol not in inner for symbol in block.symbols]
     copies = 1 + repeats * is_final[block.codes]
     require("cells", int(copies.sum(dtype=np.float64)), "following each sequence to its end")
-    return _part(block, np.repeat(np.arange(len(copies)), copies))
+    return _positions_of(block, np.repeat(np.arange(len(copies)), copies))
 
 
 def _interleaved(block: Block, step: int) -> Block:
@@ -130,15 +139,7 @@ def _interleaved(block: Block, step: int) -> Block:
     jumps = np.full(ptr[-1], step, np.int64)
     jumps[ptr[1:] - 1] = stops[sequence] - (first + (num_symbols - 1) * step)
     jumps[ptr[:-1]] = first - np.append(0, stops[sequence])[:-1]
-    return _part(block, np.cumsum(jumps, out=jumps))
-
-
-# The bases, and the IUPAC codes for sets of them.
-_BASES = "ACGTRYKMBVDHSWN"
-_COMPLEMENTS = "TGCAYRMKVBHDSWN"
-_COMPLEMENT_OF: dict[Symbol, Symbol] = dict(
-    zip(_BASES + _BASES.lower(), _COMPLEMENTS + _COMPLEMENTS.lower(), strict=True)
-)
+    return _positions_of(block, np.cumsum(jumps, out=jumps))
 
 
 def with_other_strand(corpus: Corpus, has_ends: bool) -> Corpus:

@@ -1,4 +1,12 @@
-"""One pass over the sequences, with the checks of what it finds."""
+"""One pass over the sequences, with the checks of what it finds.
+
+A *window* is a symbol together with the symbols before it, up to the order. The counts of all
+shorter contexts follow from the windows, so one pass serves every estimator and every lower order.
+
+`count_windows` rewrites the data as the `CountOptions` ask, tallies it, and only then knows the
+alphabet. So that is also where data is refused that cannot be fitted, such as sequences in which no
+symbol follows another.
+"""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields, replace
@@ -21,9 +29,9 @@ from skelchain.counting.tally import (
     SHIFT,
     STOPPED,
     Tally,
-    closed,
     tally_blocks,
     with_one_store,
+    with_outer_windows,
 )
 from skelchain.counting.windows import Windows, windows_of
 from skelchain.kernels.absorbing import absorbing_symbols
@@ -89,7 +97,7 @@ class Sample:
     """Every window of the data. A window is *complete* if its whole context is known: it has
     `windows.order` symbols, or it goes back to the start of a sequence and that start is marked.
 
-    If there is a `table` (see `cells`), `windows` are only those with a gap or a stop. `text` is
+    If there is a `table` (see `tally`), `windows` are only those with a gap or a stop. `text` is
     the data as int8 codes, if it was kept. `inner_symbols` are known to occur in the middle of a
     sequence, whatever the windows show.
     """
@@ -146,7 +154,7 @@ def count_windows(sequences: Any, depth: int, options: CountOptions) -> Sample:
     alphabet = _checked_alphabet(tally, declared, ends)
     warn_missing(tally.missing)
     tally = tally.over(alphabet.symbols, alphabet.codes(tally.symbols))
-    tally = with_one_store(closed(tally))
+    tally = with_one_store(with_outer_windows(tally))
     windows = windows_of(tally)
     if not len(windows.weights):
         raise SkelchainError(_NO_SYMBOLS)
@@ -159,27 +167,10 @@ def count_windows(sequences: Any, depth: int, options: CountOptions) -> Sample:
     return Sample(alphabet, ends, windows, tally.table, text, alphabet.codes(list(inner)))
 
 
-def _tally(corpus: Corpus, order: int, ends: Ends, scheduler: Any) -> Tally:
-    may_be_flat = ends == "open"  # a table has no cells for markers
-    with progress.task("Counting", corpus.size if scheduler is None else None) as advance:
-        if scheduler is None:
-            return tally_blocks(corpus.blocks, order, may_be_flat, advance)
-        from skelchain.counting.distributed import tally_on_dask
-
-        return tally_on_dask(corpus, order, may_be_flat, scheduler)
-
-
-def _text_of(tally: Tally, alphabet: Alphabet) -> ByteCodes | None:
-    if tally.source is None or len(alphabet) > np.iinfo(np.int8).max:
-        return None
-    parts = [recoded(b.codes, alphabet.codes(b.symbols).astype(np.int8)) for b in tally.source]
-    return np.concatenate(parts)
-
-
 def _as_counted(
     corpus: Corpus, ends: Ends, options: CountOptions, is_in_files: bool
 ) -> tuple[Corpus, set[Symbol]]:
-    """The sequences whose windows count, and any symbols that `spacing` knows not to be final."""
+    """The sequences whose windows count, and any symbols that are known not to be final."""
     step = checked_integer("step", options.step, 1)
     if step > _LONGEST_STEP:
         raise SkelchainError(f"step is {step}, which is longer than any sequence")
@@ -200,6 +191,23 @@ def _as_counted(
 def stored(corpus: Corpus) -> Corpus:
     """The corpus with each block as a part, which can be read again and sent to a worker."""
     return replace(corpus, parts=[partial(list, [block]) for block in corpus.blocks()] or [list])
+
+
+def _tally(corpus: Corpus, order: int, ends: Ends, scheduler: Any) -> Tally:
+    may_be_flat = ends == "open"  # a table has no cells for markers
+    with progress.task("Counting", corpus.size if scheduler is None else None) as advance:
+        if scheduler is None:
+            return tally_blocks(corpus.blocks, order, may_be_flat, advance)
+        from skelchain.counting.distributed import tally_on_dask
+
+        return tally_on_dask(corpus, order, may_be_flat, scheduler)
+
+
+def _text_of(tally: Tally, alphabet: Alphabet) -> ByteCodes | None:
+    if tally.source is None or len(alphabet) > np.iinfo(np.int8).max:
+        return None
+    parts = [recoded(b.codes, alphabet.codes(b.symbols).astype(np.int8)) for b in tally.source]
+    return np.concatenate(parts)
 
 
 def _report_no_transition(windows: Windows, step: int) -> None:

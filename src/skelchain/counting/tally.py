@@ -1,24 +1,22 @@
 """Counts of windows: a symbol together with the `order` symbols before it.
 
-Tallies of consecutive stretches of the data are concatenated associatively. Each keeps its first
-and last `order` codes, so a window that spans a boundary is counted once, when the two sides meet.
+The data is tallied a batch at a time, and the tallies of consecutive stretches are concatenated.
+Each keeps its first and last `order` codes, so a window that spans a boundary is counted once, when
+the two sides meet. That is associative, so batches can be counted anywhere and in any order.
 
-A window is kept in the smallest of three forms. Where most words occur, that is a cell of a flat
-table. Else, if it fits in a key, it is kept once with its count. Longer windows are mostly
-distinct, and the text that they overlap in is the smaller thing to keep.
+A window is held in the smallest of three forms:
 
-Windows packed into integers, and sorted lists of them with counts.
+- A *cell* of a flat table, where the alphabet is small and most words occur. That takes one
+  increment for each symbol and no sorting. Windows with a *mark*, which is a gap or a stop, are few
+  and are held as keys, so a base of DNA costs two bits and not three.
+- A *key*, if it fits in one integer. Keys are sorted, and each is held once with its count.
+- A position in the text. Longer windows are mostly distinct, and the text that they overlap in is
+  the smaller thing to hold.
 
-Codes are shifted here: 0 is a gap, 1 a stop, and symbol i is i + 2. A key holds, from its high bits
-down, the context newest symbol first and then the next symbol. All that is older than a gap or a
-stop is zero. So in sorted keys the windows that share a context of any length are neighbours.
-
-Counting into a flat table, with a cell for each word of order + 1 symbols.
-
-Over a small alphabet that takes one increment for each symbol and no sorting. Windows that hold a
-gap or a stop are few, and are kept apart as keys, so a base of DNA costs two bits and not three.
-
-The tally of a stream of blocks, in one process.
+Codes are *shifted* in keys and texts: 0 is a gap, 1 a stop, and symbol i is i + 2. A key holds,
+from its high bits down, the context newest symbol first and then the next symbol. All that is older
+than a mark is zero. So in sorted keys the windows that share a context of any length are
+neighbours.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -43,6 +41,26 @@ STOPPED = STOP + SHIFT
 KEY_BITS = 63
 # Keys are counted in a flat table, and not sorted, if it has at most this many cells for each.
 CELLS_PER_KEY = 2
+
+# The symbols allowed after a word are the bits of one byte.
+_MOST_SYMBOLS = 8
+# A table pays from this many symbols on, if it has at most so many cells for each.
+LEAST_LENGTH = 2**16
+CELLS_PER_SYMBOL = 8
+# Threads each fill a table of their own up to this size, and a range of one table above it.
+OWN_TABLE_CELLS = 2**22
+GREATEST_COUNT = 2**32 - 1
+# A count and what is derived from it take up to 16 bytes, and the limit allows 40 for a cell.
+_COUNTS_PER_LIMIT_CELL = 2.5
+
+# The source is kept while it has at most this many symbols for each window stored, and a few more.
+_SOURCE_PER_WINDOW = 16
+_SHORT_SOURCE = 2**16
+
+# Blocks that may go into a table are gathered up to this many symbols, or twice the table's cells,
+# so that making the table and adding it to the others costs less than filling it.
+BATCH_SYMBOLS = 2**24
+_MOST_BATCH_SYMBOLS = 2**30
 
 
 class KeyCounts(NamedTuple):
@@ -83,7 +101,7 @@ def codes_in(keys: Integers, bits: int, order: int, back: Integers | int) -> Cod
     return np.asarray(codes)
 
 
-def add_up(keys: Integers, weights: Weights | None) -> KeyCounts:
+def _add_up(keys: Integers, weights: Weights | None) -> KeyCounts:
     """The total weight of each key other than 0, where None means 1. This uses up `keys`.
 
     The weights of one key are added in the order given, whichever method is taken.
@@ -103,28 +121,16 @@ def add_up(keys: Integers, weights: Weights | None) -> KeyCounts:
     return KeyCounts(*tally_loops.sum_runs(keys[ranking], weights[ranking]))
 
 
-# The symbols allowed after a word are the bits of one byte.
-MOST_SYMBOLS = 8
-# A table pays from this many symbols on, if it has at most so many cells for each.
-LEAST_LENGTH = 2**16
-CELLS_PER_SYMBOL = 8
-# Threads each fill a table of their own up to this size, and a range of one table above it.
-OWN_TABLE_CELLS = 2**22
-GREATEST_COUNT = 2**32 - 1
-# A count and what is derived from it take up to 16 bytes, and the limit allows 40 for a cell.
-_COUNTS_PER_LIMIT_CELL = 2.5
-
-
-def can_be_flat(n: int, order: int) -> bool:
+def _can_be_flat(n: int, order: int) -> bool:
     """Whether enough data over n symbols would be counted in a table."""
-    if not 2 <= n <= MOST_SYMBOLS or not key_bits(n, order):
+    if not 2 <= n <= _MOST_SYMBOLS or not key_bits(n, order):
         return False
     return bool(n ** (order + 1) <= min(_COUNTS_PER_LIMIT_CELL * limit("cells"), GREATEST_COUNT))
 
 
 def is_flat(n: int, order: int, length: int) -> bool:
     """Whether a text of this length is counted in a table."""
-    return can_be_flat(n, order) and length >= max(
+    return _can_be_flat(n, order) and length >= max(
         LEAST_LENGTH, n ** (order + 1) / CELLS_PER_SYMBOL
     )
 
@@ -163,15 +169,15 @@ def add_tables(first: Tallies, second: Tallies) -> Tallies:
     return np.asarray(np.add(first, second, dtype=np.uint32 if fits else np.uint64))
 
 
-def marked_keys(block: Block, order: int) -> KeyCounts:
+def _marked_keys(block: Block, order: int) -> KeyCounts:
     """The windows of an int8 block that the table leaves out: those with a gap or a stop."""
     bits = key_bits(len(block.symbols), order)
     excerpt = np.add(table_loops.near_marks(block.codes, order), SHIFT, dtype=np.int32)
     keys = tally_loops.window_keys(excerpt, order, bits)
-    return add_up(keys[~is_unmarked(keys, bits, order)], None)
+    return _add_up(keys[~_is_unmarked(keys, bits, order)], None)
 
 
-def is_unmarked(keys: Integers, bits: int, order: int) -> Mask:
+def _is_unmarked(keys: Integers, bits: int, order: int) -> Mask:
     """Whether each key is order + 1 symbols."""
     oldest = codes_in(keys, bits, order, order)
     return np.asarray((oldest >= SHIFT) & (codes_in(keys, bits, order, 0) >= SHIFT))
@@ -186,7 +192,7 @@ def word_indices(keys: Integers, n: int, order: int, steps_back: range) -> Integ
     return index
 
 
-def as_keys(table: Tallies, n: int, order: int) -> KeyCounts:
+def _as_keys(table: Tallies, n: int, order: int) -> KeyCounts:
     """The windows of a table as keys."""
     bits = key_bits(n, order)
     index = np.flatnonzero(table)
@@ -195,19 +201,14 @@ def as_keys(table: Tallies, n: int, order: int) -> KeyCounts:
     for slot in (0, *range(order, 0, -1)):  # the next symbol, and then ever older ones
         index, code = np.divmod(index, n)
         keys |= (code + SHIFT) << bits * slot
-    return add_up(keys, counts)
+    return _add_up(keys, counts)
 
 
-def recoded_table(table: Tallies, order: int, codes: Indices, n: int) -> Tallies:
+def _recoded_table(table: Tallies, order: int, codes: Indices, n: int) -> Tallies:
     """The same counts over n symbols, where symbol i has become codes[i]."""
     result = np.zeros((n,) * (order + 1), table.dtype)
     result[np.ix_(*[codes] * (order + 1))] = table.reshape((len(codes),) * (order + 1))
     return result.ravel()
-
-
-# The source is kept while it has at most this many symbols for each window stored, and a few more.
-_SOURCE_PER_WINDOW = 16
-_SHORT_SOURCE = 2**16
 
 
 @dataclass(frozen=True, eq=False)
@@ -283,7 +284,7 @@ class Tally:
             tuple(block.symbols),
             head=CodedText.shifted(block.codes[:order]),
             tail=CodedText.shifted(block.codes[-order:]),
-            keyed=marked_keys(block, order),
+            keyed=_marked_keys(block, order),
             missing=block.missing,
         )
 
@@ -296,7 +297,7 @@ class Tally:
             return replace(empty, texts=(text,))
         keys = tally_loops.window_keys(text.codes, order, empty.bits)
         weights = None if text.weights is None else text.weights[order:]
-        return replace(empty, keyed=add_up(keys, weights))
+        return replace(empty, keyed=_add_up(keys, weights))
 
     def over(self, symbols: Sequence[Symbol], codes: Indices) -> "Tally":
         """The same tally over `symbols`, in which its symbol i has the code codes[i]."""
@@ -309,7 +310,7 @@ class Tally:
         if self.table is not None:
             if not is_flat(len(symbols), self.order, int(self.table.sum())):
                 return self.without_table().over(symbols, codes)
-            table = recoded_table(self.table, self.order, codes, len(symbols))
+            table = _recoded_table(self.table, self.order, codes, len(symbols))
         texts = self.texts
         if not bits and len(self.keyed.keys):
             texts = (*texts, self._keys_as_text())
@@ -326,7 +327,7 @@ class Tally:
     def without_table(self) -> "Tally":
         if self.table is None:
             return self
-        keyed = as_keys(self.table, len(self.symbols), self.order)
+        keyed = _as_keys(self.table, len(self.symbols), self.order)
         return replace(self, table=None, keyed=keyed.merged(self.keyed))
 
     def _recoded_keys(self, new_code: Codes, bits: int) -> KeyCounts:
@@ -336,7 +337,7 @@ class Tally:
             codes = new_code[old_keys >> self.bits * slot & (1 << self.bits) - 1]
             keys |= codes.astype(np.int64) << bits * slot
         is_still_sorted = (np.diff(new_code) > 0).all()
-        return KeyCounts(keys, counts) if is_still_sorted else add_up(keys, counts)
+        return KeyCounts(keys, counts) if is_still_sorted else _add_up(keys, counts)
 
     def _keys_as_text(self) -> CodedText:
         """Each window as a short text of which only the last symbol has weight."""
@@ -388,7 +389,7 @@ def _both_sources(left: Tally, right: Tally, num_stored: int) -> tuple[Block, ..
     return source if length <= _SOURCE_PER_WINDOW * num_stored + _SHORT_SOURCE else None
 
 
-def closed(tally: Tally) -> Tally:
+def with_outer_windows(tally: Tally) -> Tally:
     """With the windows at the two ends of the data, which a stop precedes and follows."""
     order = tally.order
     stops = CodedText(np.full(order, STOPPED, np.int32))
@@ -411,18 +412,12 @@ def with_one_store(tally: Tally) -> Tally:
     is_integral = (counts == np.floor(counts)).all()
     if not is_integral or int(tally.table.sum()) + counts.sum() > GREATEST_COUNT:
         return tally.without_table()
-    unmarked = is_unmarked(keys, tally.bits, tally.order)
+    unmarked = _is_unmarked(keys, tally.bits, tally.order)
     steps_back = range(tally.order, -1, -1)
     words = word_indices(keys[unmarked], len(tally.symbols), tally.order, steps_back)
     table = tally.table.astype(np.uint32, copy=False)
     table[words] += counts[unmarked].astype(np.uint32)
     return replace(tally, table=table, keyed=KeyCounts(keys[~unmarked], counts[~unmarked]))
-
-
-# Blocks that may go into a table are gathered up to this many symbols, or twice the table's cells,
-# so that making the table and adding it to the others costs less than filling it.
-BATCH_SYMBOLS = 2**24
-_MOST_BATCH_SYMBOLS = 2**30
 
 
 def tally_blocks(
@@ -451,10 +446,10 @@ def _batches(blocks: Iterable[Block], order: int, may_be_flat: bool) -> Iterator
     symbols: set[Symbol] = set()
     length = 0
     for block in blocks:
-        symbols.update(block.symbols[: MOST_SYMBOLS + 1])
+        symbols.update(block.symbols[: _MOST_SYMBOLS + 1])
         n = max(len(symbols), 2)
         wanted = corpus.BLOCK_SYMBOLS
-        if may_be_flat and block.weights is None and can_be_flat(n, order):
+        if may_be_flat and block.weights is None and _can_be_flat(n, order):
             wanted = min(max(BATCH_SYMBOLS, 2 * n ** (order + 1)), _MOST_BATCH_SYMBOLS)
             block = replace(block, codes=block.codes.astype(np.int8, copy=False))
         elif length > wanted:  # what waits was meant for a table, and is too long to widen
@@ -470,7 +465,7 @@ def _batches(blocks: Iterable[Block], order: int, may_be_flat: bool) -> Iterator
 
 
 def _emptied(waiting: list[Block]) -> Block:
-    is_ready = len(waiting) == 1 and len(waiting[0].symbols) > MOST_SYMBOLS
+    is_ready = len(waiting) == 1 and len(waiting[0].symbols) > _MOST_SYMBOLS
     batch = waiting[0] if is_ready else concatenate_blocks(waiting)
     waiting.clear()
     return batch

@@ -1,4 +1,10 @@
-"""All the windows of the data, as keys or as positions in a text. Codes are shifted."""
+"""All the windows of the data behind one interface, whether they are keys or lie in a text.
+
+A tally holds short windows as packed keys and long ones as the text itself. What comes after it
+asks the same of both: the code so many steps back, how far back a window reaches before a gap or a
+stop, and a form that the loops can sort. The starts of the sequences and their dead ends are read
+from those. Codes are shifted, as `tally` describes.
+"""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
@@ -252,7 +258,7 @@ class TextWindows(Windows):
 
 
 def windows_of(tally: Tally) -> Windows:
-    """The windows of a closed tally."""
+    """The windows of a tally that has its outer windows."""
     if tally.bits:
         return KeyedWindows(tally.order, tally.bits, tally.keyed.keys, tally.keyed.counts)
     return TextWindows.of(tally)

@@ -1,4 +1,9 @@
-"""The interface between a tree of counts and a kernel."""
+"""The interface between a tree of counts and a kernel.
+
+An estimator takes two steps. From the sample it says how much of the tree it needs, so that no more
+is grown. From that tree it then makes a model. Counting, smoothing, the test of zeros and absorbing
+symbols are the same for all estimators, and are left to `fit`.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -26,20 +31,20 @@ class Settings:
     smoothing: Smoothing | None = None
 
 
-def every_context(sample: Sample, settings: Settings) -> TreeExtent:
+def _every_context(sample: Sample, settings: Settings) -> TreeExtent:
     """Grow all the contexts that were followed `min_count` times."""
     return TreeExtent(settings.min_count or 0.0)
 
 
 @dataclass(frozen=True)
 class Estimator:
-    """A way from counts to laws. To add one, write a file like `bic.py` and list it in `fit.py`.
+    """A way from counts to laws. To add one, write a file like `auto.py` and name it in `fit.py`.
 
     Attributes
     ----------
     estimate
         The model for a tree of counts. `frequencies.frequency_model` makes one from the nodes to
-        keep, and `estimated_laws.with_estimated_laws` can then give it other laws.
+        keep, and `smoothing.with_estimated_laws` can then give it other laws.
     extent
         How much of the tree `estimate` needs.
     grows_every_zero
@@ -47,5 +52,5 @@ class Estimator:
     """
 
     estimate: Callable[[CountTree, Settings], FittedModel]
-    extent: Callable[[Sample, Settings], TreeExtent] = every_context
+    extent: Callable[[Sample, Settings], TreeExtent] = _every_context
     grows_every_zero: bool = False

@@ -1,6 +1,14 @@
-"""Estimating a context tree from sequences: count, then hand the counts to an estimator.
+"""Estimating a context tree from sequences.
 
-The steps of a fit: count, estimate, make symbols absorbing, smooth, and test the zeros.
+Every fit takes the same steps, which are those of `_estimated`:
+
+- Count the windows of the data, in one pass.
+- Grow as much of the tree of counts as the estimator needs.
+- With `alpha`, test the zeros. That is done to the full depth, since a forbidden word may be longer
+  than any context that is selected.
+- Let the estimator choose the contexts.
+- Smooth the laws, so that only the significant zeros stay.
+- Make the absorbing symbols repeat.
 """
 
 from collections.abc import Iterable, Sequence
@@ -27,75 +35,10 @@ from skelchain.trees.alphabet import Alphabet, Symbol
 from skelchain.trees.arrays import Words
 from skelchain.trees.trie import Trie
 
-
-def estimated(
-    sequences: Any, estimator: Estimator, settings: Settings, counting: CountOptions
-) -> FittedModel:
-    sample = count_windows(sequences, settings.depth, counting)
-    zeros = None
-    if settings.alpha is not None and not estimator.grows_every_zero:
-        zeros = _zeros(count_tree(sample, _extent_for_zeros(sample, settings)), settings, counting)
-    counts = count_tree(sample, estimator.extent(sample, settings))
-    del sample  # the estimator may need the room
-    if settings.alpha is not None and zeros is None:
-        zeros = _zeros(counts, settings, counting)
-
-    model = estimator.estimate(counts, settings)
-    model = replace(model, smoothing=settings.smoothing or model.smoothing)
-    if zeros is not None:
-        model = forbidding(_for_zeros(model, counts, zeros.words), zeros)
-    elif model.smoothing is not None:
-        model = with_estimated_laws(_for_zeros(model, counts, Words.of([])))
-    if model.ends == "open" and not counting.absorbing:
-        closing = counts.alphabet.decode(counts.boundaries.closing_symbols())
-        model = replace(model, closing_symbols=closing)
-    return ending_at(model, counting.absorbing)
-
-
-def ending_at(model: FittedModel, absorbing: Sequence[Symbol]) -> FittedModel:
-    """The model of counts that were taken with `CountOptions.absorbing`."""
-    if not absorbing:
-        return model
-    model = replace(model, may_be_unfinished=model.ends != "open")
-    return model.with_absorbing(absorbing_codes(model.alphabet, absorbing))
-
-
-def _extent_for_zeros(sample: Sample, settings: Settings) -> TreeExtent:
-    """A flat table is tested as it stands, and a tree is grown only where a test can succeed."""
-    assert settings.alpha is not None
-    split_above = too_rare_to_test(settings.alpha) if sample.table is None else None
-    return TreeExtent(settings.min_count or 0.0, split_above)
-
-
-def _zeros(counts: CountTree, settings: Settings, counting: CountOptions) -> SignificantZeros:
-    assert settings.alpha is not None
-    return tested_zeros(of_order(counts, settings.depth), settings.alpha, counting.copies)
-
-
-def _for_zeros(model: FittedModel, counts: CountTree, forbidden: Words) -> FittedModel:
-    """`model`, ready to have no zeros but `forbidden`, which its order must reach."""
-    order = max(model.order, forbidden.longest - 1)
-    return replace(
-        model,
-        order=order,
-        starts=counts.boundaries.starts(order) if model.ends == "open" else None,
-        dead_ends=_deciding_dead_ends(counts, model.alphabet, forbidden),
-    )
-
-
-def _deciding_dead_ends(counts: CountTree, alphabet: Alphabet, forbidden: Words) -> Words:
-    """The dead ends that bear on the verdict: those whose context in the skeleton of `forbidden`
-    was never followed. What the others allow is known from the data, at a shorter context."""
-    trie = Trie.build(forbidden.split_last()[0].reversed(), len(alphabet))[0]
-    depth = max(trie.height, 1)
-    windows, shortest = counts.boundaries.unfollowed
-    words = windows.contexts(depth, with_stop=False)
-    nodes = trie.longest_suffix(words.codes, words.ptr[:-1], words.ptr[1:])
-    is_deciding = shortest <= np.maximum(trie.depth[nodes] + (trie.num_children[nodes] > 0), 1)
-    deciding = Unfollowed(windows.take(is_deciding), shortest[is_deciding])
-    return dead_ends_of(
-        replace(counts.boundaries, unfollowed=deciding), counts.ends, alphabet, depth
-    )
+# The values of `select`, each with the fields of `Settings` that no other reads.
+_SELECTORS = {"bic": ("penalty",), "context": ("cutoff",), "bayes": ("beta", "num_trees")}
+# The depths that `order="auto"` counts in turn. A window of DNA fits one key up to the first.
+_AUTO_DEPTHS = 20, 80, 320
 
 
 def fit(
@@ -207,17 +150,7 @@ def fit(
     counting = CountOptions.among(locals())
     if method == "auto":
         return face_over(FittedTree, _automatic(sequences, settings, counting, max_order is None))
-    return face_over(FittedTree, estimated(sequences, _estimator(method), settings, counting))
-
-
-def _optional_float(name: str, value: float | None) -> float | None:
-    return None if value is None else checked_float(name, value)
-
-
-# The values of `select`, each with the fields of `Settings` that no other reads.
-_SELECTORS = {"bic": ("penalty",), "context": ("cutoff",), "bayes": ("beta", "num_trees")}
-# The depths that `order="auto"` counts in turn. A window of DNA fits one key up to the first.
-_AUTO_DEPTHS = 20, 80, 320
+    return face_over(FittedTree, _estimated(sequences, _estimator(method), settings, counting))
 
 
 def _chosen_method(order: object, max_order: int | None, select: str | None) -> str:
@@ -246,6 +179,10 @@ def _checked_depth(order: object, max_order: int | None) -> int:
     if max_order is not None:
         return checked_integer("max_order", max_order)
     return _AUTO_DEPTHS[0] if isinstance(order, str) else checked_integer("order", order)
+
+
+def _optional_float(name: str, value: float | None) -> float | None:
+    return None if value is None else checked_float(name, value)
 
 
 def _refuse_foreign_options(method: str, settings: Settings) -> None:
@@ -277,8 +214,82 @@ def _automatic(
     corpus, counting = counting.for_recounting(sequences)
     if settings.alpha is None and settings.smoothing is None:
         settings = replace(settings, alpha=USUAL_LEVEL)
-    model = estimated(corpus, AUTO, settings, counting)
+    model = _estimated(corpus, AUTO, settings, counting)
     for depth in _AUTO_DEPTHS[1:] if may_deepen else ():
         if should_look_at(depth, model):
-            model = estimated(corpus, AUTO, replace(settings, depth=depth), counting)
+            model = _estimated(corpus, AUTO, replace(settings, depth=depth), counting)
     return model
+
+
+def _estimated(
+    sequences: Any, estimator: Estimator, settings: Settings, counting: CountOptions
+) -> FittedModel:
+    sample = count_windows(sequences, settings.depth, counting)
+    zeros = None
+    if settings.alpha is not None and not estimator.grows_every_zero:
+        zeros = _significant_zeros(
+            count_tree(sample, _extent_for_zeros(sample, settings)), settings, counting
+        )
+    counts = count_tree(sample, estimator.extent(sample, settings))
+    del sample  # the estimator may need the room
+    if settings.alpha is not None and zeros is None:
+        zeros = _significant_zeros(counts, settings, counting)
+
+    model = estimator.estimate(counts, settings)
+    model = replace(model, smoothing=settings.smoothing or model.smoothing)
+    if zeros is not None:
+        model = forbidding(_ready_for_zeros(model, counts, zeros.words), zeros)
+    elif model.smoothing is not None:
+        model = with_estimated_laws(_ready_for_zeros(model, counts, Words.of([])))
+    if model.ends == "open" and not counting.absorbing:
+        closing = counts.alphabet.decode(counts.boundaries.closing_symbols())
+        model = replace(model, closing_symbols=closing)
+    return with_absorbing_ends(model, counting.absorbing)
+
+
+def with_absorbing_ends(model: FittedModel, absorbing: Sequence[Symbol]) -> FittedModel:
+    """The model of counts that were taken with `CountOptions.absorbing`."""
+    if not absorbing:
+        return model
+    model = replace(model, may_be_unfinished=model.ends != "open")
+    return model.with_absorbing(absorbing_codes(model.alphabet, absorbing))
+
+
+def _extent_for_zeros(sample: Sample, settings: Settings) -> TreeExtent:
+    """A flat table is tested as it stands, and a tree is grown only where a test can succeed."""
+    assert settings.alpha is not None
+    split_above = too_rare_to_test(settings.alpha) if sample.table is None else None
+    return TreeExtent(settings.min_count or 0.0, split_above)
+
+
+def _significant_zeros(
+    counts: CountTree, settings: Settings, counting: CountOptions
+) -> SignificantZeros:
+    assert settings.alpha is not None
+    return tested_zeros(of_order(counts, settings.depth), settings.alpha, counting.copies)
+
+
+def _ready_for_zeros(model: FittedModel, counts: CountTree, forbidden: Words) -> FittedModel:
+    """`model`, ready to have no zeros but `forbidden`, which its order must reach."""
+    order = max(model.order, forbidden.longest - 1)
+    return replace(
+        model,
+        order=order,
+        starts=counts.boundaries.starts(order) if model.ends == "open" else None,
+        dead_ends=_deciding_dead_ends(counts, model.alphabet, forbidden),
+    )
+
+
+def _deciding_dead_ends(counts: CountTree, alphabet: Alphabet, forbidden: Words) -> Words:
+    """The dead ends that bear on the verdict: those whose context in the skeleton of `forbidden`
+    was never followed. What the others allow is known from the data, at a shorter context."""
+    trie = Trie.build(forbidden.split_last()[0].reversed(), len(alphabet))[0]
+    depth = max(trie.height, 1)
+    windows, shortest = counts.boundaries.unfollowed
+    words = windows.contexts(depth, with_stop=False)
+    nodes = trie.longest_suffix(words.codes, words.ptr[:-1], words.ptr[1:])
+    is_deciding = shortest <= np.maximum(trie.depth[nodes] + (trie.num_children[nodes] > 0), 1)
+    deciding = Unfollowed(windows.take(is_deciding), shortest[is_deciding])
+    return dead_ends_of(
+        replace(counts.boundaries, unfollowed=deciding), counts.ends, alphabet, depth
+    )

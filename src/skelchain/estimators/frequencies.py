@@ -1,6 +1,12 @@
 """Observed frequencies: the maximum-likelihood laws of a given tree.
 
-What the end of a sequence means: the start and end markers of "absorb" and "restart".
+The likeliest law of a context is its counts divided by their sum. That is the whole of a fit at a
+fixed order, and the other estimators end here too, once they have chosen which nodes to keep.
+
+Here also the ends of the sequences get their meaning. With open ends they have none. Otherwise the
+counts hold a stop before and after each sequence, which becomes the marker `<s>` in a context and
+`</s>` after one. `</s>` leads to `<s>` under "restart", and repeats under "absorb". There a symbol
+that only ever ends a sequence is *final*: it repeats by itself, and needs no marker after it.
 """
 
 from itertools import pairwise
@@ -25,6 +31,45 @@ from skelchain.trees.trie import Trie
 _ROUNDING = 1e-9
 
 
+def _estimate(counts: CountTree, settings: Settings) -> FittedModel:
+    return of_order(counts, settings.depth)
+
+
+FREQUENCIES = Estimator(_estimate, grows_every_zero=True)
+
+
+def of_order(counts: CountTree, order: int) -> FittedModel:
+    """The model of all the contexts of up to `order` symbols."""
+    if counts.ends != "open":
+        trie = counts.tree.trie
+        keep = None if order >= trie.height else trie.depth <= order
+        return frequency_model(counts, keep, order=max(order, 1))
+    laws, observed = frequencies_up_to(counts, order)
+    order = max(order, 1)
+    return EstimatedModel(
+        counts.alphabet,
+        order,
+        laws=laws,
+        observed=observed,
+        ends=counts.ends,
+        fixed=np.zeros(0, np.int32),
+        is_proper=False,
+        starts=counts.boundaries.starts(order),
+        dead_ends=dead_ends_of(counts.boundaries, counts.ends, counts.alphabet, order),
+    )
+
+
+def frequency_model(
+    counts: CountTree, keep: Mask | None, *, order: int | None = None, is_proper: bool = False
+) -> FittedModel:
+    """The model whose laws are the frequencies at the nodes in `keep`, or at all nodes.
+
+    `keep` must include the ancestors of its nodes. The order is by default the least that will do.
+    Here the stops of the counts become markers, so the model's alphabet can be the larger.
+    """
+    return model_of_tree(counts, marked(counts, counts.tree, keep), order, is_proper)
+
+
 class Marked(NamedTuple):
     """Counts over an alphabet with markers, and the symbols whose successor the markers fix."""
 
@@ -33,15 +78,49 @@ class Marked(NamedTuple):
     fixed: Indices
 
 
-class _Nodes(NamedTuple):
-    """The nodes of a suffix tree in any order, with the root first."""
+def model_of_tree(
+    counts: CountTree, chosen: Marked, order: int | None, is_proper: bool
+) -> FittedModel:
+    """The model whose laws are the frequencies in `chosen`, which come from `counts`."""
+    alphabet, tree, fixed = chosen
+    order = order or max(tree.depth, 1)
+    return EstimatedModel(
+        alphabet,
+        order,
+        laws=TreeLaws(tree, is_normalized=False),
+        observed=TreeCounts(tree),
+        ends=counts.ends,
+        fixed=fixed,
+        is_proper=is_proper,
+        starts=counts.boundaries.starts(order) if counts.ends == "open" else None,
+        dead_ends=dead_ends_of(counts.boundaries, counts.ends, alphabet, order),
+    )
 
-    parent: Indices
-    older: Indices
-    depth: Indices
+
+def dead_ends_of(boundaries: Boundaries, ends: Ends, alphabet: Alphabet, order: int) -> Words:
+    """The distinct dead ends of up to `order` symbols, in the codes of a model's `alphabet`."""
+    is_marked = ends != "open"
+    words = boundaries.dead_ends(order, with_stop=is_marked)
+    if is_marked:
+        words = Words(words.ptr, np.where(words.codes == STOP, alphabet.code(START), words.codes))
+    nodes = Trie.build(words, len(alphabet))[1]
+    return words.take(np.unique(nodes, return_index=True)[1])
 
 
-def final_symbols(tree: LawTree, inner: Codes) -> Codes:
+def marked(counts: CountTree, tree: LawTree, keep: Mask | None = None) -> Marked:
+    """The nodes in `keep` of `tree`, which has the entries of `counts.tree`, with markers."""
+    fixed = np.zeros(0, np.int32)
+    if counts.ends == "absorb":
+        fixed = _final_symbols(tree, counts.boundaries.inner_symbols)
+    if keep is not None:
+        is_fixed = (tree.trie.depth == 1) & np.isin(tree.trie.symbol, fixed)
+        tree = tree.subtree(keep | is_fixed)
+    if counts.ends == "open":
+        return Marked(counts.alphabet, tree, fixed)
+    return _with_markers(tree, counts.alphabet, counts.ends, fixed)
+
+
+def _final_symbols(tree: LawTree, inner: Codes) -> Codes:
     """The symbols that end a sequence and never occur in the middle of one."""
     nodes = np.arange(1, tree.trie.first[1])
     has_one_successor = tree.ptr[nodes + 1] - tree.ptr[nodes] == 1
@@ -49,7 +128,7 @@ def final_symbols(tree: LawTree, inner: Codes) -> Codes:
     return np.setdiff1d(tree.trie.symbol[nodes[only_stops]], inner)
 
 
-def with_markers(tree: LawTree, alphabet: Alphabet, ends: Ends, final: Codes) -> Marked:
+def _with_markers(tree: LawTree, alphabet: Alphabet, ends: Ends, final: Codes) -> Marked:
     """Turn the stops of a counted tree into markers. A symbol of `final` repeats for ever."""
     entries = _with_repeats(tree, final)
     is_stop = entries.symbol == STOP
@@ -97,6 +176,14 @@ def _with_repeats(tree: LawTree, final: Codes) -> Entries:
     return entries
 
 
+class _Nodes(NamedTuple):
+    """The nodes of a suffix tree in any order, with the root first."""
+
+    parent: Indices
+    older: Indices
+    depth: Indices
+
+
 def _sorted_tree(n: int, nodes: _Nodes, entries: Entries) -> LawTree:
     """Number the nodes as a `Trie` does: by depth, then by their parent's number, then by symbol.
 
@@ -119,84 +206,3 @@ def _sorted_tree(n: int, nodes: _Nodes, entries: Entries) -> LawTree:
     ptr = pointers(np.bincount(row, minlength=len(trie)))
     symbol = entries.symbol[in_order].astype(np.int32)
     return LawTree(n, trie, ptr, symbol, entries.weight[in_order], np.zeros(len(trie)))
-
-
-def of_order(counts: CountTree, order: int) -> FittedModel:
-    """The model of all the contexts of up to `order` symbols."""
-    if counts.ends != "open":
-        trie = counts.tree.trie
-        keep = None if order >= trie.height else trie.depth <= order
-        return frequency_model(counts, keep, order=max(order, 1))
-    laws, observed = frequencies_up_to(counts, order)
-    order = max(order, 1)
-    return EstimatedModel(
-        counts.alphabet,
-        order,
-        laws=laws,
-        observed=observed,
-        ends=counts.ends,
-        fixed=np.zeros(0, np.int32),
-        is_proper=False,
-        starts=counts.boundaries.starts(order),
-        dead_ends=dead_ends_of(counts.boundaries, counts.ends, counts.alphabet, order),
-    )
-
-
-def frequency_model(
-    counts: CountTree, keep: Mask | None, *, order: int | None = None, is_proper: bool = False
-) -> FittedModel:
-    """The model whose laws are the frequencies at the nodes in `keep`, or at all nodes.
-
-    `keep` must include the ancestors of its nodes. The order is by default the least that will do.
-    Here the stops of the counts become markers, so the model's alphabet can be the larger.
-    """
-    return model_of_tree(counts, marked(counts, counts.tree, keep), order, is_proper)
-
-
-def marked(counts: CountTree, tree: LawTree, keep: Mask | None = None) -> Marked:
-    """The nodes in `keep` of `tree`, which has the entries of `counts.tree`, with markers."""
-    fixed = np.zeros(0, np.int32)
-    if counts.ends == "absorb":
-        fixed = final_symbols(tree, counts.boundaries.inner_symbols)
-    if keep is not None:
-        is_fixed = (tree.trie.depth == 1) & np.isin(tree.trie.symbol, fixed)
-        tree = tree.subtree(keep | is_fixed)
-    if counts.ends == "open":
-        return Marked(counts.alphabet, tree, fixed)
-    return with_markers(tree, counts.alphabet, counts.ends, fixed)
-
-
-def model_of_tree(
-    counts: CountTree, chosen: Marked, order: int | None, is_proper: bool
-) -> FittedModel:
-    """The model whose laws are the frequencies in `chosen`, which come from `counts`."""
-    alphabet, tree, fixed = chosen
-    order = order or max(tree.depth, 1)
-    return EstimatedModel(
-        alphabet,
-        order,
-        laws=TreeLaws(tree, is_normalized=False),
-        observed=TreeCounts(tree),
-        ends=counts.ends,
-        fixed=fixed,
-        is_proper=is_proper,
-        starts=counts.boundaries.starts(order) if counts.ends == "open" else None,
-        dead_ends=dead_ends_of(counts.boundaries, counts.ends, alphabet, order),
-    )
-
-
-def dead_ends_of(boundaries: Boundaries, ends: Ends, alphabet: Alphabet, order: int) -> Words:
-    """The distinct dead ends of up to `order` symbols, in the codes of a model's `alphabet`."""
-    is_marked = ends != "open"
-    words = boundaries.dead_ends(order, with_stop=is_marked)
-    if is_marked:
-        words = Words(words.ptr, np.where(words.codes == STOP, alphabet.code(START), words.codes))
-    nodes = Trie.build(words, len(alphabet))[1]
-    return words.take(np.unique(nodes, return_index=True)[1])
-
-
-def _estimate(counts: CountTree, settings: Settings) -> FittedModel:
-    return of_order(counts, settings.depth)
-
-
-FREQUENCIES = Estimator(_estimate, grows_every_zero=True)

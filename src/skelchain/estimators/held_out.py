@@ -1,4 +1,10 @@
-"""Cross-validation: how well a way of fitting predicts data that it has not seen."""
+"""Cross-validation: how well a way of fitting predicts data that it has not seen.
+
+A deeper tree always explains its own data better, so ways of fitting are compared on data that was
+held out. A fold is a weight for each position of one text. That covers whole sequences, some of the
+copies of a weighted sequence, and stretches of a single long one. What is left out becomes a gap,
+so that no transition is invented across it.
+"""
 
 import math
 from collections.abc import Callable, Iterable, Iterator

@@ -1,4 +1,11 @@
-"""The log-likelihood of sequences under a kernel."""
+"""The log-likelihood of sequences under a kernel.
+
+It is the sum, over the *steps* of the data, of the logarithm of the chance of a symbol after its
+history. The work is in saying which steps count. The first symbols of a sequence, and those just
+after a gap, lack a history and are taken as given. If the kernel has markers, a history of `<s>` is
+put before each sequence instead, and its end is a step too. Steps are positions in one text, so any
+kind of laws scores them in batches.
+"""
 
 import math
 from collections.abc import Iterable

@@ -1,4 +1,11 @@
-"""x"""
+"""The model that every estimator, and every reader of counts, returns.
+
+`FittedModel` only holds counts and laws. Two things that any model can be asked take estimation
+when it is fitted: its best supported impossible word comes from the test of zeros, and making a
+symbol absorbing changes the counts, from which the laws must then be estimated again. They are
+methods of this subclass, so a model has them wherever it goes, even when it is unpickled in a
+process that has imported nothing else.
+"""
 
 from dataclasses import replace
 

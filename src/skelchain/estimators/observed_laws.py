@@ -1,10 +1,15 @@
-"""The observed frequencies of a `CountTable`, as a kind of laws that needs no tree.
+"""The observed frequencies of much data, in the forms that are quickest to classify.
 
-The observed frequencies of a text that is still at hand, as a kind of laws.
+The laws of a fixed order can always be put on the tree of the counts. For a genome there is a
+better form at either end of the range of orders, and `frequencies_up_to` chooses.
 
-At a high order nearly every history of the text occurs once, and the tree of contexts has more
-prefixes than the text has symbols. All the cycles of the chain lie among the text's own histories
-and a few more (see `automata.observed`), so classes and stationary laws are found there.
+At a low order nearly every word occurs, and the counts are a flat table. `FlatLaws` reads its zeros
+straight from that table as bit masks, and builds no tree.
+
+At a high order nearly every history occurs once, and the tree of contexts has more prefixes than
+the text has symbols. `TextLaws` keeps the text. All the cycles of the chain lie among the text's
+own histories and a few more (see `automata.observed`), so classes and stationary laws are found
+there.
 """
 
 from dataclasses import dataclass

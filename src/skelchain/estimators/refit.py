@@ -1,4 +1,10 @@
-"""Other laws for the counts that a fitted kernel keeps."""
+"""Other laws for the counts that a fitted kernel keeps.
+
+Smoothing and the test of zeros read nothing but counts, so they can be applied to a saved fit or a
+table of counts as well as to sequences. `fit` ends with the same two steps, `tested_zeros` and
+`forbidding`. A model that has been tested keeps its significant zeros only, so its level can be
+lowered later but not raised.
+"""
 
 from dataclasses import replace
 

@@ -9,11 +9,10 @@ p-value is p times the number of pairs whose p is no larger. This is the correct
 modified Bonferroni method for discrete data", 1990), at the least level that it rejects. It bounds
 the chance of any false zero, and pairs too rare to be significant cost no power and no time.
 
-The tree on which the zeros of observed frequencies are read.
-
-A zero belongs to the node that lacks a symbol of its parent. That is the tree of the counts, except
-where a node takes its law from what its children leave over. What is left over then gets a *rest*
-node, which stands for all the children that are missing. Its older symbol is the code n.
+A zero belongs to the node that lacks a symbol of its parent. Zeros are read on a `ZeroTree`, which
+is the tree of the counts, except where a node takes its law from what its children leave over. What
+is left over then gets a *rest* node, which stands for all the children that are missing. Its older
+symbol is the code n.
 """
 
 import math
@@ -51,6 +50,98 @@ from skelchain.trees.arrays import (
 )
 from skelchain.trees.law_tree import LawTree
 from skelchain.trees.trie import Trie
+
+# The level of `order="auto"`, and of what a verdict says about significant zeros.
+USUAL_LEVEL = 0.05
+
+
+def checked_level(alpha: object) -> float:
+    level = checked_float("alpha", alpha, 0, 1)
+    if level in (0, 1):
+        raise SkelchainError(f"alpha must lie strictly between 0 and 1, not {alpha!r}")
+    return level
+
+
+def too_rare_to_test(level: float) -> int:
+    """No zero is significant if its shorter context was followed at most this often."""
+    count = 1
+    while math.log(math.comb(count + 1, (count + 1) // 2)) < -math.log(level):
+        count += 1
+    return count
+
+
+def significant_zeros(model: FittedModel, level: float, copies: int = 1) -> SignificantZeros:
+    """The zeros of the counts of `model` whose adjusted p-value is at most `level`, and below 1.
+    The counts are divided by `copies`, the most times that they hold one observation."""
+    tests = _tests_of(model.deciding_counts, model)
+    found = tests.scan(ZeroScan(level, np.zeros(0), copies))
+    if not len(found.surprise):
+        return _none_at(level)
+    surprises, rank = np.unique(found.surprise, return_inverse=True)
+    num_tests = np.cumsum(tests.scan(ZeroScan(level, surprises, copies)).num_tests[::-1])[::-1]
+    p_value = np.exp(np.log(num_tests) - surprises)[rank]
+    chosen = np.flatnonzero((p_value <= level) & (p_value < 1))
+
+    contexts, position = tests.spell(found.context[chosen])
+    chosen = chosen[position]
+    words = contexts.extended(found.symbol[chosen])
+    zeros = SignificantZeros(
+        level, words, found.seen[chosen], found.expected[chosen], p_value[chosen]
+    )
+    return zeros.at(_best_first(words, found.surprise[chosen], len(model.alphabet)))
+
+
+def _none_at(level: float) -> SignificantZeros:
+    return SignificantZeros(level, Words.of([]), np.zeros(0), np.zeros(0), np.zeros(0))
+
+
+def _best_first(words: Words, surprise: Weights, n: int) -> Integers:
+    """Ties go to the shorter word and then the earlier, however the counts are held."""
+    in_order = Trie.build(words, n)[1]
+    return np.lexsort((in_order, -surprise))
+
+
+@once_per_model
+def supported_zeros(model: FittedModel) -> SignificantZeros:
+    """The zeros of the laws of `model` whose adjusted p-value is below 1."""
+    if model.significant is not None:
+        return model.significant
+    if model.smoothing is not None:
+        return _none_at(1.0)
+    return significant_zeros(model, 1.0)
+
+
+def has_whole_counts(model: FittedModel) -> bool:
+    """Whether the weights look like counts of observations."""
+    return model.observed.are_whole()
+
+
+class _Tests(NamedTuple):
+    """`spell` takes the numbers that `scan` gives to contexts. It returns the words that they
+    stand for, and for each word the position of its number."""
+
+    scan: Callable[[ZeroScan], Findings]
+    spell: Callable[[Integers], tuple[Words, Integers]]
+
+
+@singledispatch
+def _tests_of(counts: Counts, model: FittedModel) -> _Tests:
+    zeros = zero_tree_of(model)
+    return _Tests(partial(zero_loops.scan_tree, zeros.tree, zeros.fixed_nodes), zeros.contexts)
+
+
+@_tests_of.register
+def _(counts: CountTable, model: FittedModel) -> _Tests:
+    def spell(numbers: Integers) -> tuple[Words, Integers]:
+        first_numbers = pointers([len(level) for level in counts.levels])
+        lengths = np.searchsorted(first_numbers, numbers, side="right") - 1
+        ptr = pointers(lengths)
+        word = owners(ptr)
+        num_newer = ptr[word + 1] - 1 - np.arange(ptr[-1])
+        codes = (numbers - first_numbers[lengths])[word] // counts.n**num_newer % counts.n
+        return Words(ptr, codes.astype(np.int32)), np.arange(len(numbers))
+
+    return _Tests(partial(zero_loops.scan_levels, counts.levels, counts.min_count), spell)
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,96 +216,3 @@ def zero_tree_of(model: FittedModel) -> ZeroTree:
     rest_entries = rest_entries._replace(row=rest_entries.row + len(known))
     entries = Entries.concatenated([counts.own_rows.entries(), rest_entries])
     return ZeroTree(LawTree.build(n + 1, known + rests, entries)[0], n, model.fixed)
-
-
-# The level of `order="auto"`, and of what a verdict says about significant zeros.
-USUAL_LEVEL = 0.05
-
-
-class _Tests(NamedTuple):
-    """`spell` takes the numbers that `scan` gives to contexts. It returns the words that they
-    stand for, and for each word the position of its number."""
-
-    scan: Callable[[ZeroScan], Findings]
-    spell: Callable[[Integers], tuple[Words, Integers]]
-
-
-def checked_level(alpha: object) -> float:
-    level = checked_float("alpha", alpha, 0, 1)
-    if level in (0, 1):
-        raise SkelchainError(f"alpha must lie strictly between 0 and 1, not {alpha!r}")
-    return level
-
-
-def too_rare_to_test(level: float) -> int:
-    """No zero is significant if its shorter context was followed at most this often."""
-    count = 1
-    while math.log(math.comb(count + 1, (count + 1) // 2)) < -math.log(level):
-        count += 1
-    return count
-
-
-def significant_zeros(model: FittedModel, level: float, copies: int = 1) -> SignificantZeros:
-    """The zeros of the counts of `model` whose adjusted p-value is at most `level`, and below 1.
-    The counts are divided by `copies`, the most times that they hold one observation."""
-    tests = _tests_of(model.deciding_counts, model)
-    found = tests.scan(ZeroScan(level, np.zeros(0), copies))
-    if not len(found.surprise):
-        return _none_at(level)
-    surprises, rank = np.unique(found.surprise, return_inverse=True)
-    num_tests = np.cumsum(tests.scan(ZeroScan(level, surprises, copies)).num_tests[::-1])[::-1]
-    p_value = np.exp(np.log(num_tests) - surprises)[rank]
-    chosen = np.flatnonzero((p_value <= level) & (p_value < 1))
-
-    contexts, position = tests.spell(found.context[chosen])
-    chosen = chosen[position]
-    words = contexts.extended(found.symbol[chosen])
-    zeros = SignificantZeros(
-        level, words, found.seen[chosen], found.expected[chosen], p_value[chosen]
-    )
-    return zeros.at(_best_first(words, found.surprise[chosen], len(model.alphabet)))
-
-
-def _none_at(level: float) -> SignificantZeros:
-    return SignificantZeros(level, Words.of([]), np.zeros(0), np.zeros(0), np.zeros(0))
-
-
-def _best_first(words: Words, surprise: Weights, n: int) -> Integers:
-    """Ties go to the shorter word and then the earlier, however the counts are held."""
-    in_order = Trie.build(words, n)[1]
-    return np.lexsort((in_order, -surprise))
-
-
-@once_per_model
-def supported_zeros(model: FittedModel) -> SignificantZeros:
-    """The zeros of the laws of `model` whose adjusted p-value is below 1."""
-    if model.significant is not None:
-        return model.significant
-    if model.smoothing is not None:
-        return _none_at(1.0)
-    return significant_zeros(model, 1.0)
-
-
-def has_whole_counts(model: FittedModel) -> bool:
-    """Whether the weights look like counts of observations."""
-    return model.observed.are_whole()
-
-
-@singledispatch
-def _tests_of(counts: Counts, model: FittedModel) -> _Tests:
-    zeros = zero_tree_of(model)
-    return _Tests(partial(zero_loops.scan_tree, zeros.tree, zeros.fixed_nodes), zeros.contexts)
-
-
-@_tests_of.register
-def _(counts: CountTable, model: FittedModel) -> _Tests:
-    def spell(numbers: Integers) -> tuple[Words, Integers]:
-        first_numbers = pointers([len(level) for level in counts.levels])
-        lengths = np.searchsorted(first_numbers, numbers, side="right") - 1
-        ptr = pointers(lengths)
-        word = owners(ptr)
-        num_newer = ptr[word + 1] - 1 - np.arange(ptr[-1])
-        codes = (numbers - first_numbers[lengths])[word] // counts.n**num_newer % counts.n
-        return Words(ptr, codes.astype(np.int32)), np.arange(len(numbers))
-
-    return _Tests(partial(zero_loops.scan_levels, counts.levels, counts.min_count), spell)

@@ -1,10 +1,13 @@
 """Laws without zeros: each context mixes its counts with the law of the next shorter one.
 
+Observed frequencies forbid all that was not seen, and give new data a likelihood of zero. Here each
+context borrows from its parent, and the root from the uniform law. The methods differ only in what
+a node keeps of its own counts and how much it borrows, which make a `Mixture`. Significant zeros
+are then put back in, and one loop scales every row to a law.
+
 A symbol that a context never showed has a fixed multiple of its probability at the shorter context,
 so the laws take no more room than the counts. A saved model holds its counts and the name of its
 method, so a method must never change: docs/zeros.md defines each.
-
-The laws of a fitted model, from its counts and the way that it says to read them.
 """
 
 from collections.abc import Callable, Mapping
@@ -53,6 +56,9 @@ _DEFAULT_DISCOUNTS = np.array([0.5, 1.0, 1.5])
 # A discount stays this far from 0 and from the count that it is taken from.
 _DISCOUNT_MARGIN = 0.05
 _GREATEST_STRENGTH = 1e100
+
+# The entry of a `Mixture` that forbids its symbol.
+_FORBIDDEN = -1.0
 
 
 def checked_smoothing(given: object) -> Smoothing | None:
@@ -134,10 +140,6 @@ MIXTURES: Mapping[str, Callable[[FittedModel], Mixture]] = {
     KNESER_NEY.name: _kneser_ney,
     POSTERIOR_MEAN.name: _posterior_mean,
 }
-
-
-# The entry of a `Mixture` that forbids its symbol.
-_FORBIDDEN = -1.0
 
 
 def with_estimated_laws(model: FittedModel) -> FittedModel:

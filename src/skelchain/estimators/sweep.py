@@ -1,12 +1,14 @@
 """The verdict at each of several orders, from one counting pass.
 
-The likelihood-ratio test of one order against the order below (Anderson and Goodman, 1957).
+The counts of a lower order are the top of the tree of a higher one. So the data is counted once,
+and the tree is cut at each depth for a verdict, a BIC and a test against the order below.
 
-Under the lower order, the symbol before a context tells nothing about the symbol after it. So each
-context has a table of counts, of the one against the other, and the statistic is the sum of the
-tables' G statistics for independence. A table's margins are its own sums, so both orders are scored
-on the same symbols. A row or column that is empty is a zero of the lower order and has no
-parameter, so a table with r other rows and c other columns has (r - 1)(c - 1) degrees of freedom.
+That is the likelihood-ratio test of Anderson and Goodman (1957). Under the lower order, the symbol
+before a context tells nothing about the symbol after it. So each context has a table of counts, of
+the one against the other, and the statistic is the sum of the tables' G statistics for
+independence. A table's margins are its own sums, so both orders are scored on the same symbols. A
+row or column that is empty is a zero of the lower order and has no parameter, so a table with r
+other rows and c other columns has (r - 1)(c - 1) degrees of freedom.
 """
 
 from collections.abc import Iterable
@@ -17,7 +19,7 @@ import numpy as np
 from skelchain.counting.count_tree import CountTree, count_tree
 from skelchain.counting.extent import TreeExtent
 from skelchain.counting.sample import CountOptions, count_windows
-from skelchain.estimators.fit import ending_at
+from skelchain.estimators.fit import with_absorbing_ends
 from skelchain.estimators.frequencies import of_order
 from skelchain.estimators.selection import gains, leaf_cost
 from skelchain.kernels.fitted import FittedTree
@@ -34,7 +36,7 @@ from skelchain.trees.arrays import Weights, owners
 from skelchain.trees.law_tree import LawTree
 
 
-class OrderTest(NamedTuple):
+class _OrderTest(NamedTuple):
     """`is_chi_squared` says whether the counts are those of one chain's steps, each taken once."""
 
     statistic: float
@@ -50,30 +52,6 @@ class OrderTest(NamedTuple):
         if not self.degrees_of_freedom:
             return 1.0
         return float(chdtrc(self.degrees_of_freedom, self.statistic))
-
-
-def order_test(tree: LawTree, order: int, *, is_chi_squared: bool) -> OrderTest:
-    """The test of `order`, which is at least 1, on a tree of counts."""
-    if order > tree.depth:
-        return OrderTest(0.0, 0, is_chi_squared)
-    trie = tree.trie
-    above, low, high = trie.levels[order - 1 : order + 2]
-    entries = slice(tree.ptr[low], tree.ptr[high])
-    counts = tree.weight[entries]
-    row = owners(tree.ptr[low : high + 1])
-    table_of_row = trie.parent[low:high] - above
-    table = table_of_row[row]
-    # The code of a stop is -1.
-    keys = table.astype(np.int64) * (tree.n + 1) + tree.symbol[entries] + 1
-    columns, column = np.unique(keys, return_inverse=True)
-
-    own_law = counts / np.bincount(row, counts)[row]
-    pooled_law = np.bincount(column, counts)[column] / np.bincount(table, counts)[table]
-    statistic = max(2 * float(counts @ np.log(own_law / pooled_law)), 0.0)
-    num_rows = np.bincount(table_of_row)
-    num_columns = np.bincount(columns // (tree.n + 1))
-    freedom = np.maximum(num_rows - 1, 0) @ np.maximum(num_columns - 1, 0)
-    return OrderTest(statistic, int(freedom), is_chi_squared)
 
 
 class _Columns(NamedTuple):
@@ -115,7 +93,7 @@ class SweepRow(_Columns, Frozen):
     (3, 3)
     """
 
-    _test: OrderTest | None = None
+    _test: _OrderTest | None = None
 
     @property
     def lr_statistic(self) -> float | None:
@@ -185,10 +163,14 @@ def sweep(
     rows = []
     with progress.task("Classifying each order", len(wanted)) as advance:
         for order in wanted:
-            kernel = face_over(FittedTree, ending_at(of_order(counts, order), counting.absorbing))
+            kernel = face_over(
+                FittedTree, with_absorbing_ends(of_order(counts, order), counting.absorbing)
+            )
             row = _row(order, kernel, float(bics[min(order, len(bics) - 1)]))
             if order:
-                test = order_test(counts.tree, order, is_chi_squared=counting.counts_each_step_once)
+                test = _order_test(
+                    counts.tree, order, is_chi_squared=counting.counts_each_step_once
+                )
                 object.__setattr__(row, "_test", test)
             rows.append(row)
             advance(1)
@@ -234,3 +216,27 @@ def _row(order: int, kernel: FittedTree, bic: float) -> SweepRow:
         is_irreducible=result.is_irreducible,
         bic=bic,
     )
+
+
+def _order_test(tree: LawTree, order: int, *, is_chi_squared: bool) -> _OrderTest:
+    """The test of `order`, which is at least 1, on a tree of counts."""
+    if order > tree.depth:
+        return _OrderTest(0.0, 0, is_chi_squared)
+    trie = tree.trie
+    above, low, high = trie.levels[order - 1 : order + 2]
+    entries = slice(tree.ptr[low], tree.ptr[high])
+    counts = tree.weight[entries]
+    row = owners(tree.ptr[low : high + 1])
+    table_of_row = trie.parent[low:high] - above
+    table = table_of_row[row]
+    # The code of a stop is -1.
+    keys = table.astype(np.int64) * (tree.n + 1) + tree.symbol[entries] + 1
+    columns, column = np.unique(keys, return_inverse=True)
+
+    own_law = counts / np.bincount(row, counts)[row]
+    pooled_law = np.bincount(column, counts)[column] / np.bincount(table, counts)[table]
+    statistic = max(2 * float(counts @ np.log(own_law / pooled_law)), 0.0)
+    num_rows = np.bincount(table_of_row)
+    num_columns = np.bincount(columns // (tree.n + 1))
+    freedom = np.maximum(num_rows - 1, 0) @ np.maximum(num_columns - 1, 0)
+    return _OrderTest(statistic, int(freedom), is_chi_squared)

@@ -1,4 +1,10 @@
-"""Symbols that, once reached, repeat for ever."""
+"""Symbols that, once reached, repeat for ever.
+
+Making z absorbing changes the law of every history that ends in z, and of no other. On a tree of
+contexts that is one cut: the branch below the one-symbol context z goes, and z becomes a leaf that
+allows only itself. Every kernel can be put on a tree, so that is the default. A kind that would
+grow or lose something by it registers its own way with `absorbed`, beside its class.
+"""
 
 from collections.abc import Iterable
 from functools import singledispatch

@@ -1,8 +1,12 @@
 """A kernel in which the longest listed suffix of a history decides its law.
 
-Laws on a suffix tree of contexts: the form that every other kind can be turned into.
+With the contexts "" and "10", a history that ends in 10 takes the second law and every other takes
+the first. The contexts are the nodes of a suffix tree, a `LawTree`, which is walked from the newest
+symbol back. So a kernel costs what its contexts do, whatever its order.
 
-The contexts of a kernel as a read-only mapping to their laws, which is never built.
+Any laws can be put on such a tree by `as_tree_laws`, which makes this the form that a question
+falls back on when it knows nothing better for a kind of kernel. `checked_tree` is the one way in
+for contexts that a user or a file gives.
 """
 
 from abc import abstractmethod
@@ -95,66 +99,6 @@ def as_tree_laws(laws: Laws) -> TreeLaws:
 @as_tree_laws.register
 def _(laws: TreeLaws) -> TreeLaws:
     return laws
-
-
-class _Contexts(Face[Kernel], Mapping[Word, dict[Symbol, float]]):
-    @cached_property
-    def _tree(self) -> LawTree:
-        return as_tree_laws(model_of(self._record).laws).weights
-
-    @abstractmethod
-    def _words(self) -> Iterator[Codes | Sequence[int]]: ...
-
-    @abstractmethod
-    def _is_context(self, length: int, node: int) -> bool:
-        """Whether a word of this length, whose deepest node is `node`, is one of the contexts."""
-
-    def __iter__(self) -> Iterator[Word]:
-        return map(model_of(self._record).alphabet.decode, self._words())
-
-    def __getitem__(self, context: Any) -> dict[Symbol, float]:
-        try:
-            codes = model_of(self._record).alphabet.encode(context)
-        except SkelchainError:
-            raise KeyError(context) from None
-        if not self._is_context(len(codes), self._tree.trie.node_of(codes)):
-            raise KeyError(context)
-        return self._record.law(context)
-
-    def __repr__(self) -> str:
-        return f"<{counted(len(self), 'context')} with their laws>"
-
-
-class ListedContexts(_Contexts):
-    """The contexts that have a row of their own, which some history takes."""
-
-    @cached_property
-    def _nodes(self) -> Integers:
-        return self._tree.deciding()
-
-    def __len__(self) -> int:
-        return len(self._nodes)
-
-    def _words(self) -> Iterator[Codes]:
-        return map(self._tree.trie.word, self._nodes.tolist())
-
-    def _is_context(self, length: int, node: int) -> bool:
-        place = min(int(np.searchsorted(self._nodes, node)), len(self) - 1)
-        return bool(length == self._tree.trie.depth[node] and self._nodes[place] == node)
-
-
-class LeafContexts(_Contexts):
-    """The leaves of the complete tree, including those that were never listed."""
-
-    def __len__(self) -> int:
-        num_inner = int(np.count_nonzero(self._tree.trie.num_children))
-        return 1 + (self._tree.n - 1) * num_inner
-
-    def _words(self) -> Iterator[list[int]]:
-        return (word for word, _ in self._tree.trie.leaves(self._tree.n))
-
-    def _is_context(self, length: int, node: int) -> bool:
-        return length == self._tree.trie.leaf_depth(node)
 
 
 class ContextTree(Kernel):
@@ -291,3 +235,63 @@ def infer_alphabet(words: Iterable[Any], symbols: Iterable[Any] = ()) -> Alphabe
     else:
         more = {text for text in strings if not known_as_text >= set(text)}
     return Alphabet.infer([*known, *(more - known_as_text)])
+
+
+class _Contexts(Face[Kernel], Mapping[Word, dict[Symbol, float]]):
+    @cached_property
+    def _tree(self) -> LawTree:
+        return as_tree_laws(model_of(self._record).laws).weights
+
+    @abstractmethod
+    def _words(self) -> Iterator[Codes | Sequence[int]]: ...
+
+    @abstractmethod
+    def _is_context(self, length: int, node: int) -> bool:
+        """Whether a word of this length, whose deepest node is `node`, is one of the contexts."""
+
+    def __iter__(self) -> Iterator[Word]:
+        return map(model_of(self._record).alphabet.decode, self._words())
+
+    def __getitem__(self, context: Any) -> dict[Symbol, float]:
+        try:
+            codes = model_of(self._record).alphabet.encode(context)
+        except SkelchainError:
+            raise KeyError(context) from None
+        if not self._is_context(len(codes), self._tree.trie.node_of(codes)):
+            raise KeyError(context)
+        return self._record.law(context)
+
+    def __repr__(self) -> str:
+        return f"<{counted(len(self), 'context')} with their laws>"
+
+
+class ListedContexts(_Contexts):
+    """The contexts that have a row of their own, which some history takes."""
+
+    @cached_property
+    def _nodes(self) -> Integers:
+        return self._tree.deciding()
+
+    def __len__(self) -> int:
+        return len(self._nodes)
+
+    def _words(self) -> Iterator[Codes]:
+        return map(self._tree.trie.word, self._nodes.tolist())
+
+    def _is_context(self, length: int, node: int) -> bool:
+        place = min(int(np.searchsorted(self._nodes, node)), len(self) - 1)
+        return bool(length == self._tree.trie.depth[node] and self._nodes[place] == node)
+
+
+class LeafContexts(_Contexts):
+    """The leaves of the complete tree, including those that were never listed."""
+
+    def __len__(self) -> int:
+        num_inner = int(np.count_nonzero(self._tree.trie.num_children))
+        return 1 + (self._tree.n - 1) * num_inner
+
+    def _words(self) -> Iterator[list[int]]:
+        return (word for word, _ in self._tree.trie.leaves(self._tree.n))
+
+    def _is_context(self, length: int, node: int) -> bool:
+        return length == self._tree.trie.leaf_depth(node)

@@ -1,8 +1,13 @@
 """A context tree that remembers the counts it was estimated from.
 
-The counts that a fitted kernel keeps, apart from its laws.
+Probabilities alone cannot say whether a zero rests on three observations or on three million. So a
+fitted model holds its `Counts` beside its laws, with all that is needed to get from the one to the
+other. It can then be tested, smoothed and saved without the sequences.
 
-What a fitted kernel keeps of how it was estimated, beside its counts.
+The counts are *nested*: whatever followed a context is also counted at each of its suffixes. A
+node's counts less its children's are its *remainder*, which belongs to the histories that no child
+takes. The exception is a *fixed* symbol, such as an end marker or an absorbing symbol, whose
+successor is given and does not come from the data.
 """
 
 import math
@@ -90,70 +95,6 @@ class TreeCounts:
         return all((part == np.rint(part)).all() for part in parts)
 
 
-def nodes_of_symbols(tree: LawTree, symbols: Indices) -> Integers:
-    """The nodes whose context is one of `symbols` alone."""
-    trie = tree.trie
-    nodes = 1 + np.flatnonzero(trie.parent[1 : tree.n + 1] == 0)
-    return nodes[np.isin(trie.symbol[nodes], symbols)]
-
-
-def symbols_lost(tree: LawTree, fixed: Indices) -> Codes:
-    """For each node, how many of the symbols that followed its parent never followed it. It is 0
-    for the root, and for the symbols in `fixed`, whose successors do not come from the data."""
-    sizes = np.diff(tree.ptr).astype(np.int32)
-    lost = sizes[tree.trie.parent] - sizes
-    lost[nodes_of_symbols(tree, fixed)] = 0
-    return np.asarray(lost)
-
-
-def sums_over_children(tree: LawTree, values: Weights, fixed: Indices) -> Weights:
-    """For each entry, the sum of `values` over the entries for its symbol at its node's children.
-    The children in `fixed` are left out. Every other row must lie within its parent's."""
-    node = owners(tree.ptr).astype(np.int64)
-    is_child = (node > 0) & ~np.isin(node, nodes_of_symbols(tree, fixed))
-    wanted = tree.trie.parent[node[is_child]].astype(np.int64) * tree.n + tree.symbol[is_child]
-    above = np.searchsorted(node * tree.n + tree.symbol, wanted)
-    return np.bincount(above, values[is_child], minlength=len(node)).astype(np.float64)
-
-
-def left_over(tree: LawTree, fixed: Indices) -> Weights:
-    """For each entry, the part of its count that no child of its node has."""
-    rest = tree.weight - sums_over_children(tree, tree.weight, fixed)
-    is_whole = (rest == np.rint(rest)) & (rest > 0)
-    return np.where(is_whole | (rest > _ROUNDING * tree.weight), rest, 0.0)
-
-
-def remainders(tree: LawTree, fixed: Indices, min_count: float = 0.0) -> LawTree:
-    """The counts of the histories that each node of a pruned tree decides: its own less its
-    children's. It keeps its own if none are left, or fewer than `min_count`, or if it has all its
-    children and so decides only histories that are too short to have one."""
-    rest = left_over(tree, fixed)
-    totals = part_sums(tree.ptr, rest)
-    has_rest = (totals > 0) & (totals >= min_count) & (tree.trie.num_children < tree.n)
-    return without_zeros(
-        replace(tree, weight=np.where(has_rest[owners(tree.ptr)], rest, tree.weight))
-    )
-
-
-def without_zeros(tree: LawTree) -> LawTree:
-    """The same plain rows, less their entries of weight 0."""
-    keep = tree.weight > 0
-    return replace(
-        tree,
-        ptr=pointers_after_dropping(tree.ptr, keep),
-        symbol=tree.symbol[keep],
-        weight=tree.weight[keep],
-    )
-
-
-def is_nested(tree: LawTree, fixed: Indices) -> bool:
-    """Whether every symbol that followed a context is counted at the shorter contexts too."""
-    node = owners(tree.ptr)
-    is_counted = tree.weights_at(tree.trie.parent[node], tree.symbol) > 0
-    is_fixed = np.isin(node, nodes_of_symbols(tree, fixed))
-    return bool(tree.is_listed.all() and (is_counted | is_fixed).all())
-
-
 class Smoothing(NamedTuple):
     """The name of a way from counts to laws without zeros, and its parameter if it has one."""
 
@@ -189,8 +130,8 @@ class SignificantZeros:
 
     def within(self, level: float) -> "SignificantZeros":
         """Those that are significant at a lower level."""
-        kept = self.take(self.p_value <= level)
-        return SignificantZeros(level, kept.words, kept.seen, kept.expected, kept.p_value)
+        lower = self.take(self.p_value <= level)
+        return SignificantZeros(level, lower.words, lower.seen, lower.expected, lower.p_value)
 
 
 class ScoredTree(NamedTuple):
@@ -416,3 +357,67 @@ def fitted_model_of(kernel: Kernel) -> FittedModel | None:
 @absorbed.register
 def _(kernel: FittedTree, codes: Codes) -> Kernel:
     return face_over(FittedTree, kernel._record.with_absorbing(codes))  # noqa: SLF001
+
+
+def nodes_of_symbols(tree: LawTree, symbols: Indices) -> Integers:
+    """The nodes whose context is one of `symbols` alone."""
+    trie = tree.trie
+    nodes = 1 + np.flatnonzero(trie.parent[1 : tree.n + 1] == 0)
+    return nodes[np.isin(trie.symbol[nodes], symbols)]
+
+
+def symbols_lost(tree: LawTree, fixed: Indices) -> Codes:
+    """For each node, how many of the symbols that followed its parent never followed it. It is 0
+    for the root, and for the symbols in `fixed`, whose successors do not come from the data."""
+    sizes = np.diff(tree.ptr).astype(np.int32)
+    lost = sizes[tree.trie.parent] - sizes
+    lost[nodes_of_symbols(tree, fixed)] = 0
+    return np.asarray(lost)
+
+
+def sums_over_children(tree: LawTree, values: Weights, fixed: Indices) -> Weights:
+    """For each entry, the sum of `values` over the entries for its symbol at its node's children.
+    The children in `fixed` are left out. Every other row must lie within its parent's."""
+    node = owners(tree.ptr).astype(np.int64)
+    is_child = (node > 0) & ~np.isin(node, nodes_of_symbols(tree, fixed))
+    wanted = tree.trie.parent[node[is_child]].astype(np.int64) * tree.n + tree.symbol[is_child]
+    above = np.searchsorted(node * tree.n + tree.symbol, wanted)
+    return np.bincount(above, values[is_child], minlength=len(node)).astype(np.float64)
+
+
+def left_over(tree: LawTree, fixed: Indices) -> Weights:
+    """For each entry, the part of its count that no child of its node has."""
+    rest = tree.weight - sums_over_children(tree, tree.weight, fixed)
+    is_whole = (rest == np.rint(rest)) & (rest > 0)
+    return np.where(is_whole | (rest > _ROUNDING * tree.weight), rest, 0.0)
+
+
+def remainders(tree: LawTree, fixed: Indices, min_count: float = 0.0) -> LawTree:
+    """The counts of the histories that each node of a pruned tree decides: its own less its
+    children's. It keeps its own if none are left, or fewer than `min_count`, or if it has all its
+    children and so decides only histories that are too short to have one."""
+    rest = left_over(tree, fixed)
+    totals = part_sums(tree.ptr, rest)
+    has_rest = (totals > 0) & (totals >= min_count) & (tree.trie.num_children < tree.n)
+    return without_zeros(
+        replace(tree, weight=np.where(has_rest[owners(tree.ptr)], rest, tree.weight))
+    )
+
+
+def without_zeros(tree: LawTree) -> LawTree:
+    """The same plain rows, less their entries of weight 0."""
+    keep = tree.weight > 0
+    return replace(
+        tree,
+        ptr=pointers_after_dropping(tree.ptr, keep),
+        symbol=tree.symbol[keep],
+        weight=tree.weight[keep],
+    )
+
+
+def is_nested(tree: LawTree, fixed: Indices) -> bool:
+    """Whether every symbol that followed a context is counted at the shorter contexts too."""
+    node = owners(tree.ptr)
+    is_counted = tree.weights_at(tree.trie.parent[node], tree.symbol) > 0
+    is_fixed = np.isin(node, nodes_of_symbols(tree, fixed))
+    return bool(tree.is_listed.all() and (is_counted | is_fixed).all())

@@ -1,4 +1,13 @@
-"""The kernel of a constraint given as a list of forbidden words."""
+"""The kernel of a constraint given as a list of forbidden words.
+
+Forbidding the word wa is a zero for the symbol a after the context w. So the words make a tree in
+which the root allows every symbol, and each context inherits from the shorter ones and adds its own
+zeros. Words that hold another forbidden word add nothing, and are dropped first.
+
+The zeros may leave a history with no way to go on for ever, and a chain needs a law everywhere.
+Such *dead ends* are the states of the tree's automaton that reach no cycle. Forbidding the shortest
+words that lead into them removes them all, and loses no infinite sequence.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass

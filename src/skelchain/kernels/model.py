@@ -1,8 +1,13 @@
-"""The record behind every kernel.
+"""What every kernel is: an alphabet, an order, and a law after each history.
 
-The interface between a kernel and all that is computed from it.
+A kernel of order m gives the probability of each symbol after each history of m symbols. There are
+|A|^m histories, so no kind of kernel is asked to list them. Three layers keep the ways of storing
+the laws apart from all that is computed from them:
 
-What every kernel offers: an alphabet, an order, and a law after each history.
+- `Laws` is the little that a kind must supply, in integer codes.
+- `Model` is the immutable record that algorithms take: the laws with their alphabet and order. What
+  is derived from it is cached on it by `once_per_model`.
+- `Kernel` is the face that users hold. It speaks in symbols, and `model_of` gives its record.
 """
 
 from collections.abc import Callable
@@ -22,6 +27,11 @@ from skelchain.trees.arrays import Codes, Indices, Pointers, Row, Weights, Words
 
 # What the end of a sequence means: observation stopped, the chain stopped, or it begins afresh.
 Ends = Literal["open", "absorb", "restart"]
+SomeModel = TypeVar("SomeModel", bound="Model[Any]")
+Derived = TypeVar("Derived")
+
+# Up to this order a history is small enough whatever the limits are.
+_ANY_ORDER = 100_000
 
 
 class Laws(Protocol):
@@ -50,11 +60,6 @@ class Laws(Protocol):
 
 
 SomeLaws = TypeVar("SomeLaws", bound=Laws, covariant=True)
-SomeModel = TypeVar("SomeModel", bound="Model[Any]")
-Derived = TypeVar("Derived")
-
-# Up to this order a history is small enough whatever the limits are.
-_ANY_ORDER = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,53 +114,6 @@ class Model(Generic[SomeLaws]):
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_derived"}
-
-
-def once_per_model(derive: Callable[[SomeModel], Derived]) -> Callable[[SomeModel], Derived]:
-    """Keep the result of `derive` for as long as its model lives. It is not pickled."""
-
-    @wraps(derive)
-    def remembered(model: SomeModel) -> Derived:
-        known: dict[object, Derived] = vars(model).setdefault("_derived", {})
-        if derive not in known:
-            known.setdefault(derive, derive(model))  # of two threads, the first one's result stays
-        return known[derive]
-
-    return remembered
-
-
-def resolve_order(order: object, needed: int, because: str) -> int:
-    """The order that the caller gave, or by default the least that will do."""
-    chosen = max(needed, 1) if order is None else checked_integer("order", order, 1)
-    if chosen < needed:
-        raise SkelchainError(f"order is {chosen}, but {because} needs at least {needed}")
-    if chosen > _ANY_ORDER:
-        require("items", chosen, "a history of this order")
-    return chosen
-
-
-def full_history(alphabet: Alphabet, order: int, history: WordLike) -> Codes:
-    """The last `order` symbols. With a start marker, a shorter history opens a sequence."""
-    codes = alphabet.encode(history)[-order:]
-    if len(codes) == order:
-        return codes
-    if START not in alphabet:
-        raise short_history(alphabet, order, codes)
-    return np.pad(codes, (order - len(codes), 0), constant_values=alphabet.code(START))
-
-
-def short_history(alphabet: Alphabet, order: int, history: Codes) -> SkelchainError:
-    return SkelchainError(
-        f"the history {alphabet.show(history)} has {counted(len(history), 'symbol')}, "
-        f"but the kernel has order {order:,}; give at least that many"
-    )
-
-
-def unexplored(alphabet: Alphabet, history: Codes) -> SkelchainError:
-    return SkelchainError(
-        f"the history {alphabet.show(history)} was not reached from the starting histories; "
-        "add it to start="
-    )
 
 
 class Kernel(Face[Model[Laws]], Displayed):
@@ -225,12 +183,6 @@ class Kernel(Face[Model[Laws]], Displayed):
         return f"<{type(self).__name__}: order {self.order:,}, {symbols}{self._details()}>"
 
 
-def shortest_history(kernel: Kernel) -> int:
-    """How many symbols of a sequence must be given before `kernel` is asked for the next."""
-    order = model_of(kernel).order
-    return 0 if kernel._takes_short_histories else order  # noqa: SLF001  (the class is here)
-
-
 def model_of(kernel: object) -> Model[Laws]:
     """The record behind a kernel, or an error if a user gave something else."""
     if not isinstance(kernel, Kernel):
@@ -239,3 +191,56 @@ def model_of(kernel: object) -> Model[Laws]:
             "sc.ContextTree, sc.fit or sc.load"
         )
     return record_of(kernel)
+
+
+def shortest_history(kernel: Kernel) -> int:
+    """How many symbols of a sequence must be given before `kernel` is asked for the next."""
+    order = model_of(kernel).order
+    return 0 if kernel._takes_short_histories else order  # noqa: SLF001  (the class is here)
+
+
+def once_per_model(derive: Callable[[SomeModel], Derived]) -> Callable[[SomeModel], Derived]:
+    """Keep the result of `derive` for as long as its model lives. It is not pickled."""
+
+    @wraps(derive)
+    def remembered(model: SomeModel) -> Derived:
+        known: dict[object, Derived] = vars(model).setdefault("_derived", {})
+        if derive not in known:
+            known.setdefault(derive, derive(model))  # of two threads, the first one's result stays
+        return known[derive]
+
+    return remembered
+
+
+def resolve_order(order: object, needed: int, because: str) -> int:
+    """The order that the caller gave, or by default the least that will do."""
+    chosen = max(needed, 1) if order is None else checked_integer("order", order, 1)
+    if chosen < needed:
+        raise SkelchainError(f"order is {chosen}, but {because} needs at least {needed}")
+    if chosen > _ANY_ORDER:
+        require("items", chosen, "a history of this order")
+    return chosen
+
+
+def full_history(alphabet: Alphabet, order: int, history: WordLike) -> Codes:
+    """The last `order` symbols. With a start marker, a shorter history opens a sequence."""
+    codes = alphabet.encode(history)[-order:]
+    if len(codes) == order:
+        return codes
+    if START not in alphabet:
+        raise short_history(alphabet, order, codes)
+    return np.pad(codes, (order - len(codes), 0), constant_values=alphabet.code(START))
+
+
+def short_history(alphabet: Alphabet, order: int, history: Codes) -> SkelchainError:
+    return SkelchainError(
+        f"the history {alphabet.show(history)} has {counted(len(history), 'symbol')}, "
+        f"but the kernel has order {order:,}; give at least that many"
+    )
+
+
+def unexplored(alphabet: Alphabet, history: Codes) -> SkelchainError:
+    return SkelchainError(
+        f"the history {alphabet.show(history)} was not reached from the starting histories; "
+        "add it to start="
+    )

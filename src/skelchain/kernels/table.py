@@ -1,6 +1,11 @@
-"""A kernel given as an array with one row per history.
+"""A kernel given as an array with one row per history, and the checks of that array.
 
-Laws with one row for every word of A^depth, in lexicographic order, or for listed words.
+A dense table may be larger than memory, so it is read once, in blocks. That one *scan* checks that
+each row is a law and packs the row's positive cells into a mask of bits. Where the zeros depend on
+the last few symbols only, the masks repeat, and a block keeps just the repeating pattern. The scans
+of consecutive blocks combine associatively, so the same functions run on threads and on Dask.
+
+A scan only finds the first bad row. `_Checker` then looks at that row to say what is wrong.
 """
 
 import sys
@@ -44,6 +49,9 @@ from skelchain.trees.arrays import (
     to_digits,
 )
 from skelchain.trees.law_tree import Masks, pack, without_idle_symbols
+
+BLOCK_CELLS = 2**20
+_SYMBOLS_IN_A_BYTE = 8
 
 
 class Table(Kernel):
@@ -129,14 +137,14 @@ class _Checker:
     def dense(self, table: Any) -> DenseLaws:
         needs_scaling = self.scales_any_row
         if needs_scaling:
-            scan = scan_table(table, TINY, sys.float_info.max)
+            scan = _scan_table(table, TINY, sys.float_info.max)
         else:
-            scan = scan_table(table, 1 - EXACT, 1 + EXACT)
+            scan = _scan_table(table, 1 - EXACT, 1 + EXACT)
         first_bad = scan.bad
         if first_bad is not None:
             self.check_not_transposed(table)
             if self.normalize == "rounded":
-                scan = scan_table(table, 1 - ROUNDED, 1 + ROUNDED)
+                scan = _scan_table(table, 1 - ROUNDED, 1 + ROUNDED)
                 needs_scaling = True
             if scan.bad is not None:
                 self.reject(np.asarray(table[scan.bad], np.float64), scan.bad)
@@ -223,12 +231,8 @@ def _dimensions(shape: tuple[int, ...]) -> tuple[int, int]:
     )
 
 
-BLOCK_CELLS = 2**20
-_SYMBOLS_IN_A_BYTE = 8
-
-
 @dataclass(frozen=True)
-class Scan:
+class _Scan:
     """The masks of `rows` consecutive rows, which are `pattern` repeated; or the first bad row."""
 
     rows: int
@@ -238,43 +242,43 @@ class Scan:
     def bits(self) -> Octets:
         return np.tile(self.pattern, (self.rows // len(self.pattern), 1))
 
-    def followed_by(self, other: "Scan") -> "Scan":
+    def followed_by(self, other: "_Scan") -> "_Scan":
         rows = self.rows + other.rows
         if not self.rows or not other.rows:
             return self if self.rows else other
         if self.bad is not None:
-            return Scan(rows, self.pattern, self.bad)
+            return _Scan(rows, self.pattern, self.bad)
         if other.bad is not None:
-            return Scan(rows, self.pattern, self.rows + other.bad)
+            return _Scan(rows, self.pattern, self.rows + other.bad)
         if np.array_equal(self.pattern, other.pattern):
-            return Scan(rows, self.pattern)
-        return Scan(rows, np.concatenate([self.bits(), other.bits()]))
+            return _Scan(rows, self.pattern)
+        return _Scan(rows, np.concatenate([self.bits(), other.bits()]))
 
 
-def scan_table(table: Any, low: float, high: float) -> Scan:
-    """Scan an array of shape (rows, n), whose rows must sum to between `low` and `high`."""
+def _scan_table(table: Any, low: float, high: float) -> _Scan:
+    """_Scan an array of shape (rows, n), whose rows must sum to between `low` and `high`."""
     if not hasattr(table, "to_delayed"):
         return _scan_rows(table, low, high, threaded=True)
     delayed = import_dask().delayed
     blocks = table.rechunk({1: -1}).to_delayed().ravel()
     scans = (delayed(_scan_rows)(block, low, high) for block in blocks)
     with progress.task("Scanning the table"):
-        result: Scan = reduce_balanced(delayed(Scan.followed_by), scans).compute()
+        result: _Scan = reduce_balanced(delayed(_Scan.followed_by), scans).compute()
     return result
 
 
-def _scan_rows(table: Any, low: float, high: float, threaded: bool = False) -> Scan:
+def _scan_rows(table: Any, low: float, high: float, threaded: bool = False) -> _Scan:
     size = _rows_per_block(table)
     scan_from = partial(_scan_block, table, size, low, high)
     starts = range(0, max(len(table), 1), size)
     with progress.task("Scanning the table", len(table)) as advance:
 
-        def reported(scan: Scan) -> Scan:
+        def reported(scan: _Scan) -> _Scan:
             advance(scan.rows)
             return scan
 
         scans = thread_map(scan_from, starts) if threaded else map(scan_from, starts)
-        return reduce_balanced(Scan.followed_by, map(reported, scans))
+        return reduce_balanced(_Scan.followed_by, map(reported, scans))
 
 
 def _rows_per_block(table: Any) -> int:
@@ -292,7 +296,7 @@ def _rows_per_block(table: Any) -> int:
     return size if size > 1 else int(max(cells // n, 1))
 
 
-def _scan_block(table: Any, size: int, low: float, high: float, start: int) -> Scan:
+def _scan_block(table: Any, size: int, low: float, high: float, start: int) -> _Scan:
     block = np.require(np.asarray(table[start : start + size]), np.float64, ["C", "ALIGNED"])
     rows, n = block.shape
     bits = scan_loops.pack_if_valid(block, low, high) if n <= _SYMBOLS_IN_A_BYTE else None
@@ -302,5 +306,5 @@ def _scan_block(table: Any, size: int, low: float, high: float, start: int) -> S
         is_wrong = ~((sums >= low) & (sums <= high)) | (block < 0).any(axis=1)
         bits = pack(block > 0)
         if is_wrong.any():
-            return Scan(rows, bits[:1].copy(), int(is_wrong.argmax()))
-    return Scan(rows, without_idle_symbols(bits, n).copy())
+            return _Scan(rows, bits[:1].copy(), int(is_wrong.argmax()))
+    return _Scan(rows, without_idle_symbols(bits, n).copy())

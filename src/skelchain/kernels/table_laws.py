@@ -1,4 +1,11 @@
-"""x"""
+"""Laws with a row for each word of `depth` symbols, or for each of some listed words.
+
+The row of a word is its place in lexicographic order, so it is found by arithmetic, and the words
+with their transitions are a de Bruijn graph that need not be stored. `DenseLaws` leaves the user's
+array where it is, and keeps its zeros apart as bit masks, which is all that a classification reads.
+`SparseLaws` lists the allowed symbols of each row. `ListedLaws` does so only for the histories that
+a search has reached.
+"""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -93,24 +100,6 @@ def _(laws: TableLaws) -> TreeLaws:
     return TreeLaws(laws.tree())
 
 
-def newest_first(n: int, depth: int) -> Integers:
-    """The index in A^depth of each node of that depth in a complete suffix tree."""
-    if n == 1:
-        return np.zeros(1, np.int64)
-    return np.arange(n**depth).reshape((n,) * depth).T.ravel()
-
-
-def complete_tree(n: int, depth: int, rows: SparseRows) -> LawTree:
-    """The tree of all words up to `depth` symbols, with `rows` at its leaves."""
-    trie = Trie.complete(n, depth)
-    leaves = rows.take(newest_first(n, depth))
-    num_inner = len(trie) - n**depth
-    backoff = np.zeros(len(trie))
-    backoff[1:num_inner] = 1
-    ptr = np.pad(leaves.ptr, (num_inner, 0))
-    return LawTree(n, trie, ptr, leaves.symbol, leaves.weight, backoff)
-
-
 @dataclass(frozen=True, eq=False)
 class DenseLaws(TableLaws):
     """`table` has shape (n**depth, n), and may be on disk or on a cluster.
@@ -199,3 +188,21 @@ class ListedLaws(SparseLaws):
     def tree(self) -> LawTree:
         contexts = Words.of_rows(self.listed.histories)
         return LawTree.build(self.n, contexts, self.stored.entries())[0]
+
+
+def complete_tree(n: int, depth: int, rows: SparseRows) -> LawTree:
+    """The tree of all words up to `depth` symbols, with `rows` at its leaves."""
+    trie = Trie.complete(n, depth)
+    leaves = rows.take(_newest_first(n, depth))
+    num_inner = len(trie) - n**depth
+    backoff = np.zeros(len(trie))
+    backoff[1:num_inner] = 1
+    ptr = np.pad(leaves.ptr, (num_inner, 0))
+    return LawTree(n, trie, ptr, leaves.symbol, leaves.weight, backoff)
+
+
+def _newest_first(n: int, depth: int) -> Integers:
+    """The index in A^depth of each node of that depth in a complete suffix tree."""
+    if n == 1:
+        return np.zeros(1, np.int64)
+    return np.arange(n**depth).reshape((n,) * depth).T.ravel()

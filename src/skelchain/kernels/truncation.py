@@ -1,4 +1,14 @@
-"""Top-k, top-p and min-p decoding as kernels."""
+"""Top-k, top-p and min-p decoding as kernels.
+
+A text generator seldom samples from its model's law. It keeps the k likeliest symbols (top-k), the
+fewest that hold a share p (top-p), or those at least p times as likely as the likeliest (min-p),
+and scales them back to 1. That puts zeros into a model that had none, and so can trap the chain in
+a few classes.
+
+Every cut keeps a first part of the symbols in falling order. So each stored row is ranked once, and
+the loop takes symbols from the top until a cut stops it. The cost is that of what is kept, and not
+of the vocabulary.
+"""
 
 from functools import singledispatch
 
@@ -18,7 +28,7 @@ from skelchain.trees.arrays import Integers, SparseRows, owners, part_sums, shar
 from skelchain.trees.law_tree import LawTree
 
 # Rounding must not decide whether 0.7 + 0.1 reaches 0.8, or whether 0.1 + 0.2 ties with 0.3.
-SLACK = 1e-12
+_SLACK = 1e-12
 
 
 def truncate(
@@ -33,7 +43,7 @@ def truncate(
     """The kernel that a text generator samples from after cutting each law down.
 
     By default the cuts apply in the order of the parameters, and ties go to the earlier symbol of
-    the alphabet. Each law is scaled back to 1. The cost is in proportion to what is kept.
+    the alphabet. Each law is scaled back to 1. The cost is in proportion to what is cut.
 
     Parameters
     ----------
@@ -121,13 +131,13 @@ def _ranking(rows: SparseRows) -> Integers:
     row = owners(rows.ptr)
     ranking = np.lexsort((-rows.weight, row))
     falling = rows.weight[ranking]
-    ties_with_previous = (falling[1:] >= falling[:-1] * (1 - SLACK)) & (row[1:] == row[:-1])
+    ties_with_previous = (falling[1:] >= falling[:-1] * (1 - _SLACK)) & (row[1:] == row[:-1])
     tie_group = np.cumsum(~np.append(False, ties_with_previous))
     return ranking[np.lexsort((ranking, tie_group))]
 
 
 def _cut(ranked: RankedRows, rule: Rule) -> SparseRows:
-    kept = truncation_loops.likeliest(ranked, rule, SLACK, limit("cells"))
-    require("cells", len(kept.symbol), "the truncated laws", "lower top_k or top_p", at_least=True)
-    by_symbol = np.lexsort((kept.symbol, owners(kept.ptr)))
-    return SparseRows(kept.ptr, kept.symbol[by_symbol], shares(kept.ptr, kept.weight)[by_symbol])
+    cut = truncation_loops.likeliest(ranked, rule, _SLACK, limit("cells"))
+    require("cells", len(cut.symbol), "the truncated laws", "lower top_k or top_p", at_least=True)
+    by_symbol = np.lexsort((cut.symbol, owners(cut.ptr)))
+    return SparseRows(cut.ptr, cut.symbol[by_symbol], shares(cut.ptr, cut.weight)[by_symbol])

@@ -1,11 +1,12 @@
-"""Checking that rows of numbers are laws. `describe(i)` names row i in an error.
+"""From the numbers that users hand in to checked laws.
 
-Arrays, sparse matrices and data frames as users hand them in. No library is imported to ask.
+A law may come as a mapping, a list, a vector or a Series, and a table as an array, a sparse matrix
+or a data frame. Laws are flattened to `Entries` and then checked all at once, so the checks are the
+same for every kind of kernel. `describe(i)` names row i, and is called only for an error or a
+warning.
 
-One pass over a dense table that checks every row and packs its support into a mask.
-
-Blocks are scanned independently and their results concatenate associatively, so the same functions
-run on local threads and on Dask.
+Two rules hold throughout. A positive number never becomes zero, since the zeros decide the verdict.
+And objects of pandas, SciPy, Dask and Zarr are recognised without importing those libraries.
 """
 
 import os
@@ -32,6 +33,9 @@ LawLike = Mapping[Any, Any] | Sequence[Any] | AnyArray
 EXACT = 1e-6 + 1e-12
 ROUNDED = 0.05 + 1e-12
 
+_COPY_BELOW_BYTES = 2**22
+_NOT_SQUARE = "a labelled frame must be square; use ContextTree for longer contexts"
+
 
 def as_floats(values: Sequence[Any] | AnyArray, describe: Describe) -> Weights:
     """Numbers as float64. A number that is not zero never becomes zero."""
@@ -52,13 +56,13 @@ def as_floats(values: Sequence[Any] | AnyArray, describe: Describe) -> Weights:
     return result
 
 
-def is_series(law: object) -> bool:
+def _is_series(law: object) -> bool:
     return type(law) is not dict and hasattr(law, "to_list")
 
 
 def plain_law(law: Any) -> Any:
     """A Series as a mapping if it has labels, and else as a list. Any other law stays as it is."""
-    if not is_series(law):
+    if not _is_series(law):
         return law
     labels = getattr(law, "index", None)
     if labels is None or type(labels).__name__ == "RangeIndex":
@@ -74,7 +78,7 @@ def flatten_laws(
 ) -> Entries:
     """The entries of laws given by symbol, or as one number per symbol."""
     n = len(alphabet)
-    laws = list(map(plain_law, laws)) if any(map(is_series, laws)) else laws
+    laws = list(map(plain_law, laws)) if any(map(_is_series, laws)) else laws
     if any(isinstance(law, np.ndarray) for law in laws):  # a zero in a vector costs no object
         laws = [_positive_part(law, alphabet, describe, i) for i, law in enumerate(laws)]
     symbols: list[Any] = []
@@ -164,10 +168,6 @@ def warn_rounded(where: str, total: float) -> None:
     warn(f"rounded rows were normalised to sum to 1; {where} summed to {total:.6g}")
 
 
-_COPY_BELOW_BYTES = 2**22
-_NOT_SQUARE = "a labelled frame must be square; use ContextTree for longer contexts"
-
-
 def is_sparse(value: object) -> bool:
     return "scipy.sparse" in sys.modules and bool(sys.modules["scipy.sparse"].issparse(value))
 
@@ -183,7 +183,7 @@ def frame_values(
 
     A state that labels a row and no column, as in a cross-tabulation, is one that nothing leads to.
     """
-    columns = Alphabet(_labels(frame.columns))
+    columns = Alphabet(_plain_labels(frame.columns))
     has_column_labels = type(frame.columns).__name__ != "RangeIndex"
     has_row_labels = type(frame.index).__name__ != "RangeIndex"
     is_square = len(frame) == len(columns)
@@ -191,7 +191,7 @@ def frame_values(
     if has_row_labels or (is_square and not has_column_labels):
         if getattr(frame.index, "nlevels", 1) > 1:
             raise SkelchainError(_NOT_SQUARE)
-        values, columns = _squared(values, Alphabet(_labels(frame.index)), columns)
+        values, columns = _squared(values, Alphabet(_plain_labels(frame.index)), columns)
         is_square = True
     symbols = columns if alphabet is None else Alphabet(alphabet)
     if has_column_labels and alphabet is not None:
@@ -202,7 +202,7 @@ def frame_values(
     return values, symbols.symbols
 
 
-def _labels(index: Any) -> list[Any]:
+def _plain_labels(index: Any) -> list[Any]:
     """Whole numbers become floats in pandas once a shift has left a gap among them."""
     return [
         int(label) if isinstance(label, float | np.floating) and label.is_integer() else label

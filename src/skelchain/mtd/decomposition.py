@@ -1,16 +1,20 @@
-"""The verdict on an MTD model. What its lag graph does not settle falls to the skeleton.
+"""The verdict on an MTD model, from its lag graph and without its |A|^m histories.
 
-The recurrent classes of an MTD model, as orbits of the phases of its strands.
+If the lags have the greatest common divisor d, the model is d interleaved *strands* that never look
+at one another. `lag_graph` finds the phases that one strand cycles through, and names each by a
+*leader*.
 
-With d strands, a cyclic class is a tuple of d leaders: the phases that the first d symbols of its
+A cyclic class of the whole is then a tuple of d leaders: the phases that the first d symbols of its
 histories are in. A step drops the first leader and appends the one after it. The recurrent classes
-are the orbits of that map, and the period of each is the length of its orbit. An absorbing symbol z
-removes the component that holds it, and is a class of its own, named (z, ..., z).
+are the orbits of that map, and the period of each is the length of its orbit. They can be counted
+without being listed. An absorbing symbol z removes the component that holds it, and is a class of
+its own, named (z, ..., z).
 
-The recurrent classes that a history of an MTD model leads to, by walks in the lag graph.
+The classes that a history leads to are found by walks in the lag graph. Every future symbol
+descends from a symbol of the history along such a walk, and any one walk in each strand can be made
+to happen, unless an absorbing symbol comes first.
 
-Every future symbol descends from a symbol of the history along such a walk, and any one walk in
-each strand can be made to happen, unless an absorbing symbol comes first.
+What the lag graph does not decide falls to the general method on the skeleton.
 """
 
 import math
@@ -38,6 +42,11 @@ from skelchain.trees.arrays import Codes, Ragged
 Leaders = tuple[int, ...]
 
 _COUNTING = "counting the classes of the interleaved model"
+
+_REACHING = "listing the classes that a history leads to"
+
+# With no more histories than this, a witness is sought among them all and not in one strand.
+_FEW_HISTORIES = 2**16
 
 
 class Orbits(ClassIndex):
@@ -73,7 +82,7 @@ class Orbits(ClassIndex):
     def _classes_by_period(self) -> Counter[int]:
         phases_by_period = Counter(map(self.strand.phases.period, self.leaders))
         absorbed = Counter({1: len(self.absorbing)})
-        return count_orbits(phases_by_period, self.num_strands) + absorbed
+        return _count_orbits(phases_by_period, self.num_strands) + absorbed
 
     @property
     def count(self) -> int:
@@ -253,7 +262,7 @@ class Orbits(ClassIndex):
         return Graph(self.strand.laws.n, len(label), nodes, label, target)
 
 
-def count_orbits(phases_by_period: Counter[int], num_strands: int) -> Counter[int]:
+def _count_orbits(phases_by_period: Counter[int], num_strands: int) -> Counter[int]:
     """The number of orbits of each length, without listing any.
 
     With g = gcd(k, d), a tuple that k steps fix is determined by g of its entries, each of a period
@@ -280,9 +289,6 @@ def count_orbits(phases_by_period: Counter[int], num_strands: int) -> Counter[in
     return Counter({length: count // length for length, count in tuples.items() if count})
 
 
-_REACHING = "listing the classes that a history leads to"
-
-
 class _Ends(NamedTuple):
     """Where the walks from one strand's word end: in these absorbing symbols, and in the phases
     that, run backwards to the strand's next place, have these leaders there."""
@@ -291,7 +297,7 @@ class _Ends(NamedTuple):
     leaders: set[int]
 
 
-def reached_classes(laws: MTDLaws, orbits: Orbits, history: Codes) -> tuple[int, ...] | None:
+def _reached_classes(laws: MTDLaws, orbits: Orbits, history: Codes) -> tuple[int, ...] | None:
     """Their positions, or None if absorbing symbols might cut off what the lag graph offers."""
     num_strands = orbits.num_strands
     recent = history[-num_strands * orbits.strand.span :]
@@ -377,11 +383,9 @@ class _Walker:
         return seen
 
 
-# With no more histories than this, a witness is sought among them all and not in one strand.
-_FEW_HISTORIES = 2**16
-
-
 class MTDDecomposition(Decomposition):
+    """The classes of an MTD model as `Orbits`, with shortcuts for the rest of the verdict."""
+
     def __init__(self, laws: MTDLaws, model: Model[Laws]) -> None:
         super().__init__(model)
         self._laws = laws
@@ -456,5 +460,5 @@ class MTDDecomposition(Decomposition):
     def reached_from_history(self, history: Codes) -> tuple[int, ...]:
         if self.recurrent.count == 1:
             return (0,)
-        reached = reached_classes(self._laws, self.recurrent, history)
+        reached = _reached_classes(self._laws, self.recurrent, history)
         return super().reached_from_history(history) if reached is None else reached

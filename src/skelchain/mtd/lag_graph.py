@@ -1,16 +1,15 @@
-"""The lag graph of an MTD model, with its closed components and their phases.
+"""The lag graph of an MTD model, and the recurrent words that can be read from it.
 
 The graph has an edge a -> b of length l wherever the matrix of lag l allows b after a. If the lags
 have no common divisor, its closed components are the recurrent classes on A^m, and the period of
-each is the gcd of the lengths of its cycles. docs/mtd.md has the proof. Tracing symbols back until
-their lines merge is the idea of De Santis and Piccioni, "One-dimensional infinite memory imitation
-models with noise".
+each is the gcd of the lengths of its cycles. So a graph on the symbols decides what would take one
+on all the histories. docs/mtd.md has the proof. Tracing symbols back until their lines merge is the
+idea of De Santis and Piccioni, "One-dimensional infinite memory imitation models with noise".
 
-The recurrent words of an MTD model whose lags have gcd 1 and in which nothing absorbs.
-
-A model whose lags have gcd d is d interleaved copies of such a *strand*. A cyclic class of the
-strand is named by the leader of the phase that its words begin in. Each question is answered from
-the lag graph where docs/mtd.md proves a way, and otherwise from the skeleton, which may be refused.
+A model whose lags have gcd d is d interleaved copies of a `Strand`, whose lags have gcd 1 and in
+which nothing absorbs. A cyclic class of the strand is named by the leader of the phase that its
+words begin in. Its size, its first word and whether a word is in it are answered from the lag graph
+where docs/mtd.md proves a way, and otherwise from the skeleton, which may be refused.
 """
 
 import heapq

@@ -1,8 +1,12 @@
 """The laws of an MTD model, which are sums and are expanded only when they must be.
 
-The matrix of one lag, stored sparsely and with each distinct row once.
+The law after a history is the weighted sum of one row from each lag's matrix, and of an independent
+law. So a single law, or the chance of a step, costs one look-up for each lag, however long the lags
+are. Only a question with no method of its own for these models takes `expanded`, the table with a
+row for every history, and the limits may refuse that.
 
-All the parts of an MTD model in flat arrays, as the compiled loops take them.
+A `LagMatrix` is sparse and holds each distinct row once, since over a large alphabet most symbols
+are rare and share one fallback law.
 """
 
 import math
@@ -34,6 +38,12 @@ from skelchain.trees.law_tree import Masks, pack
 
 # Up to this many symbols a dense copy is small, and quicker to look entries up in.
 _DENSE_LOOKUP_SYMBOLS = 1000
+
+_NO_SYMBOLS = np.zeros(0, np.int32)
+
+_EXPANDING = "expanding the MTD model into a table"
+# A model of order 1 with more symbols than this is expanded into a sparse table.
+_DENSE_TABLE_SYMBOLS = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,13 +172,6 @@ def scaled(values: Weights, factor: Weights | float) -> Weights:
     return np.where((values > 0) & (factor > 0), np.maximum(values * factor, TINY), 0.0)
 
 
-NO_SYMBOLS = np.zeros(0, np.int32)
-
-_EXPANDING = "expanding the MTD model into a table"
-# A model of order 1 with more symbols than this is expanded into a sparse table.
-_DENSE_TABLE_SYMBOLS = 1000
-
-
 class Link(NamedTuple):
     """`matrix` says which symbols a symbol allows `lag` steps later."""
 
@@ -245,7 +248,7 @@ class MTDLaws:
             matrices=tuple(self.matrices[i] for i in active),
             base_weight=self.base_weight,
             base=self.base,
-            absorbing=NO_SYMBOLS,
+            absorbing=_NO_SYMBOLS,
         )
 
     def row(self, history: Codes) -> Row:

@@ -1,21 +1,18 @@
-"""Paths of an MTD model: draw a lag by its weight, then a symbol from that lag's matrix.
+"""Paths, stationary laws and forecasts of an MTD model, without expanding it.
 
-What is known of the stationary laws of an MTD model that is too large to expand.
+A path follows the definition: draw a lag by its weight, then a symbol from that lag's matrix.
 
-Taking expectations in the definition shows that the symbol frequencies of a stationary law are
-stationary for the weighted mean of the matrices. That mean has one stationary law on each closed
-component of the lag graph. A class has the average of those of its strands' components.
+Taking expectations in the definition gives a linear recurrence for the law of the symbol at time t:
+mu(t) = the sum over lags l of mu(t - l) T_l, where T_l is the lag's matrix times its weight. So the
+symbol frequencies of a stationary law are stationary for the sum of the T_l, the mean matrix. That
+has one stationary law on each closed component of the lag graph, and a class has the average of
+those of its strands' components. The chances of longer words need the expanded model.
 
-Forecasts of an MTD model that is not expanded.
-
-Taking expectations in the definition gives a linear recurrence for the law of the symbol at time
-t: mu(t) = the sum over lags l of mu(t - l) T_l, where T_l is the lag's matrix times its weight. A
-*window* holds the last K terms of some solutions, as an array [time, solution, symbol].
-
-Far steps go by the *response* G, the matrix solution with G(0) = I that is zero before. If F(j) is
-what a window that ends at time t feeds directly into time t + j, then mu(t + s) is the sum over
-j = 1, ..., K of F(j) G(s - j). Applied to G itself, that doubles s. Nothing is subtracted, so small
-probabilities keep their relative accuracy.
+A forecast runs the same recurrence. A *window* holds the last K terms of some solutions, as an
+array [time, solution, symbol]. Far steps go by the *response* G, the matrix solution with G(0) = I
+that is zero before. If F(j) is what a window that ends at time t feeds directly into time t + j,
+then mu(t + s) is the sum over j = 1, ..., K of F(j) G(s - j). Applied to G itself, that doubles s.
+Nothing is subtracted, so small probabilities keep their relative accuracy.
 """
 
 from collections import Counter
@@ -55,9 +52,14 @@ from skelchain.trees.arrays import (
 
 _DRAWS_AT_ONCE = 256
 
-
 # The number of the independent part in `StackedParts`.
 _INDEPENDENT = 0
+
+_FORECASTING = "forecasting the MTD model"
+# Single steps are taken in batches of about this many probabilities.
+_CELLS_IN_A_BATCH = 2**20
+# Dense matrix products do about this many multiplications in the time of one sparse one.
+_DENSE_SPEEDUP = 8
 
 
 def _stacked(laws: MTDLaws) -> StackedParts:
@@ -77,7 +79,7 @@ def _stacked(laws: MTDLaws) -> StackedParts:
     )
 
 
-class MTDWalker:
+class _MTDWalker:
     """Draws from a row by inverting `bounds`, the running sums of its entries."""
 
     def __init__(self, laws: MTDLaws, order: int) -> None:
@@ -125,16 +127,16 @@ class MTDWalker:
         return int(rows.symbol[entries][self.bounds[entries].searchsorted(draw, "right")])
 
 
-def continue_mtd(laws: MTDLaws, model: Model[Laws], request: Request) -> AnyArray:
-    afford_paths(len(request.chosen), request.length + model.order)
-    histories = request.histories[request.chosen]
-    codes = MTDWalker(laws, model.order).walk(histories, request.length, request.rng)
-    return np.asarray(model.alphabet.labels[codes])
-
-
 def _stream(draw: Callable[[int], AnyArray]) -> Iterator[Any]:
     while True:
         yield from draw(_DRAWS_AT_ONCE).tolist()
+
+
+def continue_mtd(laws: MTDLaws, model: Model[Laws], request: Request) -> AnyArray:
+    afford_paths(len(request.chosen), request.length + model.order)
+    histories = request.histories[request.chosen]
+    codes = _MTDWalker(laws, model.order).walk(histories, request.length, request.rng)
+    return np.asarray(model.alphabet.labels[codes])
 
 
 def mtd_class_laws(laws: MTDLaws, model: Model[Laws]) -> ClassLaws:
@@ -205,7 +207,7 @@ class UnexpandedLaw(ClassLaw):
             starts = rng.integers(len(self._cycle), size=(count, 1))
             codes = self._cycle[(starts + np.arange(length)) % len(self._cycle)]
         elif self._laws.base_weight:
-            walker = MTDWalker(self._laws, self.model.order)
+            walker = _MTDWalker(self._laws, self.model.order)
             histories = np.array([walker.stationary_history(rng) for _ in range(count)], np.int32)
             codes = walker.walk(histories.reshape(count, walker.order), length, rng)
         else:
@@ -240,13 +242,6 @@ def _mean_matrix_law(laws: MTDLaws, symbols: Integers) -> tuple[Weights, float]:
     mass, residual = solve(num_nodes, *Entries.concatenated(edges))
     on_symbols = mass[: len(symbols)]
     return (on_symbols / on_symbols.sum()).floats(), residual
-
-
-_FORECASTING = "forecasting the MTD model"
-# Single steps are taken in batches of about this many probabilities.
-_CELLS_IN_A_BATCH = 2**20
-# Dense matrix products do about this many multiplications in the time of one sparse one.
-_DENSE_SPEEDUP = 8
 
 
 def forecast_mtd(laws: MTDLaws, model: Model[Laws], request: ForecastRequest) -> Weights:
