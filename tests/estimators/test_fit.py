@@ -1,27 +1,19 @@
-import math
 from collections import Counter, defaultdict
-from itertools import product
 
 import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
 import random_kernels as rk
-import scipy.stats
-import vlmc
+from estimators import plain
 from pytest import approx
 from reference import Full, words
 
 import skelchain as sc
 from skelchain.counting import corpus, tally
+from skelchain.kernels.absorbing import with_absorbing
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*missing value")
-
-
-@pytest.fixture(params=["keys", "texts", "keys that outgrow their bits"])
-def small_blocks(request, monkeypatch):
-    monkeypatch.setattr(corpus, "BLOCK_SYMBOLS", 3)
-    monkeypatch.setattr(tally, "KEY_BITS", {"keys": 63, "texts": 0}.get(request.param, 8))
 
 
 def plain_counts(sequences, weights, m, ends):
@@ -150,173 +142,8 @@ def test_a_high_order_stays_near_the_size_of_the_data():
     assert [(c.size, c.period) for c in sc.classify(kernel).recurrent_classes] == [(5000, 5000)]
 
 
-def planted(seed, n, length):
-    rng = np.random.default_rng(seed)
-    source = sc.ContextTree(rk.contexts(rng, "0123"[:n], 3), "0123"[:n], 3)
-    return [
-        list(map(int, sc.simulate(source, length, start="000", seed=k + seed))) for k in range(2)
-    ]
-
-
-@pytest.mark.parametrize("penalty", [0.3, 1.0])
-def test_bic_agrees_with_the_vlmc_package(penalty, small_blocks):
-    for seed in range(25):
-        n = 2 + seed % 3
-        sequences = planted(seed, n, 150)
-        other = vlmc.VLMC(n, max_depth=4, method="bic", penalty=penalty)
-        other.fit(sequences)
-        kernel = sc.fit(sequences, max_order=4, penalty=penalty, alphabet=range(n))
-        assert set(kernel.contexts) == set(map(tuple, other.get_contexts()))
-        assert all(kernel.contexts[context] == kernel.law(context) for context in kernel.contexts)
-
-
-def proper_trees(context, depth):
-    yield [context]
-    if len(context) < depth:
-        for left, right in product(*(list(proper_trees((a, *context), depth)) for a in (0, 1))):
-            yield left + right
-
-
-def test_bic_is_the_optimum_over_all_trees():
-    for seed in range(15):
-        text = planted(seed, 2, 200)[0]
-
-        def score(tree, text=text):
-            pairs = Counter(
-                (c, text[i])
-                for i in range(3, 200)
-                for c in tree
-                if tuple(text[i - len(c) : i]) == c
-            )
-            fit = sum(k * math.log(k / (pairs[c, 0] + pairs[c, 1])) for (c, _), k in pairs.items())
-            return fit - len(tree) * math.log(197) / 2
-
-        chosen = list(sc.fit([text], max_order=3, alphabet=[0, 1]).contexts)
-        assert score(chosen) == approx(max(map(score, proper_trees((), 3))))
-
-
-@pytest.mark.parametrize("cutoff", [0.5, 2, 5])
-def test_the_context_algorithm_follows_its_definition(cutoff):
-    for seed in range(10):
-        sequences = planted(seed, 3, 150)
-        counts = plain_counts(sequences, [1, 1], 4, "open")[0]
-        tree = {c: seen for c, seen in counts.items() if seen.total() >= 2}
-        for context in sorted(filter(None, tree), key=len, reverse=True):
-            own, parent = tree[context], tree[context[1:]]
-            gain = sum(
-                k * math.log(k / own.total() / (parent[a] / parent.total())) for a, k in own.items()
-            )
-            if gain <= cutoff and not any(c[1:] == context for c in tree):
-                del tree[context]
-        kernel = sc.fit(sequences, max_order=4, select="context", cutoff=cutoff, alphabet=range(3))
-        assert kernel.order == max(1, *map(len, tree))
-        for x in words(range(3), 4):
-            context = next(x[k:] for k in range(5) if x[k:] in tree)
-            children = (seen for c, seen in tree.items() if c and c[1:] == context)
-            assert kernel.counts(x) == (tree[context] - sum(children, Counter()) or tree[context])
-
-
-@pytest.mark.parametrize("options", [{"max_order": 2}, {"order": 0}, {"order": 2, "min_count": 50}])
-def test_pruning_keeps_the_meaning_of_ends(options):
-    kernel = sc.fit([["a", "bought"], ["a", "left"], ["b", "a"]], ends="absorb", **options)
-    examples = [c.example[-1] for c in sc.classify(kernel).recurrent_classes]
-    assert examples == ["bought", "left", "</s>"]
-
-
-def test_evidence_lists_each_zero_at_its_shortest_context():
-    text = rk.word(np.random.default_rng(1), "abc", 120, 120)
-    counts, found = (
-        plain_counts([text], [1], 3, "open")[0],
-        sc.evidence(sc.fit(text, 3, alphabet="abcd")),
-    )
-    expected = {
-        (c, a, seen.total())
-        for c, seen in counts.items()
-        for a in "abcd"
-        if a not in seen and (not c or a in counts[c[1:]])
-    }
-    assert {zero[:3] for zero in found.zeros} == expected and len(found.zeros) == len(expected)
-    assert [zero.seen for zero in found.zeros] == sorted(seen for *_, seen in expected)
-    for zero in found.zeros:
-        assert scipy.stats.binom.pmf(0, zero.seen, zero.upper_bound) == approx(0.05)
-        assert found.zero(("a", "a", "a", *zero.context), zero.symbol) == zero
-    assert found.num_thin == sum(zero.upper_bound > 0.05 for zero in found.zeros)
-    assert found.zero(text[:3], text[3]) is None
-
-
-def test_a_verdict_is_thin_only_if_thin_zeros_decide_it():
-    assert sc.evidence(sc.fit("ab" * 10, 1)).verdict_is_thin
-    assert not sc.evidence(sc.fit("ab" * 100, 1)).verdict_is_thin
-    rare = sc.evidence(sc.fit("aabb" * 100 + "ca", 1))
-    assert rare.num_thin == 2 and not rare.verdict_is_thin
-    markers = sc.evidence(sc.fit(["ab"] * 5, 1, ends="restart"))
-    assert all(zero.symbol != "<s>" and zero.context != ("</s>",) for zero in markers.zeros)
-
-
-@pytest.mark.parametrize("ends", ["open", "absorb", "restart"])
-def test_a_sweep_equals_one_fit_for_each_order(ends):
-    sequences = planted(3, 3, 60)
-    for row in sc.sweep(iter(sequences), range(6), ends=ends):
-        kernel = sc.fit(sequences, row.order, ends=ends)
-        result = sc.classify(kernel)
-        assert row[1:4] == (sc.skeleton(kernel).order, len(result.recurrent_classes), result.period)
-        assert row.num_recurrent_states == sum(c.size for c in result.recurrent_classes)
-        if ends == "open":
-            counts = plain_counts(sequences, [1, 1], max(row.order, 1), ends)[0]
-            tree = {c for c in counts if len(c) <= row.order and (not c or len(counts[c[1:]]) > 1)}
-            leaves = len(tree - {c[1:] for c in tree if c})
-            score = sc.log_likelihood(kernel, sequences, condition_on=0)
-            assert row.bic == approx(
-                -2 * score + leaves * (len(kernel.alphabet) - 1) * math.log(120)
-            )
-
-
-@pytest.mark.parametrize("kind", [kind for kind in rk.KINDS if kind is not rk.fitted])
-def test_log_likelihood_follows_its_definition(kind, engine):
-    rng = np.random.default_rng(0)
-    for kernel in rk.kernels(kind, 8):
-        m, start = kernel.order, (kernel.alphabet[0],) * kernel.order
-        good = [
-            start + tuple(path)
-            for path in sc.simulate(kernel, 9, start=start, paths=3, seed=0).tolist()
-        ]
-        for skip in m, m + 2:
-            terms = [math.log(kernel.law(s[:i])[s[i]]) for s in good for i in range(skip, len(s))]
-            score = sc.log_likelihood(kernel, good, condition_on=skip)
-            assert (score, score.num_symbols, score.first_forbidden) == (
-                approx(sum(terms)),
-                len(terms),
-                None,
-            )
-        noise = tuple(rk.word(rng, kernel.alphabet, 12, 12))
-        score = sc.log_likelihood(kernel, [*good, noise])
-        bad = [
-            (3, i, noise[i - m : i], noise[i])
-            for i in range(m, 12)
-            if noise[i] not in kernel.law(noise[:i])
-        ]
-        assert (score == -math.inf, score.first_forbidden) == (bool(bad), bad[0] if bad else None)
-
-
-@pytest.mark.parametrize("ends", ["absorb", "restart"])
-def test_marked_sequences_are_scored_from_start_to_end(ends):
-    kernel = sc.fit(["ab", "ab", "a", "c"], order=2, ends=ends)
-    assert sc.log_likelihood(kernel, ["ab", "a"], weights=[1, 3]) == approx(math.log(1 / 2 / 4**3))
-    assert sc.log_likelihood(kernel, ["a", "b"]).first_forbidden == (1, 0, ("<s>", "<s>"), "b")
-
-
-def test_a_table_cannot_score_with_less_than_a_history():
-    with pytest.raises(sc.SkelchainError, match="has order 2"):
-        sc.log_likelihood(sc.Table(np.full((4, 2), 0.5)), [0, 1, 1], condition_on=1)
-
-
 def test_min_count_applies_to_a_symbol_that_restarts_the_chain():
     assert ("c",) not in sc.fit(["abc"], order=1, ends="restart", min_count=2).contexts
-
-
-def test_a_journey_cannot_end_where_none_did():
-    score = sc.log_likelihood(sc.fit(["ab", "ab"], order=1, ends="absorb"), ["ab", "a"])
-    assert (score, score.first_forbidden) == (-math.inf, (1, 1, ("a",), "</s>"))
 
 
 def test_extreme_weights():
@@ -342,3 +169,77 @@ def test_keys_and_texts_agree_on_thousands_of_windows(ends, options, engine, mon
     from_keys = fitted()
     monkeypatch.setattr(tally, "KEY_BITS", 0)
     assert from_keys == fitted() and len(from_keys[0]) > 100
+
+
+JOURNEYS = ["abD", "abDDD", "ba", "aDba", "D", "abbaD", "b"]
+
+
+@pytest.mark.parametrize("step", [1, 2])
+@pytest.mark.parametrize("ends", ["open", "absorb"])
+def test_absorbing_symbols_repeat_and_other_journeys_stay_unfinished(ends, step, monkeypatch):
+    monkeypatch.setattr(corpus, "BLOCK_SYMBOLS", 2)
+    kernel = sc.fit(JOURNEYS, 1, ends=ends, absorbing="D", step=step)
+    assert "</s>" not in kernel.alphabet and kernel.law("D") == {"D": 1}
+    pairs = Counter()
+    for journey in JOURNEYS:
+        for i, symbol in enumerate(journey):
+            ahead = journey[i + 1 : i + 1 + step]
+            if symbol != "D" and ("D" in ahead or len(ahead) == step):
+                pairs[symbol, "D" if "D" in ahead else ahead[-1]] += 1
+    assert {(a, b): k for a in "ab" for b, k in kernel.counts(a).items()} == pairs
+    assert [c.example for c in sc.classify(kernel).recurrent_classes] == [("D",)]
+    assert sc.classify(kernel).num_dead_ends == 0
+    if step == 1:
+        assert sc.log_likelihood(kernel, JOURNEYS[:3]) > -20
+    if (ends, step) == ("absorb", 1):
+        assert kernel.counts(["<s>"]) == {"a": 4, "b": 2, "D": 1}
+
+
+@pytest.mark.parametrize("ends", ["open", "absorb"])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"order": "auto"},
+        {"order": 2, "alpha": 0.05},
+        {"order": 2, "smoothing": True},
+        {"max_order": 1, "select": "bayes"},
+        {"max_order": 2, "select": "context"},
+    ],
+    ids=str,
+)
+def test_every_estimator_takes_absorbing_symbols(options, ends):
+    kernel = sc.fit(list(map(list, JOURNEYS)) * 3, absorbing=["D"], ends=ends, **options)
+    assert all(kernel.law(["a", symbol, "D"]) == {"D": 1} for symbol in "abD")
+    assert [c.size for c in sc.classify(kernel).recurrent_classes] == [1]
+
+
+def test_a_sweep_takes_absorbing_symbols():
+    assert [row.num_recurrent_states for row in sc.sweep(JOURNEYS, [1, 2], absorbing="D")] == [1, 1]
+
+
+def test_an_unfinished_journey_with_no_way_on_is_a_dead_end():
+    assert sc.classify(sc.fit(["aD", "ac"], 1, ends="absorb", absorbing="D")).num_dead_ends == 1
+
+
+@pytest.mark.parametrize(
+    "options", [{"order": 2}, {"order": 2, "alpha": 0.05}, {"max_order": 2, "select": "context"}]
+)
+def test_a_fit_that_is_made_absorbing_keeps_its_counts_and_evidence(options):
+    for seed in range(4):
+        kernel = sc.fit(plain.sample(seed), **options)
+        changed = with_absorbing(kernel, "b")
+        for history in words(kernel.alphabet, 2):
+            if history[-1] == "b":
+                assert changed.law(history) == {"b": 1}
+            else:
+                assert changed.law(history) == approx(kernel.law(history))
+        assert changed.counts("aa") == kernel.counts("aa")
+        deep = {z[:3] for z in sc.evidence(kernel).zeros if z.context[1:] and z.context[-1] != "b"}
+        assert deep == {z[:3] for z in sc.evidence(changed).zeros if z.context[1:]}
+
+
+def test_bad_absorbing_symbols_are_named():
+    with pytest.raises(sc.SkelchainError, match="absorbing: .*'x'"):
+        sc.fit("abab", 1, absorbing="x")
+    with pytest.raises(sc.SkelchainError, match="nothing restarts"):
+        sc.fit("abab", 1, absorbing="a", ends="restart")

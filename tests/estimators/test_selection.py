@@ -1,40 +1,25 @@
-"""Pruned trees, short sequences and absorbing symbols."""
+"""BIC and the context algorithm, also on pruned trees and short sequences."""
 
+import math
 import warnings
-from collections import Counter
+from collections import Counter, defaultdict
+from itertools import product
 
+import numpy as np
 import pytest
-from estimators import plain
+import random_kernels as rk
+import vlmc
 from pytest import approx
 from reference import words
 
 import skelchain as sc
-from skelchain.counting import corpus
-from skelchain.kernels.absorbing import with_absorbing
+from skelchain.counting import corpus, tally
 
 
 def test_an_inner_context_speaks_for_what_its_children_leave():
     kernel = sc.fit("aaaab" * 6, max_order=10, select="context")
     assert sc.classify(kernel).period == 5
     assert sc.stationary(kernel)[0].symbols["b"] == approx(0.2)
-
-
-@pytest.mark.parametrize("ends", plain.ENDS)
-def test_the_evidence_of_a_pruned_tree_has_exactly_its_zeros(ends):
-    for seed in range(8):
-        kernel = sc.fit(plain.sample(seed), max_order=3, select="context", cutoff=4, ends=ends)
-        found = sc.evidence(kernel)
-        listed = {(*zero.context, zero.symbol) for zero in found.zeros}
-        assert len(listed) == len(found.zeros) and sorted(found.strongest) == sorted(found.zeros)
-        assert found.num_thin == sum(zero.seen < 59 for zero in found.zeros)
-        fixed = {"open": (), "absorb": ("z", "</s>"), "restart": ("</s>",)}[ends]
-        for history in words(kernel.alphabet, 4):
-            law = kernel.law(history)
-            for symbol in set(kernel.alphabet) - {"<s>"} if history[-1] not in fixed else ():
-                assert plain.is_forbidden((*history, symbol), listed) == (symbol not in law)
-        for zero in found.zeros:
-            assert found.zero(("a", *zero.context), zero.symbol) == zero
-            assert zero.symbol not in kernel.counts(("a", *zero.context))
 
 
 def test_bic_counts_sequences_that_are_shorter_than_max_order():
@@ -54,75 +39,100 @@ def test_long_sequences_get_no_warning():
         assert sc.fit([list("aab" * 30)] * 50, max_order=5).order == 2
 
 
-JOURNEYS = ["abD", "abDDD", "ba", "aDba", "D", "abbaD", "b"]
+@pytest.fixture(params=["keys", "texts", "keys that outgrow their bits"])
+def small_blocks(request, monkeypatch):
+    monkeypatch.setattr(corpus, "BLOCK_SYMBOLS", 3)
+    monkeypatch.setattr(tally, "KEY_BITS", {"keys": 63, "texts": 0}.get(request.param, 8))
 
 
-@pytest.mark.parametrize("step", [1, 2])
-@pytest.mark.parametrize("ends", ["open", "absorb"])
-def test_absorbing_symbols_repeat_and_other_journeys_stay_unfinished(ends, step, monkeypatch):
-    monkeypatch.setattr(corpus, "BLOCK_SYMBOLS", 2)
-    kernel = sc.fit(JOURNEYS, 1, ends=ends, absorbing="D", step=step)
-    assert "</s>" not in kernel.alphabet and kernel.law("D") == {"D": 1}
-    pairs = Counter()
-    for journey in JOURNEYS:
-        for i, symbol in enumerate(journey):
-            ahead = journey[i + 1 : i + 1 + step]
-            if symbol != "D" and ("D" in ahead or len(ahead) == step):
-                pairs[symbol, "D" if "D" in ahead else ahead[-1]] += 1
-    assert {(a, b): k for a in "ab" for b, k in kernel.counts(a).items()} == pairs
-    assert [c.example for c in sc.classify(kernel).recurrent_classes] == [("D",)]
-    assert sc.classify(kernel).num_dead_ends == 0
-    if step == 1:
-        assert sc.log_likelihood(kernel, JOURNEYS[:3]) > -20
-    if (ends, step) == ("absorb", 1):
-        assert kernel.counts(["<s>"]) == {"a": 4, "b": 2, "D": 1}
+def plain_counts(sequences, weights, m, ends):
+    """Every context of length 0 to m with what followed it, and the contexts at open ends."""
+    counts, last = defaultdict(Counter), set()
+    middle = {a for s in sequences for a in s[:-1]}
+    for sequence, weight in zip(sequences, weights, strict=True):
+        text = tuple(sequence)
+        if ends != "open":
+            final = ends == "absorb" and text[-1] not in middle
+            text = ("<s>", *text, *([] if text[-1] is None else [text[-1] if final else "</s>"]))
+        past = ()
+        for symbol in (*text, None) if ends == "open" else text:
+            if symbol is None:
+                last.add(past[-m:])
+            elif symbol != "<s>":
+                for k in range(min(m, len(past)) + 1):
+                    counts[past[len(past) - k :]][symbol] += weight
+            past = () if symbol is None else (*past, symbol)
+    return counts, {context for context in last if context and context not in counts}
 
 
-@pytest.mark.parametrize("ends", ["open", "absorb"])
-@pytest.mark.parametrize(
-    "options",
-    [
-        {"order": "auto"},
-        {"order": 2, "alpha": 0.05},
-        {"order": 2, "smoothing": True},
-        {"max_order": 1, "select": "bayes"},
-        {"max_order": 2, "select": "context"},
-    ],
-    ids=str,
-)
-def test_every_estimator_takes_absorbing_symbols(options, ends):
-    kernel = sc.fit(list(map(list, JOURNEYS)) * 3, absorbing=["D"], ends=ends, **options)
-    assert all(kernel.law(["a", symbol, "D"]) == {"D": 1} for symbol in "abD")
-    assert [c.size for c in sc.classify(kernel).recurrent_classes] == [1]
+def planted(seed, n, length):
+    rng = np.random.default_rng(seed)
+    source = sc.ContextTree(rk.contexts(rng, "0123"[:n], 3), "0123"[:n], 3)
+    return [
+        list(map(int, sc.simulate(source, length, start="000", seed=k + seed))) for k in range(2)
+    ]
 
 
-def test_a_sweep_takes_absorbing_symbols():
-    assert [row.num_recurrent_states for row in sc.sweep(JOURNEYS, [1, 2], absorbing="D")] == [1, 1]
+@pytest.mark.parametrize("penalty", [0.3, 1.0])
+def test_bic_agrees_with_the_vlmc_package(penalty, small_blocks):
+    for seed in range(25):
+        n = 2 + seed % 3
+        sequences = planted(seed, n, 150)
+        other = vlmc.VLMC(n, max_depth=4, method="bic", penalty=penalty)
+        other.fit(sequences)
+        kernel = sc.fit(sequences, max_order=4, penalty=penalty, alphabet=range(n))
+        assert set(kernel.contexts) == set(map(tuple, other.get_contexts()))
+        assert all(kernel.contexts[context] == kernel.law(context) for context in kernel.contexts)
 
 
-def test_an_unfinished_journey_with_no_way_on_is_a_dead_end():
-    assert sc.classify(sc.fit(["aD", "ac"], 1, ends="absorb", absorbing="D")).num_dead_ends == 1
+def proper_trees(context, depth):
+    yield [context]
+    if len(context) < depth:
+        for left, right in product(*(list(proper_trees((a, *context), depth)) for a in (0, 1))):
+            yield left + right
 
 
-@pytest.mark.parametrize(
-    "options", [{"order": 2}, {"order": 2, "alpha": 0.05}, {"max_order": 2, "select": "context"}]
-)
-def test_a_fit_that_is_made_absorbing_keeps_its_counts_and_evidence(options):
-    for seed in range(4):
-        kernel = sc.fit(plain.sample(seed), **options)
-        changed = with_absorbing(kernel, "b")
-        for history in words(kernel.alphabet, 2):
-            if history[-1] == "b":
-                assert changed.law(history) == {"b": 1}
-            else:
-                assert changed.law(history) == approx(kernel.law(history))
-        assert changed.counts("aa") == kernel.counts("aa")
-        deep = {z[:3] for z in sc.evidence(kernel).zeros if z.context[1:] and z.context[-1] != "b"}
-        assert deep == {z[:3] for z in sc.evidence(changed).zeros if z.context[1:]}
+def test_bic_is_the_optimum_over_all_trees():
+    for seed in range(15):
+        text = planted(seed, 2, 200)[0]
+
+        def score(tree, text=text):
+            pairs = Counter(
+                (c, text[i])
+                for i in range(3, 200)
+                for c in tree
+                if tuple(text[i - len(c) : i]) == c
+            )
+            fit = sum(k * math.log(k / (pairs[c, 0] + pairs[c, 1])) for (c, _), k in pairs.items())
+            return fit - len(tree) * math.log(197) / 2
+
+        chosen = list(sc.fit([text], max_order=3, alphabet=[0, 1]).contexts)
+        assert score(chosen) == approx(max(map(score, proper_trees((), 3))))
 
 
-def test_bad_absorbing_symbols_are_named():
-    with pytest.raises(sc.SkelchainError, match="absorbing: .*'x'"):
-        sc.fit("abab", 1, absorbing="x")
-    with pytest.raises(sc.SkelchainError, match="nothing restarts"):
-        sc.fit("abab", 1, absorbing="a", ends="restart")
+@pytest.mark.parametrize("cutoff", [0.5, 2, 5])
+def test_the_context_algorithm_follows_its_definition(cutoff):
+    for seed in range(10):
+        sequences = planted(seed, 3, 150)
+        counts = plain_counts(sequences, [1, 1], 4, "open")[0]
+        tree = {c: seen for c, seen in counts.items() if seen.total() >= 2}
+        for context in sorted(filter(None, tree), key=len, reverse=True):
+            own, parent = tree[context], tree[context[1:]]
+            gain = sum(
+                k * math.log(k / own.total() / (parent[a] / parent.total())) for a, k in own.items()
+            )
+            if gain <= cutoff and not any(c[1:] == context for c in tree):
+                del tree[context]
+        kernel = sc.fit(sequences, max_order=4, select="context", cutoff=cutoff, alphabet=range(3))
+        assert kernel.order == max(1, *map(len, tree))
+        for x in words(range(3), 4):
+            context = next(x[k:] for k in range(5) if x[k:] in tree)
+            children = (seen for c, seen in tree.items() if c and c[1:] == context)
+            assert kernel.counts(x) == (tree[context] - sum(children, Counter()) or tree[context])
+
+
+@pytest.mark.parametrize("options", [{"max_order": 2}, {"order": 0}, {"order": 2, "min_count": 50}])
+def test_pruning_keeps_the_meaning_of_ends(options):
+    kernel = sc.fit([["a", "bought"], ["a", "left"], ["b", "a"]], ends="absorb", **options)
+    examples = [c.example[-1] for c in sc.classify(kernel).recurrent_classes]
+    assert examples == ["bought", "left", "</s>"]

@@ -1,7 +1,6 @@
 import math
 from collections import Counter
 
-import numpy as np
 import pytest
 from estimators import plain
 from pytest import approx
@@ -72,53 +71,6 @@ def test_a_zero_of_nearly_all_the_mass_leaves_a_law():
     sequences = ["a" * 9, "ca", "cb", "cc", "b" * 9]
     kernel = sc.fit(sequences, max_order=1, penalty=1e30, weights=[1e17, 1, 1, 1, 9], alpha=0.05)
     assert kernel.law("b") == approx({"b": 82 / 86, "c": 4 / 86}, rel=1e-12)
-
-
-def test_held_out_loss_scores_each_fold_by_the_others():
-    sequences = plain.sample(0, "abc", 20, 6)
-
-    def estimate(data):
-        return sc.fit(data, 2, smoothing=True, alphabet="abcz")
-
-    total = 0
-    for fold in range(3):
-        others = [sequence for i, sequence in enumerate(sequences) if i % 3 != fold]
-        total += sc.log_likelihood(estimate(others), sequences[fold::3], condition_on=0)
-    assert sc.held_out_loss(sequences, estimate, folds=3) == approx(-total / math.log(2) / 121)
-
-
-def test_one_sequence_is_cut_into_stretches():
-    text = plain.sample(0, "abc", 89, 1)[0]
-
-    def estimate(data):
-        return sc.fit(data, 2, smoothing=1, alphabet="abcz")
-
-    total = 0
-    for low in 0, 30, 60:
-        kernel = estimate([text[:low], text[low + 30 :]])
-        total += sc.log_likelihood(kernel, text[low : low + 30], condition_on=0).log_loss
-    assert sc.held_out_loss(text, estimate, folds=3) == approx(total / 3)
-
-
-@pytest.mark.filterwarnings("ignore:each of")
-def test_a_weight_is_dealt_out_as_so_many_sequences():
-    def loss(sequences, weights=None):
-        return sc.held_out_loss(sequences, lambda d: sc.fit(d, 1, smoothing=1), weights=weights)
-
-    assert loss(["abb", "ba"], [7, 4]) == approx(loss(["abb"] * 7 + ["ba"] * 4))
-
-
-def test_only_smoothing_keeps_the_held_out_loss_finite():
-    text = "ab" * 50 + "bc"
-    assert sc.held_out_loss(text, lambda data: sc.fit(data, 1)) == math.inf
-    assert sc.held_out_loss(text, lambda data: sc.fit(data, 1, smoothing=True)) < 1
-
-
-def test_an_unknown_word_is_scored_as_unk():
-    kernel = sc.fit([["the", "<unk>", "sat", "the", "cat", "sat"]], 1)
-    assert sc.log_likelihood(kernel, [["the", "dog", "sat", "the", "emu"]]) == approx(np.log(0.25))
-    with pytest.raises(sc.SkelchainError, match="'c' is not in the alphabet"):
-        sc.log_likelihood(sc.fit("abab", 1), "abc")
 
 
 @pytest.mark.parametrize("smoothing", [0, -1, "laplace", math.inf, [1]])

@@ -1,8 +1,10 @@
+import math
 import pickle
 from collections import Counter, defaultdict
 
 import numpy as np
 import pytest
+import random_kernels as rk
 from pytest import approx
 from random_kernels import PAPER
 from scipy.stats import chi2_contingency
@@ -50,3 +52,49 @@ def test_a_row_is_still_seven_fields():
     assert pickle.loads(pickle.dumps(row)).p_value == row.p_value < 1e-9
     assert (lowest.p_value, beyond.degrees_of_freedom, beyond.p_value) == (None, 0, 1)
     assert sc.sweep("ACGGT" * 9, [1], both_strands=True)[0].p_value is None
+
+
+def plain_counts(sequences, weights, m, ends):
+    """Every context of length 0 to m with what followed it, and the contexts at open ends."""
+    counts, last = defaultdict(Counter), set()
+    middle = {a for s in sequences for a in s[:-1]}
+    for sequence, weight in zip(sequences, weights, strict=True):
+        text = tuple(sequence)
+        if ends != "open":
+            final = ends == "absorb" and text[-1] not in middle
+            text = ("<s>", *text, *([] if text[-1] is None else [text[-1] if final else "</s>"]))
+        past = ()
+        for symbol in (*text, None) if ends == "open" else text:
+            if symbol is None:
+                last.add(past[-m:])
+            elif symbol != "<s>":
+                for k in range(min(m, len(past)) + 1):
+                    counts[past[len(past) - k :]][symbol] += weight
+            past = () if symbol is None else (*past, symbol)
+    return counts, {context for context in last if context and context not in counts}
+
+
+def planted(seed, n, length):
+    rng = np.random.default_rng(seed)
+    source = sc.ContextTree(rk.contexts(rng, "0123"[:n], 3), "0123"[:n], 3)
+    return [
+        list(map(int, sc.simulate(source, length, start="000", seed=k + seed))) for k in range(2)
+    ]
+
+
+@pytest.mark.parametrize("ends", ["open", "absorb", "restart"])
+def test_a_sweep_equals_one_fit_for_each_order(ends):
+    sequences = planted(3, 3, 60)
+    for row in sc.sweep(iter(sequences), range(6), ends=ends):
+        kernel = sc.fit(sequences, row.order, ends=ends)
+        result = sc.classify(kernel)
+        assert row[1:4] == (sc.skeleton(kernel).order, len(result.recurrent_classes), result.period)
+        assert row.num_recurrent_states == sum(c.size for c in result.recurrent_classes)
+        if ends == "open":
+            counts = plain_counts(sequences, [1, 1], max(row.order, 1), ends)[0]
+            tree = {c for c in counts if len(c) <= row.order and (not c or len(counts[c[1:]]) > 1)}
+            leaves = len(tree - {c[1:] for c in tree if c})
+            score = sc.log_likelihood(kernel, sequences, condition_on=0)
+            assert row.bic == approx(
+                -2 * score + leaves * (len(kernel.alphabet) - 1) * math.log(120)
+            )

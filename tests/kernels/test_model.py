@@ -1,9 +1,11 @@
 """A new kind of kernel needs one file: the `Laws` protocol and a face. Every verb then works."""
 
+import pickle
 from dataclasses import dataclass
 
 import numpy as np
 import pytest
+import random_kernels as rk
 from agreement import check
 from pytest import approx
 from reference import Full, words
@@ -79,3 +81,24 @@ def test_it_is_saved_as_a_context_tree(kernel, name, tmp_path):
     loaded = sc.load(tmp_path / name)
     for x in words(kernel.alphabet, kernel.order):
         assert loaded.law(x) == approx(kernel.law(x))
+
+
+@pytest.mark.parametrize("kind", rk.KINDS)
+def test_a_kernel_equals_its_pickle_and_no_other_chain(kind):
+    kernels = list(rk.kernels(kind, 6))
+    for kernel in kernels:
+        copy = pickle.loads(pickle.dumps(kernel))
+        sc.stationary(kernel)[0]  # what has been computed must not count
+        assert copy == kernel and hash(copy) == hash(kernel)
+        for other in kernels:
+            if other == kernel:
+                assert (sc.reduced_chain(other).matrix != sc.reduced_chain(kernel).matrix).nnz == 0
+    assert sc.Table([[0.5, 0.5], [1, 0]]) != sc.Table([[0.5, 0.5], [0, 1]])
+    assert sc.Table([[1]], "a") != sc.Table([[1]], "b")
+
+
+def test_an_explored_kernel_equals_its_pickle():
+    kernel = sc.from_function(lambda h: {sum(h) % 2: 1}, [0, 1], 5, start=[[0, 0, 0, 0, 1]])
+    copy = pickle.loads(pickle.dumps(kernel))
+    sc.classify(kernel)
+    assert copy == kernel

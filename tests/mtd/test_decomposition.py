@@ -1,7 +1,9 @@
 """What the commands print for MTD models."""
 
 import numpy as np
+import pytest
 from command import answer
+from random_kernels import COPY, FLIP
 
 import skelchain as sc
 from skelchain.views import explanation_text, summary
@@ -37,3 +39,26 @@ def test_absorbing_goes_with_lags_and_with_a_saved_model(tmp_path):
         ("b",) * 100,
         ("d",) * 100,
     ]
+
+
+def test_an_irreducible_aperiodic_average_does_not_give_one_class():
+    result = sc.classify(sc.MTD({3: (0.5, FLIP), 6: (0.5, COPY)}, "01"))
+    assert sorted(c.period for c in result.recurrent_classes) == [2, 6]
+
+
+def test_flip_at_300_and_copy_at_600():
+    result = sc.classify(sc.MTD({300: (0.5, FLIP), 600: (0.5, COPY)}, "01"))
+    assert not result.is_essentially_irreducible and not result.is_irreducible
+    # Twisted necklaces: the sum over odd d dividing 300 of phi(d) 2^(300 / d), over 600.
+    phi = {1: 1, 3: 2, 5: 4, 15: 8, 25: 20, 75: 40}
+    assert result.num_recurrent_classes == sum(k * 2 ** (300 // d) for d, k in phi.items()) // 600
+    assert (result.period, result.num_transient_states) == (600, 2**600 - 2**300)
+    home = result.class_of("0" * 300 + "1" * 300)
+    assert (home.size, home.period) == (600, 600) and result.class_of("0" * 600) is None
+    kernel = sc.MTD({300: (0.5, FLIP), 600: (0.5, COPY)}, "01")
+    why = sc.explain(kernel)
+    assert why.impossible_word[-1] not in kernel.law(why.impossible_word[:-1])
+    start, goal = map("".join, why.unreachable)
+    assert goal not in start + "".join(sc.simulate(kernel, 1200, start=start, seed=0))
+    with pytest.raises(sc.LimitError, match="listing the recurrent classes"):
+        _ = result.recurrent_classes

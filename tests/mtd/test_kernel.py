@@ -1,11 +1,11 @@
 import json
 import pickle
-import warnings
 from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 import pytest
+import random_kernels as rk
 import scipy.sparse
 from pytest import approx
 from random_mtd import model
@@ -84,18 +84,6 @@ def test_a_large_model_of_order_1_is_expanded_sparsely():
     assert sc.reduced_chain(kernel).matrix.nnz == 2 * 1999 + 1
 
 
-@pytest.mark.filterwarnings("ignore:dead ends")
-def test_rows_that_a_fit_knows_nothing_about_are_kept_once(tmp_path):
-    data = [["start", f"page{i}"] for i in range(3000)]
-    fitted = sc.fit_mtd(data, [1])
-    assert fitted.law(["page7"]) == approx(fitted.law(["start"]))
-    assert len(pickle.dumps(fitted)) < 10**6
-    assert sc.classify(fitted).is_essentially_irreducible
-    sc.save(fitted, tmp_path / "fit.json")
-    assert (tmp_path / "fit.json").stat().st_size < 10**6
-    assert sc.load(tmp_path / "fit.json").law(["page7"]) == fitted.law(["page7"])
-
-
 def test_an_absorbing_symbol_repeats_whatever_the_lags_say(tmp_path):
     for seed in range(19):
         kernel = model(seed)
@@ -121,24 +109,12 @@ def test_an_absorbing_symbol_needs_no_row():
         sc.MTD({1: (1, {"A": {"D": 1}, "D": {"A": 1}})}, absorbing="E")
 
 
-def test_a_fit_does_not_count_transitions_out_of_an_absorbing_symbol():
-    data = ["abaabD", "bbabaabab", "aabbD"]
-    padded = [text + "DDDa" * text.endswith("D") for text in data]
-    fitted = sc.fit_mtd(data, [1, 2], absorbing="D")
-    assert sc.fit_mtd(padded, [1, 2], absorbing="D") == fitted
-    assert fitted.log_likelihoods[-1] == approx(sc.log_likelihood(fitted, data))
-    assert [c.example for c in sc.classify(fitted).recurrent_classes] == [("D", "D")]
-    with pytest.raises(sc.SkelchainError, match="absorbed within the largest lag"):
-        sc.fit_mtd(["aDDD"], [2], absorbing="D")
-
-
-def test_a_dead_end_is_noticed_where_it_bears_on_the_classes():
-    with pytest.warns(sc.SkelchainWarning, match=r"dead ends: 1 symbol \(x\)"):
-        joined = sc.fit_mtd(["ababababx", "cdcdcdcd"], [1])
-    assert sc.classify(joined).is_essentially_irreducible
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        sc.fit_mtd(["ababababx", "cdcdcdcd"], [1], absorbing="x")
-        sc.fit_mtd(["xababab"], [1, 2], alphabet="abxy")
-        # Lag 2 never saw x followed, but the classes are the same without its row.
-        sc.fit_mtd(["aaabbaabbbaaabbbbaaxa"], [1, 2])
+def test_the_law_is_the_mixture():
+    for kernel in rk.kernels(rk.mtd, 30):
+        weight, base = kernel.independent
+        for x in words(range(len(kernel.alphabet)), kernel.order):
+            row = weight * base + sum(
+                w * matrix[x[-lag]] for lag, (w, matrix) in kernel.lags.items()
+            )
+            expected = {a: p for a, p in zip(kernel.alphabet, row, strict=True) if p}
+            assert kernel.law([kernel.alphabet[code] for code in x]) == approx(expected)

@@ -1,3 +1,6 @@
+import math
+from collections import Counter
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -49,3 +52,46 @@ def test_with_an_absorbing_symbol_a_large_model_is_refused_by_name():
     kernel = sc.MTD({1: (0.5, FLIP), 60: (0.5, COPY)}, "01", absorbing="1")
     with pytest.raises(sc.LimitError, match="expanding the MTD model"):
         sc.forecast(kernel, 3, "0" * 60)
+
+
+def far_lags(independent):
+    cycle = np.roll(np.eye(4), 1, axis=1)
+    lags = {1: (0.3, np.eye(4)), 50: (0.3, cycle), 500: (0.3, cycle @ cycle)}
+    return sc.MTD(lags, "ACGT", independent=(0.1, independent))
+
+
+def test_far_lags_with_a_full_independent_part():
+    result = sc.classify(far_lags([0.25] * 4))
+    assert result.is_irreducible and result.recurrent_classes[0].size == 4**500
+
+
+def test_far_lags_with_a_partial_independent_part():
+    kernel = far_lags({"A": 1})
+    result = sc.classify(kernel)
+    assert result.is_essentially_irreducible and result.is_aperiodic
+    assert (
+        result.recurrent_classes[0].example == ("A",) * 500
+        and "A" * 500 in result.recurrent_classes[0]
+    )
+    assert sc.skeleton(kernel).order == 500 and sc.skeleton(kernel).size > 4**499
+    assert sc.absorption(kernel, "C" * 500).probabilities == (1,)
+    with pytest.raises(sc.LimitError, match="expanding the skeleton of the MTD model"):
+        _ = result.num_transient_states
+    law, path = sc.stationary(kernel)[0], sc.simulate(kernel, 200_000, seed=0)
+    assert {a: np.mean(path == a) for a in "ACGT"} == approx(law.symbols, abs=0.02)
+    assert sc.log_likelihood(kernel, path) > -math.inf
+    with pytest.raises(sc.LimitError, match="expanding the MTD model"):
+        _ = law.entropy_rate
+
+
+def test_unexpanded_stationary_draws_are_exact():
+    def model():
+        return sc.MTD({1: (0.5, FLIP), 3: (0.4, COPY)}, independent=(0.1, [0.9, 0.1]))
+
+    with sc.limits(cells=15):
+        law = sc.stationary(model())[0]
+    seen = Counter(map(tuple, law.sample(4000, seed=0).tolist()))
+    full = Full(model())
+    assert {x: seen[x] / 4000 for x in full.states} == approx(
+        full.stationary(full.states), abs=0.03
+    )
