@@ -193,7 +193,7 @@ class ListedLaws(SparseLaws):
 def complete_tree(n: int, depth: int, rows: SparseRows) -> LawTree:
     """The tree of all words up to `depth` symbols, with `rows` at its leaves."""
     trie = Trie.complete(n, depth)
-    leaves = rows.take(_newest_first(n, depth))
+    leaves = rows.take(newest_first(n, depth))
     num_inner = len(trie) - n**depth
     backoff = np.zeros(len(trie))
     backoff[1:num_inner] = 1
@@ -201,7 +201,7 @@ def complete_tree(n: int, depth: int, rows: SparseRows) -> LawTree:
     return LawTree(n, trie, ptr, leaves.symbol, leaves.weight, backoff)
 
 
-def _newest_first(n: int, depth: int) -> Integers:
+def newest_first(n: int, depth: int) -> Integers:
     """The index in A^depth of each node of that depth in a complete suffix tree."""
     if n == 1:
         return np.zeros(1, np.int64)
