@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
 from pytest import approx
+from scipy.sparse import csr_array
 
 import skelchain as sc
 from skelchain.linalg import absorbing
-from skelchain.linalg.absorbing import TransientSystem
+from skelchain.linalg.absorbing import TransientSystem, chances_of_visiting
 from skelchain.linalg.extended_floats import ExtendedFloats
 
 
@@ -62,19 +63,20 @@ def test_a_rare_exit_is_taken_once(size, leak):
 
 
 @pytest.mark.parametrize("size", [20, 1200])
-def test_the_loss_from_fatal_states(size):
-    system, matrix, exit = random_system(size, 0.3, size)
+def test_a_set_is_visited_by_what_is_lost_if_it_is_fatal(size):
+    _, matrix, exit = random_system(size, 0.3, size)
     start = np.random.default_rng(0).dirichlet(np.ones(size))
-    reward = exit * (np.arange(size) % 2)
 
     def total(fatal):
         kept = np.delete(np.arange(size), fatal)
         steps = matrix[np.ix_(kept, kept)]
-        return start[kept] @ np.linalg.solve(np.eye(len(kept)) - steps, reward[kept])
+        return start[kept] @ np.linalg.solve(np.eye(len(kept)) - steps, exit[kept])
 
     sets = [np.arange(0), np.arange(3), np.arange(0, size, 7), np.arange(size)]
     losses = [total([]) - total(fatal) for fatal in sets]
-    assert system.expected_after(start, reward, sets) == approx(losses, rel=1e-9, abs=0)
+    assert chances_of_visiting(csr_array(matrix), exit, start, sets) == approx(
+        losses, rel=1e-9, abs=0
+    )
 
 
 def test_bad_systems_are_refused():
@@ -91,18 +93,22 @@ def test_a_system_of_no_states():
 
 @pytest.mark.parametrize("leak", [0.3, 1e-3, 1e-12])
 def test_shared_steps_agree_with_a_solve_for_each_set(monkeypatch, leak):
-    system, _, exit = random_system(200, leak, 0)
+    _, matrix, exit = random_system(200, leak, 0)
     start = np.eye(1, 200)[0]
     sets = [np.array([state, state]) for state in range(0, 200, 11)]
-    shared = system.expected_after(start, exit, sets)
-    monkeypatch.setattr(absorbing, "MOST_ROUNDS", 0)
-    assert shared == approx(system.expected_after(start, exit, sets), rel=1e-10, abs=0)
+    shared = chances_of_visiting(csr_array(matrix), exit, start, sets)
+    monkeypatch.setattr(absorbing, "MOST_STEPS", 0)
+    assert shared == approx(
+        chances_of_visiting(csr_array(matrix), exit, start, sets), rel=1e-11, abs=0
+    )
 
 
-def test_a_tiny_loss_keeps_its_digits():
+def test_a_tiny_chance_of_a_visit_keeps_its_digits():
     source = np.array([0, 0, 1, 2])
     chance = np.array([0.5, 1e-40, 1e-250, 0.5])
     exit = np.array([0.5, 1, 0.5, 1])
-    system = TransientSystem(4, source, np.array([0, 1, 2, 2]), chance, exit)
-    losses = system.expected_after(np.eye(4)[0], exit, [np.array([state]) for state in range(4)])
+    steps = csr_array((chance, (source, [0, 1, 2, 2])), shape=(4, 4))
+    losses = chances_of_visiting(
+        steps, exit, np.eye(4)[0], [np.array([state]) for state in range(4)]
+    )
     assert losses == approx([1, 2e-40, 2e-290, 0], rel=1e-12, abs=0)

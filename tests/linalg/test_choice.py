@@ -164,7 +164,7 @@ def test_running_out_of_memory_is_a_refusal(monkeypatch):
     def fail(*arguments):
         raise MemoryError
 
-    monkeypatch.setattr(elimination, "triangles_of", fail)
+    monkeypatch.setattr(elimination, "_triangles_of", fail)
     with pytest.raises(sc.LimitError, match="25 states needs more memory"):
         log_law(queues(5, 2, 0.5)[0])
 

@@ -4,7 +4,8 @@ from pytest import approx
 from scipy.sparse.csgraph import connected_components
 
 from skelchain.linalg import costs, de_bruijn, iteration, stationary
-from skelchain.linalg.de_bruijn import ShiftMasks, growth_of_masks, law_of_table
+from skelchain.linalg.de_bruijn import growth_of_masks, law_of_table
+from skelchain.linalg.iteration_loops import ShiftMasks
 
 
 @pytest.fixture(autouse=True)

@@ -8,7 +8,8 @@ from random_kernels import KINDS, PAPER, kernels
 from reference import Full
 
 import skelchain as sc
-from skelchain.long_run import removal, waiting
+from skelchain.linalg import absorbing
+from skelchain.long_run import waiting
 
 BOTH_SPELLINGS = pytest.mark.parametrize("engine", ["compiled", "shared edges"], indirect=True)
 COIN = sc.Table([[0.5, 0.5], [0.5, 0.5]], "HT")
@@ -108,8 +109,8 @@ def test_waits_are_those_of_the_full_chain(kind, engine, monkeypatch):
         full = Full(kernel)
         if len(full.states) > 64:
             continue
-        monkeypatch.setattr(removal, "MOST_STEPS", rng.choice([0, 2000]))
-        monkeypatch.setattr(waiting, "_MOST_STEPS_KEPT", rng.choice([0, 2000]))
+        monkeypatch.setattr(absorbing, "MOST_STEPS", rng.choice([0, 2000]))
+        monkeypatch.setattr(waiting, "_MOST_STEPS_STORED", rng.choice([0, 2000]))
         words = random_words(rng, full.alphabet, rng.integers(1, 4))
         num_wanted = rng.integers(1, len(words) + 1)
         wanted, avoided = words[:num_wanted], words[num_wanted:]

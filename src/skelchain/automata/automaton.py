@@ -1,9 +1,13 @@
-"""Automata that present the same sequences as a chain on A^m, with far fewer states.
+"""Automata that allow the same sequences as a chain on A^m, with far fewer states.
 
-The automaton whose states are the prefixes of the contexts of a tree (Aho and Corasick, 1975).
+To know what may come next, now and later, a chain need not remember its last m symbols. It needs
+only the longest suffix of them that begins some context. Those prefixes of contexts are the states
+of a `PrefixAutomaton` (Aho and Corasick, 1975): if 101 is forbidden they are the empty word, 1 and
+10, at any order. A table gets a state for every word instead, and a chain that is known only in
+part gets one for each history that it lists. All are read through `Automaton`.
 
-A state behaves like its failure state (its longest proper suffix that is a state) except for a
-few symbols, so its edges are those of the failure state with a few changes patched in.
+A prefix behaves like its *failure state*, its longest proper suffix that is a state, except for a
+few symbols. So its edges are those of the failure state with a few changes patched in.
 
 Over a large alphabet, copying those edges would cost |A| for each state. A symbol is then spelled
 by several edges, a few bits at a time, and a state copies only the blocks of symbols that it
@@ -12,12 +16,18 @@ changes. That is path copying in a persistent trie, built one layer at a time fr
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
 from skelchain.automata import components_loops
-from skelchain.automata.automaton_loops import Changes, Layer, find_changes, patch_layer
+from skelchain.automata.automaton_loops import (
+    Changes,
+    Layer,
+    LayerPlan,
+    States,
+    find_changes,
+    patch_layer,
+)
 from skelchain.automata.components import Components, graph_components, mask_components
 from skelchain.automata.graph import Graph, Spelling
 from skelchain.runtime.limits import require
@@ -32,16 +42,22 @@ from skelchain.trees.arrays import (
     Pointers,
     Ragged,
     SparseRows,
-    Weights,
     Words,
     from_digits,
     row_keys,
     to_digits,
 )
 from skelchain.trees.law_tree import LawTree, Masks
-from skelchain.trees.trie import Trie
 
 _SYMBOLS_AT_ONCE = 2**22
+
+# Past this many edges, and this many for each change, states share their edges.
+SHARE_ABOVE_EDGES = 2_000_000
+SHARE_ABOVE_RATIO = 32
+SHARED_BITS = 4
+# A longer context is left out if it has the law of its parent. A repeat of length L in a fitted
+# text makes L such contexts, whose prefixes would be L * L / 2 states.
+ALWAYS_KEPT_DEPTH = 32
 
 
 class Automaton(ABC):
@@ -56,6 +72,8 @@ class Automaton(ABC):
     depth: int
     num_states: int
     uniform: bool = True
+    # The edges as a bit for each state and symbol, if they are known in that form.
+    masks: Masks | None = None
 
     @property
     @abstractmethod
@@ -107,7 +125,9 @@ class Automaton(ABC):
 
     def reaches_a_cycle(self) -> Mask:
         """Whether a path from each state can go on for ever."""
-        return components_loops.mark_cycle_reachers(self.graph, self.components)[: self.num_states]
+        components = self.components
+        reaches = components_loops.mark_cycle_reachers(self.graph, components.of, components.period)
+        return reaches[: self.num_states]
 
 
 class DeBruijnAutomaton(Automaton):
@@ -151,10 +171,11 @@ class MaskAutomaton(DeBruijnAutomaton):
     def __init__(self, masks: Masks) -> None:
         super().__init__(masks.n, masks.depth, masks.allowed)
         self.masks = masks
+        self._bits = masks.bits
 
     @cached_property
     def components(self) -> Components:
-        return mask_components(self.masks.bits, self.n)
+        return mask_components(self._bits, self.n)
 
 
 class ListedAutomaton(Automaton):
@@ -183,35 +204,6 @@ class ListedAutomaton(Automaton):
         return Words.of_rows(self.histories[states])
 
 
-# Past this many edges, and this many for each change, states share their edges.
-SHARE_ABOVE_EDGES = 2_000_000
-SHARE_ABOVE_RATIO = 32
-SHARED_BITS = 4
-# A longer context is left out if it has the law of its parent. A repeat of length L in a fitted
-# text makes L such contexts, whose prefixes would be L * L / 2 states.
-ALWAYS_KEPT_DEPTH = 32
-
-
-class States(NamedTuple):
-    """State s lists row context[s] of `rows`, or nothing if that is -1. Any other symbol weighs
-    inherit[s] times what it weighs at the failure state."""
-
-    n: int
-    prefixes: Trie
-    rows: SparseRows
-    context: Codes
-    inherit: Weights
-
-
-class LayerPlan(NamedTuple):
-    """A layer has at most `room` edges, and a node for each state and block of 2**bits keys that
-    the state changes. With `bits` None it is the top layer, whose nodes are the states."""
-
-    bits: int | None
-    room: int
-    weighted: bool
-
-
 class PrefixAutomaton(Automaton):
     """It has at most 1 + (total length of the listed contexts) states."""
 
@@ -233,7 +225,7 @@ class PrefixAutomaton(Automaton):
         recent = histories[:, max(histories.shape[1] - self.depth, 0) :]
         return self.trie.read(Words.of_rows(recent))
 
-    def words(self, states: Integers) -> Words:
+    def words(self, states: Indices) -> Words:
         return self.trie.upward(states).reversed()
 
     def occupied_states(self) -> Integers:

@@ -1,5 +1,8 @@
-"""The loops of `prefix_automaton`. States are taken shortest first, so a state's failure state is
-always finished before it.
+"""The loops that write the edges of a `PrefixAutomaton`.
+
+`find_changes` lists where each state differs from its failure state, and `patch_layer` merges those
+changes into copies of that state's edges. States are taken shortest first, so a failure state is
+always finished before it is copied.
 """
 
 from __future__ import annotations
@@ -27,11 +30,31 @@ from cython.cimports.skelchain.runtime.native import (
 from skelchain.trees.arrays import TINY
 
 if TYPE_CHECKING:
-    from skelchain.automata.automaton import LayerPlan, States
-    from skelchain.trees.arrays import Codes, Pointers, Weights
+    from skelchain.trees.arrays import Codes, Pointers, SparseRows, Weights
+    from skelchain.trees.trie import Trie
 
 # The weight of a change that only leads somewhere else, and weighs what it did.
 INHERITED = cython.declare(Float, -1.0)
+
+
+class States(NamedTuple):
+    """State s lists row context[s] of `rows`, or nothing if that is -1. Any other symbol weighs
+    inherit[s] times what it weighs at the failure state."""
+
+    n: int
+    prefixes: Trie
+    rows: SparseRows
+    context: Codes
+    inherit: Weights
+
+
+class LayerPlan(NamedTuple):
+    """A layer has at most `room` edges, and a node for each state and block of 2**bits keys that
+    the state changes. With `bits` None it is the top layer, whose nodes are the states."""
+
+    bits: int | None
+    room: int
+    weighted: bool
 
 
 class Changes(NamedTuple):

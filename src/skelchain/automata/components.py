@@ -1,15 +1,17 @@
-"""Strongly connected components, with which are closed and their periods.
+"""Strongly connected components, with which of them are closed and what their periods are.
 
-One search serves explicit graphs and subgraphs of the de Bruijn graph given by support masks,
-which SciPy's could only take as an edge list several times larger than the masks. It also yields
-the closed flags and the levels from which periods follow.
+A component is a largest set of nodes that all lead to one another. One that no edge leaves is
+closed, and is a recurrent class of the chain. Its period is the greatest common divisor of the
+lengths of its cycles, and follows from the depths at which a search finds its nodes.
 
-Finding a strongly connected component that holds much of a graph, without a depth-first search.
+Tarjan's depth-first search finds all of this in linear time. It is written here because it must
+also read a de Bruijn graph from its masks, which SciPy's could only take as a list of edges several
+times as large, and because SciPy's does not give the depths.
 
-A depth-first search waits for one cache miss after another. The component of a pivot is also the
-nodes that it reaches and that reach it (Fleischer, Hendrickson and Pinar, 2000), and those can be
-found in passes whose memory accesses overlap. Most large graphs here are one such component and a
-fringe, so this is tried first.
+A depth-first search waits for one cache miss after another. But the component of any node, the
+pivot, is also the nodes that it reaches and that reach it (Fleischer, Hendrickson and Pinar, 2000),
+and those can be found in passes whose memory accesses overlap. Most large graphs here are one
+*dominant* component and a fringe, so that is tried first, and the search gets only the fringe.
 """
 
 from dataclasses import dataclass
@@ -18,27 +20,53 @@ from functools import partial
 import numpy as np
 
 from skelchain.automata import components_loops
-from skelchain.automata.graph import Edges, Graph
+from skelchain.automata.components_loops import DominantComponent, Edges
+from skelchain.automata.graph import Graph
 from skelchain.trees.arrays import Codes, Mask, Octets
 
+# A dominant component is looked for in a graph with more nodes than this.
 TRY_ABOVE_NODES = 50_000
+# The standing of a node of that component.
 _INSIDE = 2
 _MOST_SWEEPS = 40
-_WALK = 100
+_PIVOT_WALK_STEPS = 100
 
 
 @dataclass(frozen=True, eq=False)
-class DominantComponent:
-    """`standing` is 2 for a node of the component, 1 for another node that it leads to, and else 0.
+class Components:
+    """Components are numbered so that an edge never leads to a higher number.
 
-    `level` has the depths of its nodes in a tree that spans it.
+    `of` is the component of each node. `period` is in symbols, and 0 for a component without a
+    cycle. From one state to the next inside a component, `level` rises by 1 modulo the period.
     """
 
-    standing: Octets
+    of: Codes
     level: Codes
+    closed: Mask
+    period: Codes
+
+    def __len__(self) -> int:
+        return len(self.closed)
 
 
-def find_dominant_component(edges: Edges) -> DominantComponent | None:
+def graph_components(graph: Graph) -> Components:
+    found = _components(Edges(graph.num_nodes, ptr=graph.ptr, target=graph.target))
+    level = graph.in_symbols(found.level)
+    return Components(found.of, level, found.closed, graph.in_symbols(found.period))
+
+
+def mask_components(masks: Octets, n: int) -> Components:
+    """Node v, a word, leads to (v * n + a) % len(masks) if bit a of masks[v] is set."""
+    return _components(Edges(len(masks), masks=masks.ravel(), n=n))
+
+
+def _components(edges: Edges) -> Components:
+    partition = components_loops.find_components(edges, _find_dominant_component(edges))
+    period = components_loops.find_periods(edges, partition)
+    return Components(partition.of, partition.level, partition.closed, period)
+
+
+def _find_dominant_component(edges: Edges) -> DominantComponent | None:
     """The component of a likely pivot, or None as soon as passes seem not to pay."""
     if not _is_worth_trying(edges):
         return None
@@ -84,7 +112,7 @@ def _end_of_walk(edges: Edges) -> int:
     """Where a short walk ends, which is probably in the dominant component if there is one."""
     node = 0
     noise = 1
-    for _ in range(_WALK):
+    for _ in range(_PIVOT_WALK_STEPS):
         noise = (noise * 1103515245 + 12345) % 2**31  # a fixed sequence, so that runs repeat
         if edges.n:
             base = node * edges.n % edges.num_nodes
@@ -94,37 +122,3 @@ def _end_of_walk(edges: Edges) -> int:
         if options:
             node = options[(noise >> 8) % len(options)]
     return node
-
-
-@dataclass(frozen=True, eq=False)
-class Components:
-    """Components are numbered so that an edge never leads to a higher number.
-
-    `of` is the component of each node. `period` is in symbols, and 0 for a component without a
-    cycle. From one state to the next inside a component, `level` rises by 1 modulo the period.
-    """
-
-    of: Codes
-    level: Codes
-    closed: Mask
-    period: Codes
-
-    def __len__(self) -> int:
-        return len(self.closed)
-
-
-def graph_components(graph: Graph) -> Components:
-    found = _components(Edges(graph.num_nodes, ptr=graph.ptr, target=graph.target))
-    level = graph.in_symbols(found.level)
-    return Components(found.of, level, found.closed, graph.in_symbols(found.period))
-
-
-def mask_components(masks: Octets, n: int) -> Components:
-    """Node v, a word, leads to (v * n + a) % len(masks) if bit a of masks[v] is set."""
-    return _components(Edges(len(masks), masks=masks.ravel(), n=n))
-
-
-def _components(edges: Edges) -> Components:
-    partition = components_loops.find_components(edges, find_dominant_component(edges))
-    period = components_loops.find_periods(edges, partition)
-    return Components(partition.of, partition.level, partition.closed, period)

@@ -1,4 +1,9 @@
-"""The searches of `components` and `dominant_component`."""
+"""The loops of `components`: Tarjan's search, periods, and the passes for a dominant component.
+
+A dominant component is found in two stages. *Spreading* marks all that the pivot reaches, breadth
+first. *Gathering* sweeps over those again and again, and takes in each that has an edge to one
+known to lead back. Both exist for lists of edges and for masks.
+"""
 
 from __future__ import annotations
 
@@ -21,9 +26,8 @@ from cython.cimports.skelchain.runtime.native import (
 )
 
 if TYPE_CHECKING:
-    from skelchain.automata.components import Components, DominantComponent
-    from skelchain.automata.graph import Edges, Graph
-    from skelchain.trees.arrays import AnyArray, Codes, Integers, Mask, Octets
+    from skelchain.automata.graph import Graph
+    from skelchain.trees.arrays import Codes, Integers, Mask, Octets, Pointers
 
 # How a node stands to the pivot: not reached from it, reached, or known to lead back as well.
 REACHED = cython.declare(Int, 1)
@@ -31,6 +35,30 @@ INSIDE = cython.declare(Int, 2)
 # A queue has this many spare places, so that a search can look ahead of its end.
 LOOKAHEAD = cython.declare(Int, 16)
 BLOCK = cython.declare(Int, 64)
+
+
+class Edges(NamedTuple):
+    """Either lists, where node v leads to target[ptr[v]:ptr[v + 1]] and `n` is 0; or masks.
+
+    With masks the nodes are all the words of one length over `n` symbols, in order. Node v has
+    (n + 7) // 8 bytes of `masks`, and leads to (v * n + a) % num_nodes if bit a of them is set.
+    """
+
+    num_nodes: int
+    ptr: Pointers = np.zeros(0, np.int64)
+    target: Codes = np.zeros(0, np.int32)
+    masks: Octets = np.zeros(0, np.uint8)
+    n: int = 0
+
+
+class DominantComponent(NamedTuple):
+    """`standing` is 2 for a node of the component, 1 for another node that it leads to, and else 0.
+
+    `level` has the depths of its nodes in a tree that spans it.
+    """
+
+    standing: Octets
+    level: Codes
 
 
 class Partition(NamedTuple):
@@ -382,12 +410,13 @@ def gather_by_masks(edges: Edges, dominant: DominantComponent, inside_masks: Oct
     return added
 
 
-def mark_cycle_reachers(graph: Graph, components: Components) -> Mask:
-    """Whether each node is on a cycle or leads to one. Lower components are settled first."""
+def mark_cycle_reachers(graph: Graph, component_of: Codes, period: Codes) -> Mask:
+    """Whether each node is on a cycle or leads to one. Edges lead to lower components, so those
+    are done first."""
     ptr: Int64s = view(graph.ptr)
     target: Int32s = view(graph.target)
-    successors_first: Int64s = view(np.argsort(components.of, kind="stable"))
-    result: AnyArray = components.period[components.of] > 0
+    successors_first: Int64s = view(np.argsort(component_of, kind="stable"))
+    result: Mask = period[component_of] > 0
     is_live: MutBytes = view(result)
     place: Int
     edge: Int

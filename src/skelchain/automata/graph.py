@@ -1,12 +1,20 @@
-"""A deterministic labelled graph in compressed sparse row form.
+"""A deterministic labelled graph in compressed sparse row form: the edges of an automaton.
 
-Unlabelled edges in the two forms that the search for components reads.
+From each node at most one edge has a given label, so a start and a word fix a path. The edges lie
+in flat arrays, sorted by node and then by label. An edge is therefore found by bisection, and the
+same arrays serve the compiled loops and SciPy's matrices.
+
+Most graphs have one edge for each symbol that a state allows. Over a vocabulary of 100,000 words
+that would be too many, so a symbol may be spelled by a few edges through nodes that states share.
+Searches and solvers need not know: they work on nodes and edges, and `Graph` converts their words
+and lengths.
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from skelchain.runtime.limits import require
 from skelchain.runtime.objects import cached_property
@@ -15,8 +23,8 @@ from skelchain.trees.arrays import (
     Codes,
     Indices,
     Integers,
+    Item,
     Mask,
-    Octets,
     Pointers,
     Ragged,
     SparseRows,
@@ -30,21 +38,6 @@ from skelchain.trees.arrays import (
 )
 
 
-@dataclass(frozen=True, eq=False)
-class Edges:
-    """Either lists, where node v leads to target[ptr[v]:ptr[v + 1]] and `n` is 0; or masks.
-
-    With masks the nodes are all the words of one length over `n` symbols, in order. Node v has
-    (n + 7) // 8 bytes of `masks`, and leads to (v * n + a) % num_nodes if bit a of them is set.
-    """
-
-    num_nodes: int
-    ptr: Pointers = field(default_factory=lambda: np.zeros(0, np.int64))
-    target: Codes = field(default_factory=lambda: np.zeros(0, np.int32))
-    masks: Octets = field(default_factory=lambda: np.zeros(0, np.uint8))
-    n: int = 0
-
-
 class Spelling(NamedTuple):
     """A symbol is spelled by `stride` edges, each of which names `bits` more bits of it."""
 
@@ -52,7 +45,7 @@ class Spelling(NamedTuple):
     bits: int = 0
 
 
-ONE_EDGE_A_SYMBOL = Spelling()
+_ONE_EDGE_A_SYMBOL = Spelling()
 
 
 class Transitions(NamedTuple):
@@ -80,7 +73,7 @@ class Graph:
     label: Codes
     target: Codes
     weight: Weights | None = None
-    spelling: Spelling = ONE_EDGE_A_SYMBOL
+    spelling: Spelling = _ONE_EDGE_A_SYMBOL
 
     @property
     def num_nodes(self) -> int:
@@ -114,7 +107,7 @@ class Graph:
     def spell_all(self, words: Words) -> Words:
         return Words(words.ptr * self.spelling.stride, self.spell(words.codes))
 
-    def read(self, labels: Indices) -> Indices:
+    def read(self, labels: NDArray[Item]) -> NDArray[Item]:
         """The inverse of `spell`, along the last axis."""
         stride = self.spelling.stride
         return labels[..., stride - 1 :: stride]

@@ -11,6 +11,7 @@ lead to the next state, and the cost is linear in the length of the text whateve
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from skelchain.automata import observed_loops
 from skelchain.automata.automaton import Automaton
@@ -18,7 +19,7 @@ from skelchain.automata.graph import Graph
 from skelchain.automata.observed_loops import Explored, Histories, Steps
 from skelchain.runtime.limits import limit, require
 from skelchain.runtime.objects import cached_property
-from skelchain.trees.arrays import BitSets, Codes, Indices, Integers, Words
+from skelchain.trees.arrays import Codes, Indices, Integers, Words
 from skelchain.trees.law_tree import LawTree
 from skelchain.trees.trie import Trie
 
@@ -134,7 +135,7 @@ def _explored(
     )
 
 
-def _no_slots(num_states: int) -> BitSets:
+def _no_slots(num_states: int) -> NDArray[np.uint64]:
     return np.zeros(int(_SLOTS_PER_STATE * num_states) + 1, np.uint64)
 
 

@@ -1,5 +1,12 @@
-"""The loops of `observed`. A state is a history, and is stored as the end of one occurrence of it
-in a text of bytes, in which a gap or a stop is 128 or more."""
+"""The loops of `observed`, which number the distinct histories of a text and list their steps.
+
+A history is never copied out. It is stored as the end of one of its occurrences in a text of bytes,
+in which a gap or a stop is 128 or more. It is found again by a hash that rolls on with each symbol
+(Karp and Rabin, 1987), so a step costs the same at any order.
+
+Most histories are always followed by the same symbol. So each state has a place for its first step,
+and only the other steps are listed and sorted.
+"""
 
 from __future__ import annotations
 
@@ -26,7 +33,9 @@ from cython.cimports.skelchain.runtime.native import (
 )
 
 if TYPE_CHECKING:
-    from skelchain.trees.arrays import BitSets, Codes, Integers, Octets, Words
+    from numpy.typing import NDArray
+
+    from skelchain.trees.arrays import Codes, Integers, Octets, Pointers, Words
     from skelchain.trees.law_tree import LawTree
 
 FIRST_MARK = cython.declare(Int, 128)
@@ -47,7 +56,7 @@ class Histories(NamedTuple):
     order: int
     text: Octets
     end: Codes
-    slots: BitSets
+    slots: NDArray[np.uint64]
 
 
 class Steps(NamedTuple):
@@ -342,7 +351,7 @@ def explore(found: Explored, length: Int, counts: LawTree, dead_ends: Words) -> 
     return () if is_full else (explorer.length, table.num_states, explorer.num_others)
 
 
-def merge_steps(first: Steps, others: Steps) -> tuple[Integers, Steps]:
+def merge_steps(first: Steps, others: Steps) -> tuple[Pointers, Steps]:
     """All the steps in the order of a graph, without sources, and where those of each state begin.
     `others` must be distinct, and sorted by source and label."""
     first_label: Int32s = view(first.label)

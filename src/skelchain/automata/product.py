@@ -1,4 +1,13 @@
-"""A graph read side by side with the automaton that finds some words (Aho and Corasick, 1975)."""
+"""A graph read side by side with the automaton that finds some words.
+
+Whether a chain has just written a word depends on more than its state. A `Pattern` remembers the
+rest: how much of some word the latest symbols match (Aho and Corasick, 1975). The pairs of a state
+and such a match are again a first-order chain, the `Product`, in which to complete a word is to
+enter a state. So a question about words becomes one about hitting a set.
+
+A long match nearly fixes the state, so few of the possible pairs occur. Only those that are reached
+are built, by a breadth-first search.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -118,7 +127,7 @@ def _keys_of(pattern: Pattern, states: Indices, nodes: Indices) -> Integers:
 
 def _successors(
     graph: Graph, pattern: Pattern, keys: Integers
-) -> tuple[Integers, Integers, Integers]:
+) -> tuple[Pointers, Integers, Integers]:
     """The edges out of the pairs: their pointers, their places in `graph`, and their ends."""
     from_nodes, matched = np.divmod(keys, len(pattern))
     ptr, edges = gather(graph.ptr, from_nodes)
@@ -133,6 +142,6 @@ def _distinct(keys: Integers) -> Integers:
     return keys[np.diff(keys, prepend=-1) > 0]
 
 
-def _positions(keys: Integers, wanted: Integers) -> Pointers:
+def _positions(keys: Integers, wanted: Integers) -> Integers:
     places = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
     return np.where(keys[places] == wanted, places, -1)

@@ -1,13 +1,14 @@
-"""Following words through a graph from a set of nodes at once: the subset construction, on demand.
+"""The words that the paths of a graph spell: where they end, the first of them, and how many.
 
-A word of `depth` symbols leads every state that can read it to the same state, so the sets shrink
-to single nodes.
+The histories of a class are the words that label paths inside it, and several paths can spell one
+word. To treat each word once, it is followed from all its possible starts together, as a set of
+nodes. That is the subset construction, done only for the words that are asked about. It stays cheap
+because a word as long as the automaton is deep leads every state that can read it to the same
+state, so the sets shrink to single nodes.
 
-Counting the distinct words that the paths of a graph spell, exactly.
-
-Several paths can spell one word, but only until it leads them all to one node. Words are followed
-as sets up to that point, and from there on they are counted as paths. A count is a row of 32-bit
-limbs, the lowest first, each held in 64 bits so that sums carry only once a step.
+Counting uses the same fact. Words are followed as sets until they reach a single node, and from
+there on they are counted as paths, by adding along the edges. Counts are exact at any size. Each is
+a row of 32-bit limbs, the lowest first, held in 64 bits so that sums carry only once a step.
 """
 
 import math
@@ -18,15 +19,18 @@ import numpy as np
 
 from skelchain.automata import subsets_loops
 from skelchain.automata.graph import Graph
-from skelchain.automata.subsets_loops import Step
+from skelchain.automata.subsets_loops import PathCounts, Step
 from skelchain.runtime import progress
 from skelchain.runtime.limits import limit, require
-from skelchain.trees.arrays import AnyArray, Codes, Indices, Integers, Ragged, Weights, Words
+from skelchain.trees.arrays import Codes, Indices, Integers, Ragged, Weights, Words
 from skelchain.trees.trie import Trie
 
 # What moving one node of a set costs, in the steps of the `work` limit.
 _COST_OF_FOLLOWING = 8
 _COST_OF_COMPARING = 64
+
+_WORK_BETWEEN_REPORTS = 10**8
+_COST_OF_SPLITTING = 10
 
 
 class Endings(NamedTuple):
@@ -78,7 +82,7 @@ def all_words(graph: Graph, nodes: Integers, length: int) -> Iterator[list[int]]
     It is a depth-first search, in which stack[i] holds the choices left for label i.
     """
 
-    def choices(here: Indices | int) -> Iterator[tuple[int, AnyArray | int]]:
+    def choices(here: Indices | int) -> Iterator[tuple[int, Indices | int]]:
         if isinstance(here, int):
             edges = slice(graph.ptr.item(here), graph.ptr.item(here + 1))
             return zip(graph.label[edges].tolist(), graph.target[edges].tolist(), strict=True)
@@ -99,19 +103,6 @@ def all_words(graph: Graph, nodes: Integers, length: int) -> Iterator[list[int]]
             yield graph.read(labels).tolist()
         else:
             stack.append(choices(onward))
-
-
-_WORK_BETWEEN_REPORTS = 10**8
-_COST_OF_SPLITTING = 10
-
-
-class PathCounts:
-    """How many words end at each node. Only the first `used` limbs can differ from 0."""
-
-    def __init__(self, num_nodes: int, limbs: int) -> None:
-        self.counts = np.zeros((num_nodes, limbs), np.int64)
-        self.spare = np.zeros((num_nodes, limbs), np.int64)  # all zero between steps
-        self.used = 1
 
 
 def count_words(graph: Graph, sets: Ragged, length: int, bins: Integers, what: str) -> list[int]:
@@ -141,7 +132,7 @@ def count_words(graph: Graph, sets: Ragged, length: int, bins: Integers, what: s
             advance(stretch)
     totals = np.zeros((int(bins.max()) + 1, paths.used), np.int64)
     np.add.at(totals, bins, paths.counts[: graph.num_states, : paths.used])
-    return [_integer(row) + (_integer(row >> 32) << 32) for row in totals]
+    return [_from_limbs(row) + (_from_limbs(row >> 32) << 32) for row in totals]
 
 
 def _count_single_nodes(sets: Ragged, paths: PathCounts) -> Ragged:
@@ -151,6 +142,6 @@ def _count_single_nodes(sets: Ragged, paths: PathCounts) -> Ragged:
     return sets.take(np.flatnonzero(~is_single))
 
 
-def _integer(limbs: Integers) -> int:
+def _from_limbs(limbs: Integers) -> int:
     """The number whose limbs are the low 32 bits of each of `limbs`."""
     return int.from_bytes(limbs.astype("<u4").tobytes(), "little")

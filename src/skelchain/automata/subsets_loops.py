@@ -1,4 +1,8 @@
-"""The loops that move sets of nodes, and counts of words, along the edges of a graph."""
+"""The loops of `subsets`, which move sets of nodes, and counts of words, along edges.
+
+A set is a plain list. To keep a node from entering it twice, one array over all nodes notes when
+each was last added. That never needs clearing, so a step costs only the edges that it takes.
+"""
 
 from __future__ import annotations
 
@@ -25,8 +29,7 @@ from skelchain.trees.arrays import Ragged
 
 if TYPE_CHECKING:
     from skelchain.automata.graph import Graph
-    from skelchain.automata.subsets import PathCounts
-    from skelchain.trees.arrays import AnyArray, Codes, Integers, Weights
+    from skelchain.trees.arrays import Codes, Indices, Integers, Weights
     from skelchain.trees.trie import Trie
 
 
@@ -44,6 +47,15 @@ class Reading(NamedTuple):
 
     source: int
     target: int
+
+
+class PathCounts:
+    """How many words end at each node. Only the first `used` limbs can differ from 0."""
+
+    def __init__(self, num_nodes: int, limbs: int) -> None:
+        self.counts = np.zeros((num_nodes, limbs), np.int64)
+        self.spare = np.zeros((num_nodes, limbs), np.int64)  # all zero between steps
+        self.used = 1
 
 
 def split(graph: Graph, sets: Ragged, marks: Weights, weighted: Bool, room: Int) -> Step:
@@ -130,7 +142,7 @@ def split(graph: Graph, sets: Ragged, marks: Weights, weighted: Bool, room: Int)
 class NodeList:
     """A list of nodes that can grow."""
 
-    array: Weights
+    array: Codes
     nodes: MutInt32s
     size: Int
 
@@ -255,7 +267,7 @@ def least_labels(graph: Graph, sets: Ragged, steps: Int, budget: Int) -> tuple[C
     return result, spent
 
 
-def first_reader(graph: Graph, candidates: Integers, word_labels: AnyArray) -> Reading:
+def first_reader(graph: Graph, candidates: Integers, word_labels: Indices) -> Reading:
     """The first of the nodes `candidates` that has a path with these labels."""
     ptr: Int64s = view(graph.ptr)
     label: Int32s = view(graph.label)

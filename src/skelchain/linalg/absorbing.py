@@ -1,18 +1,21 @@
-"""Expected totals and visits of a chain that is sure to leave its states.
+"""The expected totals and visits of a chain that is sure to leave its states.
 
-Solves with D - R from either side, by the machinery of stationary laws.
+With Q the steps among those states, the mean total of a reward r is (I - Q)^-1 r, and the mean
+visits from a start s are s (I - Q)^-1. Waiting times and chances of absorption are all of this
+form. They are solved by the two methods of `stationary`. Elimination gives factors, which serve
+every later solve. Iteration knows only stationary laws, so it is given a closed chain that has the
+answer as its law.
 
-Elimination gives factors, which serve every later solve. Iteration knows only stationary laws, so
-it is given a closed chain that has the answer as its law.
-
-The value that a chain holds when it first visits a set of states, for many sets at once.
-
-The mass of the start is moved step by step, one column for each set. Whatever enters the set is
-counted at its value h, and taken away. The steps need not go on until the mass is gone. Say that a
-step turns the mass m into r m + e and counts c, with r < 1. All that m will ever count is then
-(c + e g) / (1 - r), where g, each state's own count to come, lies between 0 and h. So c / (1 - r)
-is right to within |e| h / (1 - r), and e vanishes as fast as the chain mixes.
+The chance of ever visiting a set takes a different system for each set. With many sets it is
+cheaper to move the mass of the start step by step, in one column for each, and to count and take
+away whatever enters the set. The steps need not go on until the mass is gone. Say that a step turns
+the mass m into r m + e and counts c, with r < 1. All that m will ever count is then (c + e g) / (1
+- r), where g, each state's own chance of a visit to come, lies between 0 and 1. So c / (1 - r) is
+right to within |e| / (1 - r), and e vanishes as fast as the chain mixes. A set for which that does
+not fall to a relative 1e-11 gets its own solve.
 """
+
+from __future__ import annotations
 
 from collections.abc import Sequence
 from typing import Any
@@ -22,14 +25,98 @@ import numpy as np
 from skelchain.linalg import costs
 from skelchain.linalg.elimination import Factors
 from skelchain.linalg.extended_floats import ExtendedFloats
-from skelchain.linalg.iteration import AGREEMENT, rounds_needed
+from skelchain.linalg.iteration import AGREEMENT
 from skelchain.linalg.rates import Rates, Removal, remove_free_states, solve_through, transposed
 from skelchain.linalg.stationary import Planner, law_by_iteration
-from skelchain.runtime import progress
 from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.objects import cached_property
 from skelchain.runtime.parallel import thread_map
-from skelchain.trees.arrays import AnyArray, Indices, Integers, Weights
+from skelchain.runtime.progress import Advance
+from skelchain.trees.arrays import TINY, Indices, Integers, Weights, group_sums, owners
+
+# So many sets share their steps, each as a column of one matrix.
+_SETS_AT_ONCE = 16
+_STEPS_BETWEEN_CHECKS = 6
+# Past this many steps, a solve of its own is cheaper for each set.
+MOST_STEPS = 2000
+# Underflow cannot have touched a chance above this.
+_SAFE_CHANCE = 1e-200
+_ROUNDING = 2e-16
+
+
+class TransientSystem:
+    """The steps Q of a chain among states that it is sure to leave, and solves with I - Q.
+
+    Every entry of every answer has relative accuracy, or the answer is refused. The work of
+    elimination is done once, and is shared by all the questions asked of one system.
+
+    Parameters
+    ----------
+    size : int
+        The number of states.
+    source, target, probability : ndarray
+        The steps between states, in any order. Loops and parallel edges are allowed.
+    exit : ndarray
+        The chance of leaving the system from each state. It is given, not taken as 1 less a sum,
+        so that a small one keeps its digits. Every state must be able to reach an exit.
+
+    Examples
+    --------
+    The wait for two heads in a row, from no head and from one:
+
+    >>> source, target = np.array([0, 0, 1]), np.array([0, 1, 0])
+    >>> system = TransientSystem(2, source, target, np.full(3, 0.5), np.array([0, 0.5]))
+    >>> system.expected(np.ones(2)), system.visits(np.array([1.0, 0.0]))
+    (array([6., 4.]), array([4., 2.]))
+    """
+
+    def __init__(
+        self, size: int, source: Indices, target: Indices, probability: Weights, exit: Weights
+    ) -> None:
+        self.size = size
+        self._rates = Rates.of(size, source, target, _extended(probability), _extended(exit))
+        can_leave = self._rates.reached_from(np.flatnonzero(exit), backwards=True)
+        if not can_leave.all():
+            raise SkelchainError(f"state {can_leave.argmin()} cannot reach an exit")
+
+    @cached_property
+    def _solver(self) -> TransientSolver:
+        return TransientSolver(self._rates)
+
+    def expected(self, reward: Weights) -> Weights:
+        """(I - Q)^-1 reward: from each state, the mean total of the rewards of the states visited.
+
+        `reward` is not negative, and is a vector or a matrix of columns. A total past the range of
+        floats is 0 or infinite; `extended_expected` has it.
+        """
+        if reward.ndim == 1:
+            return self.extended_expected(_extended(reward)).floats()
+        totals = np.empty(reward.shape)
+        for column in range(reward.shape[1]):
+            totals[:, column] = self.expected(reward[:, column])
+        return totals
+
+    def visits(self, start: Weights) -> Weights:
+        """start (I - Q)^-1: the mean number of visits to each state, the start included."""
+        return self.extended_visits(_extended(start)).floats()
+
+    def extended_expected(self, reward: ExtendedFloats) -> ExtendedFloats:
+        """`expected` of one vector, with no bound on the range of the numbers."""
+        with costs.within_memory(self.size):
+            return self._solver.expected(reward)
+
+    def extended_visits(self, start: ExtendedFloats) -> ExtendedFloats:
+        """`visits`, with no bound on the range of the numbers."""
+        with costs.within_memory(self.size):
+            return self._solver.visits(start)
+
+
+def _extended(values: Weights) -> ExtendedFloats:
+    values = np.asarray(values, float)
+    is_valid = np.isfinite(values) & (values >= 0)
+    if not is_valid.all():
+        raise SkelchainError(f"a weight must be finite and not negative: {values[~is_valid][0]}")
+    return ExtendedFloats.of(values)
 
 
 class TransientSolver:
@@ -110,181 +197,138 @@ class TransientSolver:
         return visits
 
 
-_COLUMNS = 16
-_ROUND = 8
-_LEAST_ROUNDS = 8
-# Past this many rounds, a solve of its own is cheaper for each set.
-MOST_ROUNDS = 250
-# Underflow cannot have touched a count above this share of the greatest value.
-_SAFE = 1e-200
-_ROUNDING = 2e-16
-
-
-def values_at_first_visits(
-    rates: Rates, start: Weights, values: Weights, sets: Sequence[Indices]
+def chances_of_visiting(
+    steps: Any,
+    exit: Weights,
+    start: Weights,
+    sets: Sequence[Indices],
+    advance: Advance = lambda _: None,
 ) -> Weights:
-    """The mean of `values` at the first visit to each set, as 0 if there is none.
+    """For each set of states, the chance of visiting it at least once from the law `start`.
 
-    `values` must not rise on average in a step, as expected totals do not. The answer is NaN for a
-    set on which the steps do not settle.
+    `steps` is a CSR array whose rows sum to 1 with `exit`, and every state can reach an exit.
+    `advance` is told how many more sets are done.
+
+    A chance is found as a sum and not as 1 less that of missing the set, so a small one keeps its
+    relative accuracy. On a chain that leaves or mixes soon the sets share their steps, and cost
+    far less than a solve each.
     """
-    inward = rates.matrix(rates.jumps().floats()).T.tocsr()
-    batches = [sets[low : low + _COLUMNS] for low in range(0, len(sets), _COLUMNS)]
-    counts = [np.zeros(0)]
-    with progress.task("Removing each in turn", len(sets)) as advance:
-        for count in thread_map(lambda batch: _count(inward, start, values, batch), batches):
-            counts.append(count)
-            advance(len(count))
-    return np.concatenate(counts)
+    from scipy.sparse.csgraph import dijkstra
+
+    chances = np.zeros(len(sets))
+    with costs.within_memory(len(start)):
+        distance = dijkstra(steps, indices=np.flatnonzero(start), unweighted=True, min_only=True)
+        is_reached = np.isfinite(distance)
+        if not is_reached.all():
+            steps = steps[is_reached][:, is_reached]
+            exit = exit[is_reached]
+            start = start[is_reached]
+        number = np.cumsum(is_reached) - 1
+        inside = [number[states[is_reached[states]]] for states in sets]
+        possible = [index for index, states in enumerate(inside) if len(states)]
+        advance(len(sets) - len(possible))
+
+        inward = _without_loops(steps, exit).T.tocsr()
+        chances[possible] = _visits_by_steps(inward, start, [inside[i] for i in possible], advance)
+        unsolved = np.flatnonzero(np.isnan(chances)).tolist()
+        if unsolved:
+            edges = steps.tocoo()
+            rates = Rates.of(
+                len(start), edges.row, edges.col, _extended(edges.data), _extended(exit)
+            )
+            for index in unsolved:
+                chances[index] = _visit_by_solving(rates, _extended(start), inside[index])
+                advance(1)
+    return chances
 
 
-def _count(inward: Any, start: Weights, values: Weights, sets: Sequence[Indices]) -> Weights:
-    states = [np.unique(members) for members in sets]
-    rows = np.concatenate(states)
-    columns = np.repeat(np.arange(len(sets)), [len(members) for members in states])
+def _without_loops(steps: Any, exit: Weights) -> Any:
+    """The jump chain, which visits the same states and is not held up by a sticky one."""
+    has_loop = steps.diagonal() > 0
+    if not has_loop.any():
+        return steps
+    source = owners(steps.indptr)
+    jumps = steps.copy()
+    jumps.data[jumps.indices == source] = 0
+    leaving = group_sums(source, jumps.data, len(exit)) + exit
+    jumps.data /= np.where(has_loop, leaving, 1)[source]
+    return jumps
 
-    def take(mass: Weights) -> Weights:
-        count = np.bincount(columns, mass[rows, columns] * values[rows], len(sets))
-        mass[rows, columns] = 0
-        return count
 
-    def value_of(mass: Weights) -> Weights:
-        return np.asarray(np.einsum("i,ij->j", values, mass))
+def _visits_by_steps(
+    inward: Any, start: Weights, sets: Sequence[Integers], advance: Advance
+) -> Weights:
+    """The chance of visiting each set, or NaN where the steps do not converge."""
+    chances = np.full(len(sets), np.nan)
+    batches = [slice(low, low + _SETS_AT_ONCE) for low in range(0, len(sets), _SETS_AT_ONCE)]
+
+    def fill(batch: slice) -> int:
+        chances[batch] = _sum_first_visits(inward, start, sets[batch])
+        return int(np.count_nonzero(~np.isnan(chances[batch])))
+
+    # The first batch goes alone: if none of it converges, the chain is too slow for the others too.
+    if batches and (num_found := fill(batches[0])):
+        advance(num_found)
+        for num_found in thread_map(fill, batches[1:]):
+            advance(num_found)
+    return chances
+
+
+def _sum_first_visits(inward: Any, start: Weights, sets: Sequence[Integers]) -> Weights:
+    """One batch of `_visits_by_steps`. Column j of `mass` holds the paths that have not been in
+    sets[j], and row i of the CSR array `inward` has the edges into state i."""
+    is_member = np.zeros((len(start), len(sets)), bool)
+    for index, states in enumerate(sets):
+        is_member[states, index] = True
+    places = np.flatnonzero(is_member)
+    column = places % len(sets)
+
+    def take_visitors(mass: Weights) -> Weights:
+        visitors = group_sums(column, mass.take(places), len(sets))
+        mass.put(places, 0)
+        return visitors
 
     mass = np.repeat(start[:, None], len(sets), axis=1)
-    counted = take(mass)
-    answers = np.full(len(sets), np.nan)
-    smallest = _SAFE * max(values.max() * max(start.max(), 1), 1)
-    gaps: list[float] = []
-    while len(gaps) < MOST_ROUNDS:
-        for _ in range(_ROUND):
-            before = mass
-            mass = inward @ before
-            latest = take(mass)
-            counted += latest
-        left = value_of(mass)
-        with np.errstate(all="ignore"):
-            ratio = np.nan_to_num(left / value_of(before)).clip(max=1 - _ROUNDING)
-            before *= ratio
-            before -= mass
-            error = (value_of(np.abs(before, out=before)) + _ROUNDING * left) / (1 - ratio)
-            estimate = counted + latest * ratio / (1 - ratio)
-            gap = error / np.maximum(estimate, smallest)
-        is_settled = (gap <= AGREEMENT) & (estimate > smallest)
-        answers[is_settled] = estimate[is_settled]
-        is_open = np.isnan(answers) & (gap > AGREEMENT)
-        if not is_open.any():
-            break
-        gaps.append(float(gap[is_open].max()))
-        if len(gaps) >= _LEAST_ROUNDS and rounds_needed(gaps, AGREEMENT) > 10 * MOST_ROUNDS:
-            break
-    return answers
+    sums = take_visitors(mass)
+    chances = np.full(len(sets), np.nan)
+    for steps in range(1, MOST_STEPS):
+        before = mass
+        mass = inward @ before
+        visitors = take_visitors(mass)
+        if steps % _STEPS_BETWEEN_CHECKS == 0:
+            tail, error = _geometric_tail(before, mass, visitors)
+            estimate = sums + tail
+            is_close = error <= AGREEMENT * np.maximum(estimate, _SAFE_CHANCE)
+            is_found = is_close & (estimate > _SAFE_CHANCE)
+            chances[is_found] = estimate[is_found]
+            if (is_close | ~np.isnan(chances)).all():
+                break
+        sums += visitors
+    return chances
 
 
-class TransientSystem:
-    """The steps Q of a chain among states that it is sure to leave, and solves with I - Q.
-
-    Every entry of every answer has relative accuracy, or the answer is refused. The work of
-    elimination is done once, and is shared by all the questions asked of one system.
-
-    Parameters
-    ----------
-    size : int
-        The number of states.
-    source, target, probability : ndarray
-        The steps between states, in any order. Loops and parallel edges are allowed.
-    exit : ndarray
-        The chance of leaving the system from each state. It is given, not taken as 1 less a sum,
-        so that a small one keeps its digits. Every state must be able to reach an exit.
-
-    Examples
-    --------
-    The wait for two heads in a row, from no head and from one:
-
-    >>> source, target = np.array([0, 0, 1]), np.array([0, 1, 0])
-    >>> system = TransientSystem(2, source, target, np.full(3, 0.5), np.array([0, 0.5]))
-    >>> system.expected(np.ones(2)), system.visits(np.array([1.0, 0.0]))
-    (array([6., 4.]), array([4., 2.]))
-    """
-
-    def __init__(
-        self, size: int, source: Indices, target: Indices, probability: AnyArray, exit: AnyArray
-    ) -> None:
-        self.size = size
-        self._rates = Rates.of(size, source, target, _extended(probability), _extended(exit))
-        can_leave = self._rates.reached_from(np.flatnonzero(exit), backwards=True)
-        if not can_leave.all():
-            raise SkelchainError(f"state {can_leave.argmin()} cannot reach an exit")
-
-    @cached_property
-    def _solver(self) -> TransientSolver:
-        return TransientSolver(self._rates)
-
-    def expected(self, reward: AnyArray) -> Weights:
-        """(I - Q)^-1 reward: from each state, the mean total of the rewards of the states visited.
-
-        `reward` is not negative, and is a vector or a matrix of columns. A total past the range of
-        floats is 0 or infinite; `extended_expected` has it.
-        """
-        if reward.ndim == 1:
-            return self.extended_expected(_extended(reward)).floats()
-        totals = np.empty(reward.shape)
-        for column in range(reward.shape[1]):
-            totals[:, column] = self.expected(reward[:, column])
-        return totals
-
-    def visits(self, start: Weights) -> Weights:
-        """start (I - Q)^-1: the mean number of visits to each state, the start included."""
-        return self.extended_visits(_extended(start)).floats()
-
-    def extended_expected(self, reward: ExtendedFloats) -> ExtendedFloats:
-        """`expected` of one vector, with no bound on the range of the numbers."""
-        with costs.within_memory(self.size):
-            return self._solver.expected(reward)
-
-    def extended_visits(self, start: ExtendedFloats) -> ExtendedFloats:
-        """`visits`, with no bound on the range of the numbers."""
-        with costs.within_memory(self.size):
-            return self._solver.visits(start)
-
-    def expected_after(self, start: Weights, reward: Weights, sets: Sequence[Indices]) -> Weights:
-        """For each set of states, the mean reward from the first visit to the set onwards.
-
-        That is what start (I - Q)^-1 reward loses if the set is made fatal. It is found as a sum
-        and not as a difference, so a small loss keeps its relative accuracy. On a chain that
-        mixes well the sets share their steps, and cost far less than a solve each.
-        """
-        totals = self.extended_expected(_extended(reward))
-        first = _extended(start)
-        values = totals.floats()
-        matters = self._rates.reached_from(np.flatnonzero(start)) & (totals.mantissa > 0)
-        wanted = [index for index, states in enumerate(sets) if matters[states].any()]
-        losses = np.zeros(len(sets))
-        losses[wanted] = np.nan
-        with costs.within_memory(self.size):
-            if np.isfinite(values).all():
-                chosen = [sets[index] for index in wanted]
-                losses[wanted] = values_at_first_visits(self._rates, first.floats(), values, chosen)
-            for index in np.flatnonzero(np.isnan(losses)).tolist():
-                losses[index] = self._after(first, totals, sets[index])
-        return losses
-
-    def _after(self, start: ExtendedFloats, totals: ExtendedFloats, states: Integers) -> float:
-        """One entry of `expected_after`, by a solve of the system without `states`."""
-        rates = self._rates
-        is_fatal = np.zeros(self.size, bool)
-        is_fatal[states] = True
-        visits = ExtendedFloats.zeros(self.size)
-        visits[~is_fatal] = TransientSolver(rates.among(~is_fatal)).visits(start[~is_fatal])
-        entering = np.flatnonzero(is_fatal[rates.target])
-        flow = visits[rates.source[entering]] * rates.rate[entering]
-        arrivals = start + flow.sums(rates.target[entering], self.size)
-        return float((arrivals * totals)[is_fatal].sum().floats()[0])
+def _geometric_tail(before: Weights, after: Weights, visitors: Weights) -> tuple[Weights, Weights]:
+    """The visitors from this step on if each step shrinks the mass as this one did, and a bound on
+    the error of that. It uses up `before`."""
+    total = _column_sums(before)
+    ratio = np.minimum(_column_sums(after) / np.maximum(total, TINY), 1 - _ROUNDING)
+    before *= ratio
+    before -= after
+    misfit = _column_sums(np.abs(before, out=before)) + _ROUNDING * total
+    num_steps = 1 / (1 - ratio)
+    return visitors * num_steps, misfit * num_steps
 
 
-def _extended(values: AnyArray) -> ExtendedFloats:
-    values = np.asarray(values, float)
-    is_valid = np.isfinite(values) & (values >= 0)
-    if not is_valid.all():
-        raise SkelchainError(f"a weight must be finite and not negative: {values[~is_valid][0]}")
-    return ExtendedFloats.of(values)
+def _column_sums(matrix: Weights) -> Weights:
+    return np.asarray(np.einsum("ij->j", matrix))  # several times quicker than sum(axis=0)
+
+
+def _visit_by_solving(rates: Rates, start: ExtendedFloats, states: Integers) -> float:
+    """The chance of visiting `states`, as what flows into them when they are made fatal."""
+    is_fatal = np.zeros(rates.size, bool)
+    is_fatal[states] = True
+    visits = ExtendedFloats.zeros(rates.size)
+    visits[~is_fatal] = TransientSolver(rates.among(~is_fatal)).visits(start[~is_fatal])
+    entering = np.flatnonzero(is_fatal[rates.target])
+    flow = visits[rates.source[entering]] * rates.rate[entering]
+    return float(start[is_fatal].then(flow).sum().floats()[0])

@@ -1,10 +1,19 @@
 """Help for an iteration that is too slow, on a chain that is too wide to eliminate.
 
-Nearly forced paths and cycles, on which a chain lingers while it mixes fast elsewhere.
+Iteration takes as many steps as the chain takes to mix. There are three usual reasons why that is
+long, and a remedy for each. None decides the answer: it only moves the two laws of an `Iteration`,
+which must still pass the same test.
 
-The repeats of a genome are such: a few states in a hundred, for whose sake every state would be
-stepped thousands of times. Removing them would link each way in to each way out. So they stay, and
-are solved exactly before each round, which is a block Gauss-Seidel step (Stewart, 1994).
+*The chain lingers on nearly forced paths and cycles*, and mixes fast elsewhere. The repeats of a
+genome are such: a few states in a hundred, for whose sake every state would be stepped thousands of
+times. Removing them would link each way in to each way out. So they stay, and `BlockSolve` solves
+them exactly before each round, which is a block Gauss-Seidel step (Stewart, 1994).
+
+*It seldom moves between a few parts.* The shape of the law inside each part is then soon right, and
+only the masses of the parts are wrong. `Aggregation` gets those from the small chain among them.
+
+*It has too many slow modes for that.* `take_krylov_steps` combines many successive laws into one
+that is better than the last.
 """
 
 import numpy as np
@@ -24,6 +33,12 @@ _LEAST_CHANCE = 0.2
 _TINY = 1e-300
 # A solve costs about this many passes over the block and the edges into it.
 _SOLVE_PASSES = 4
+
+# The ratios are cut at this many even steps, and at any gap over this share of their range.
+_EVEN_CUTS = 8
+_LEAST_GAP = 1e-7
+# A round of GCROT takes about this many steps, and passes over as many vectors in each.
+_KRYLOV_ROUND = 30
 
 
 def lingering_states(rates: Rates) -> Mask:
@@ -76,13 +91,6 @@ class BlockSolve:
         if unit:
             law[:] = ExtendedFloats.of(law).floats(unit)
         law[self.states] = better.floats(unit)
-
-
-# The ratios are cut at this many even steps, and at any gap over this share of their range.
-_EVEN_CUTS = 8
-_LEAST_GAP = 1e-7
-# A round of GCROT takes about this many steps, and passes over as many vectors in each.
-_KRYLOV_ROUND = 30
 
 
 def slow_parts(laws: Weights, earlier: Integers, most: int) -> Integers:

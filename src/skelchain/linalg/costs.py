@@ -1,7 +1,8 @@
 """What the methods are expected to cost, in nanoseconds on one ordinary core.
 
-The figures only have to be right within a small factor. They decide which method goes first, and
-when one gives way to another; every method's answer passes the same standard.
+The costs only have to be right within a small factor. They decide which method goes first, and
+when one gives way to another; every method's answer passes the same standard. They are counted and
+not timed, so a busy machine takes the same route and gives the same digits as an idle one.
 """
 
 from collections.abc import Iterator

@@ -1,7 +1,11 @@
 """The stationary law and the growth rate on a de Bruijn graph, straight from its table.
 
-Both are found by iteration with no list of edges. Where that would be slow the answer is None, and
-the solvers that take edges are needed.
+In a de Bruijn graph the states are all the words of one length, and a step drops the oldest symbol
+and adds a new one. Where an edge leads is then a matter of arithmetic, so a table of chances, or of
+bits, is the whole graph. A list of its edges would take many times the memory.
+
+Both answers are found by iteration on the table, and pass the same tests as in `stationary` and
+`perron`. Where that would be slow the answer is None, and the solvers that take edges are needed.
 """
 
 from functools import partial
@@ -12,9 +16,9 @@ import numpy as np
 from skelchain.linalg import costs, iteration_loops, perron, stationary
 from skelchain.linalg.elimination import front_cost
 from skelchain.linalg.iteration import Iteration, ShiftMatrix, in_parts, rounds_needed
+from skelchain.linalg.iteration_loops import ShiftMasks
 from skelchain.runtime import progress
 from skelchain.trees.arrays import (
-    AnyArray,
     Integers,
     Mask,
     Octets,
@@ -36,7 +40,7 @@ _LOADING = 300_000_000
 SMALL_SHARE = 1 / 32
 # Floats are trusted down to here.
 _SMALLEST = 1e-200
-_ROUND = 8
+_STEPS_A_ROUND = 8
 _LEAST_ROUNDS = 6
 
 
@@ -45,13 +49,6 @@ class TableLaw(NamedTuple):
 
     law: Weights
     residual: float
-
-
-class ShiftMasks(NamedTuple):
-    """Bit a of row i of `bits` is set if node i has an edge to (n i + a) mod len(bits)."""
-
-    n: int
-    bits: Octets
 
 
 def is_small(size: int) -> bool:
@@ -106,7 +103,7 @@ class _Edges(NamedTuple):
     column: Integers
 
 
-def _edges_among(nodes: Integers, is_edge: AnyArray, size: int) -> _Edges:
+def _edges_among(nodes: Integers, is_edge: Mask | Octets, size: int) -> _Edges:
     """`is_edge` has the rows of the sorted `nodes`, out of `size` in all."""
     source, column = np.nonzero(is_edge)
     successor = (nodes[source] * is_edge.shape[1] + column) % size
@@ -135,13 +132,13 @@ def growth_of_masks(masks: ShiftMasks, support: Mask) -> float | None:
         return perron.perron(_edges_among(nodes, is_edge, size)).eigenvalue
     step_cost = costs.CALL + size * masks.n
     num_edges = int(np.bitwise_count(masks.bits).sum(where=support[:, None]))
-    most_rounds = _budget(step_cost, num_edges / (size * masks.n)) / (_ROUND * step_cost)
+    most_rounds = _budget(step_cost, num_edges / (size * masks.n)) / (_STEPS_A_ROUND * step_cost)
     gaps: list[float] = []
     with costs.within_memory(size), progress.task("Finding the capacity") as advance:
         vector = support.astype(float)
         spare = np.empty(size)
         while True:
-            for _ in range(_ROUND):
+            for _ in range(_STEPS_A_ROUND):
                 step = partial(iteration_loops.mask_step, masks, vector, spare)
                 parts = in_parts(step, size // masks.n, step_cost)
                 before = vector

@@ -1,26 +1,26 @@
-"""The exact factors of a system, by multifrontal elimination without subtraction.
+"""The exact factors of a system, by Gaussian elimination that never subtracts.
 
-Each front of a plan gathers the edges of its own states and what is left of its children, and
-eliminates its states densely (Duff and Reid, 1983). A pivot is the sum of what leaves its state, so
-unlike a general sparse LU this keeps relative accuracy however long the chain takes to leave.
+To eliminate a state is to send each edge into it on to where it leads. The usual pivot, 1 less the
+state's loop, loses its digits when the state is seldom left. Here it is the sum of what leaves the
+state (Grassmann, Taksar and Heyman, 1985). So unlike a general sparse LU this keeps relative
+accuracy, however long the chain takes to leave.
 
-An order of elimination that keeps a sparse system sparse, and what it will cost.
+*The plan.* Eliminating a state links all its neighbours, so the order decides the cost. Nested
+dissection (George, 1973) takes a set of states that cuts the graph in two, orders the two sides
+first, each in the same way, and the cut last. Eliminating one side then adds no edge to the other.
+A cut here is a level of a breadth-first search. A grid of n states in the plane costs n^(3/2) in
+this order; a de Bruijn graph has no small cut, which the first search shows.
 
-Nested dissection (George, 1973) takes a set of states that cuts the graph in two, orders the two
-sides first, each in the same way, and the cut last. Eliminating one side then adds no edge to the
-other. A cut here is a level of a breadth-first search. A grid of n states in the plane costs
-n^(3/2) in this order; a de Bruijn graph has no small cut, which the first search shows.
+*The fronts.* Each cut, and each small part, is eliminated as one dense matrix, its front. That
+gathers the edges of its own states and what is left of its children (Duff and Reid, 1983). It holds
+the jump chances among `size` states, with one more column for the chance of leaving the system. Its
+first states, the pivots, are eliminated in order and in place. After that a pivot's diagonal cell
+holds its chance of moving on, the cells to the right hold the law of where it moves, and those
+below hold the chances of coming to it. The rest of the matrix is the chain on the other states,
+with a diagonal that means nothing.
 
-Dense elimination without subtraction (Grassmann, Taksar and Heyman, 1985).
-
-A front is a dense matrix of the jump chances among `size` states, with one more column for the
-chance of leaving the system. Its first states, the pivots, are eliminated in order and in place.
-After that a pivot's diagonal cell holds its chance of moving on, the cells to the right hold the
-law of where it moves, and those below hold the chances of coming to it. The rest of the matrix is
-the chain on the other states, with a diagonal that means nothing.
-
-The work is done in floats, in blocks. A front whose numbers pass their range is done again in
-extended floats.
+The work is done in floats, in blocks, so that most of it is matrix products. A front whose numbers
+pass the range of floats is done again in extended floats.
 """
 
 from collections.abc import Iterator
@@ -28,13 +28,15 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from skelchain.linalg import costs, elimination_loops
+from skelchain.linalg.elimination_loops import Ordering, Triangle
 from skelchain.linalg.extended_floats import ExtendedFloats
 from skelchain.linalg.rates import Rates
 from skelchain.runtime import progress
 from skelchain.runtime.parallel import interruptible
-from skelchain.trees.arrays import AnyArray, Codes, Indices, Integers, Octets, Weights
+from skelchain.trees.arrays import Indices, Integers, Item, Weights
 
 # A part of this many states is eliminated as one dense front.
 LEAF = 64
@@ -44,12 +46,16 @@ _HUB = 10
 _CALLS_PER_FRONT = 10
 _COST_PER_CELL = 5
 
+# A float above this is accurate even if some of the terms that were added into it underflowed.
+SAFE = 1e-280
+# Pivots are eliminated this many at a time, and all else is matrix products.
+_PANEL = 48
+_NO_EXPONENTS = np.zeros(0, np.int64)
 
-class Ordering(NamedTuple):
-    """The states in the order of their elimination, and whether each is the first of a front."""
+# A front of this many states can spend over a second in one matrix product.
+_LONG_FRONT = 2000
 
-    order: Codes
-    starts_front: Octets
+_Matrix = Weights | ExtendedFloats
 
 
 class Front(NamedTuple):
@@ -68,17 +74,6 @@ class Plan(NamedTuple):
     fronts: list[Front]
     cost: float
     num_floats: int
-
-
-def products_in(count: int, size: int) -> float:
-    """The multiplications that eliminate `count` of the `size` states of a front."""
-    return (size**3 - (size - count) ** 3) / 3
-
-
-def front_cost(count: int, size: int) -> float:
-    """The cost of gathering a front of `size` states and eliminating `count` of them."""
-    overhead = _CALLS_PER_FRONT * costs.CALL + _COST_PER_CELL * size**2
-    return overhead + costs.PRODUCT * products_in(count, size)
 
 
 def dense_plan(size: int) -> Plan:
@@ -142,110 +137,15 @@ def _plan_of(links: Any, ordering: Ordering) -> Plan | None:
     return Plan(order, fronts, cost, num_floats + largest**2)
 
 
-# A float above this is accurate even if some of the terms that were added into it underflowed.
-SAFE = 1e-280
-# Pivots are eliminated this many at a time, and all else is matrix products.
-_PANEL = 48
-_NO_EXPONENTS = np.zeros(0, np.int64)
-
-Matrix = AnyArray | ExtendedFloats
+def front_cost(count: int, size: int) -> float:
+    """The cost of gathering a front of `size` states and eliminating `count` of them."""
+    overhead = _CALLS_PER_FRONT * costs.CALL + _COST_PER_CELL * size**2
+    return overhead + costs.PRODUCT * _products_in(count, size)
 
 
-class Triangle(NamedTuple):
-    """Row k links pivot k of a front to the later `states`. `exponents` is empty for floats."""
-
-    states: Integers
-    values: Weights
-    exponents: Integers
-    has_diagonal: bool
-
-
-class Triangles(NamedTuple):
-    """The factors of one front: the chances into each pivot, and the law out of it."""
-
-    inward: Triangle
-    outward: Triangle
-
-
-def add_remainder(front: Matrix, child: Matrix, places: Integers) -> None:
-    """Add what is left of an eliminated `child` to the rows and columns `places` of a front.
-
-    The last place is the column of exits. A front in floats takes only children in floats.
-    """
-    if not isinstance(front, ExtendedFloats):
-        elimination_loops.add_remainder(front, np.asarray(child), places)
-        return
-    remainder = child[1 - len(places) :, -len(places) :]
-    if not isinstance(remainder, ExtendedFloats):
-        remainder = ExtendedFloats.of(remainder)
-    cells = np.ix_(places[:-1], places)
-    front[cells] = front[cells] + remainder
-
-
-def in_floats_if_safe(front: Matrix, count: int) -> Matrix:
-    """A matrix that ends with what is left of a front after `count` pivots; floats if they do."""
-    if not isinstance(front, ExtendedFloats):
-        return front
-    remainder = front[count:, count:]
-    np.fill_diagonal(remainder.mantissa, 0)
-    floats = remainder.floats()
-    return floats if floats[remainder.mantissa > 0].min(initial=1) >= SAFE else remainder
-
-
-def eliminate_in_floats(front: Weights, count: int) -> bool:
-    """Eliminate the first `count` states. False if floats did not do, and the front is spoilt.
-
-    Crout's order: a panel's rows and columns take the effect of all earlier pivots at once.
-    """
-    least_product = 1.0
-    with np.errstate(under="ignore"):
-        for low in range(0, count, _PANEL):
-            high = min(low + _PANEL, count)
-            if low:
-                front[low:high, low:] += front[low:high, :low] @ front[:low, low:]
-                front[high:, low:high] += front[high:, :low] @ front[:low, low:high]
-            least_product = min(least_product, elimination_loops.eliminate_panel(front, low, high))
-            if least_product < 0:
-                return False
-        front[count:, count:] += front[count:, :count] @ front[:count, count:]
-        return least_product >= SAFE or not _has_underflow(front, count)
-
-
-def _has_underflow(front: Weights, count: int) -> bool:
-    """Whether a cell that some product was added to has ended up too small to be trusted."""
-    pivots = front.diagonal()[:count]
-    if pivots.min() < SAFE:
-        return True
-    is_positive = front > 0
-    inward = np.tril(is_positive[:, :count], -1)
-    outward = np.triu(is_positive[:count], 1)
-    is_small = front < SAFE
-    # The law out of a pivot has been divided by the pivot since its products were added.
-    is_small[:count] |= np.triu(front[:count] * pivots[:, None] < SAFE, 1)
-    np.fill_diagonal(is_small, False)
-    if not is_small.any():
-        return False
-    return bool((inward.astype(np.float32) @ outward.astype(np.float32))[is_small].any())
-
-
-def triangles_of(front: Matrix, states: Integers, count: int) -> Triangles:
-    """Copy the factors out of a front whose first `count` states have been eliminated."""
-    if isinstance(front, ExtendedFloats):
-        into, out_of = _split(front.mantissa, count)
-        into_exponents, out_of_exponents = _split(front.exponent, count)
-    else:
-        into, out_of = _split(front, count)
-        into_exponents = out_of_exponents = _NO_EXPONENTS
-    inward = Triangle(states, into, into_exponents, has_diagonal=True)
-    return Triangles(inward, Triangle(states, out_of, out_of_exponents, has_diagonal=False))
-
-
-def _split(front: AnyArray, count: int) -> tuple[AnyArray, AnyArray]:
-    return front[:, :count].T.copy(), front[:count, :-1].copy()
-
-
-# A front of this many states can spend over a second in one matrix product.
-_LONG_FRONT = 2000
+def _products_in(count: int, size: int) -> float:
+    """The multiplications that eliminate `count` of the `size` states of a front."""
+    return (size**3 - (size - count) ** 3) / 3
 
 
 class Factors:
@@ -291,6 +191,13 @@ def law_by_elimination(rates: Rates, plan: Plan) -> ExtendedFloats:
     return arrivals / rates.leaving
 
 
+class _Triangles(NamedTuple):
+    """The factors of one front: the chances into each pivot, and the law out of it."""
+
+    inward: Triangle
+    outward: Triangle
+
+
 class _Elimination:
     """Yields the factors of each front in turn.
 
@@ -317,10 +224,10 @@ class _Elimination:
         self.floats = self.jumps.floats()
         # The row and column of each state in the front at hand.
         self.position = np.empty(rates.size + 1, np.int64)
-        self.remainders: dict[int, Matrix] = {}
+        self.remainders: dict[int, _Matrix] = {}
         self.extra_cost = 0.0
 
-    def __iter__(self) -> Iterator[Triangles]:
+    def __iter__(self) -> Iterator[_Triangles]:
         order = self.plan.order.astype(np.int64)
         outside = np.array([len(order)])
         with progress.task("Eliminating states", len(order)) as advance:
@@ -333,12 +240,12 @@ class _Elimination:
                     (self.remainders.pop(child), self._places(child, outside))
                     for child in front.children
                 ]
-                matrix: Matrix | None = self._in_floats(index, front, children)
+                matrix: _Matrix | None = self._in_floats(index, front, children)
                 if matrix is None:
                     matrix = self._in_extended_floats(index, front, children)
                 if len(front.boundary):
-                    self.remainders[index] = in_floats_if_safe(matrix, count)
-                yield triangles_of(matrix, order[columns[:-1]], count)
+                    self.remainders[index] = _in_floats_if_safe(matrix, count)
+                yield _triangles_of(matrix, order[columns[:-1]], count)
                 advance(count)
 
     def _places(self, child: int, outside: Integers) -> Integers:
@@ -348,7 +255,7 @@ class _Elimination:
         return self.position[self.source[edges]], self.position[self.target[edges]]
 
     def _in_floats(
-        self, index: int, front: Front, children: list[tuple[Matrix, Integers]]
+        self, index: int, front: Front, children: list[tuple[_Matrix, Integers]]
     ) -> Weights | None:
         """The eliminated front, unless floats cannot hold it."""
         edges = slice(self.ptr[index], self.ptr[index + 1])
@@ -361,23 +268,102 @@ class _Elimination:
         matrix = np.zeros((size, size + 1))
         matrix[self._cells(edges)] = self.floats[edges]
         for child, places in children:
-            add_remainder(matrix, child, places)
+            _add_remainder(matrix, child, places)
         if size >= _LONG_FRONT:
-            return matrix if interruptible(eliminate_in_floats, matrix, count) else None
-        return matrix if eliminate_in_floats(matrix, count) else None
+            return matrix if interruptible(_eliminate_in_floats, matrix, count) else None
+        return matrix if _eliminate_in_floats(matrix, count) else None
 
     def _in_extended_floats(
-        self, index: int, front: Front, children: list[tuple[Matrix, Integers]]
+        self, index: int, front: Front, children: list[tuple[_Matrix, Integers]]
     ) -> ExtendedFloats:
         count = front.high - front.low
         size = count + len(front.boundary)
-        self.extra_cost += costs.EXTENDED_PRODUCT * products_in(count, size)
+        self.extra_cost += costs.EXTENDED_PRODUCT * _products_in(count, size)
         if self.extra_cost > costs.allowed():
             raise costs.refusal("work")
         edges = slice(self.ptr[index], self.ptr[index + 1])
         matrix = ExtendedFloats.of(np.zeros((size, size + 1)))
         matrix[self._cells(edges)] = self.jumps[edges]
         for child, places in children:
-            add_remainder(matrix, child, places)
+            _add_remainder(matrix, child, places)
         elimination_loops.eliminate_extended(matrix, count)
         return matrix
+
+
+def _add_remainder(front: _Matrix, child: _Matrix, places: Integers) -> None:
+    """Add what is left of an eliminated `child` to the rows and columns `places` of a front.
+
+    The last place is the column of exits. A front in floats takes only children in floats.
+    """
+    if not isinstance(front, ExtendedFloats):
+        elimination_loops.add_remainder(front, np.asarray(child), places)
+        return
+    remainder = child[1 - len(places) :, -len(places) :]
+    if not isinstance(remainder, ExtendedFloats):
+        remainder = ExtendedFloats.of(remainder)
+    cells = np.ix_(places[:-1], places)
+    front[cells] = front[cells] + remainder
+
+
+def _in_floats_if_safe(front: _Matrix, count: int) -> _Matrix:
+    """A matrix that ends with what is left of a front after `count` pivots; floats if they do."""
+    if not isinstance(front, ExtendedFloats):
+        return front
+    remainder = front[count:, count:]
+    np.fill_diagonal(remainder.mantissa, 0)
+    floats = remainder.floats()
+    return floats if floats[remainder.mantissa > 0].min(initial=1) >= SAFE else remainder
+
+
+def _eliminate_in_floats(front: Weights, count: int) -> bool:
+    """Eliminate the first `count` states. False if floats did not do, and the front is spoilt.
+
+    Crout's order: a panel's rows and columns take the effect of all earlier pivots at once.
+    """
+    least_product = 1.0
+    with np.errstate(under="ignore"):
+        for low in range(0, count, _PANEL):
+            high = min(low + _PANEL, count)
+            if low:
+                front[low:high, low:] += front[low:high, :low] @ front[:low, low:]
+                front[high:, low:high] += front[high:, :low] @ front[:low, low:high]
+            least_product = min(least_product, elimination_loops.eliminate_panel(front, low, high))
+            if least_product < 0:
+                return False
+        front[count:, count:] += front[count:, :count] @ front[:count, count:]
+        return least_product >= SAFE or not _has_underflow(front, count)
+
+
+def _has_underflow(front: Weights, count: int) -> bool:
+    """Whether a cell that some product was added to has ended up too small to be trusted."""
+    pivots = front.diagonal()[:count]
+    if pivots.min() < SAFE:
+        return True
+    is_positive = front > 0
+    inward = np.tril(is_positive[:, :count], -1)
+    outward = np.triu(is_positive[:count], 1)
+    is_small = front < SAFE
+    # The law out of a pivot has been divided by the pivot since its products were added.
+    is_small[:count] |= np.triu(front[:count] * pivots[:, None] < SAFE, 1)
+    np.fill_diagonal(is_small, False)
+    if not is_small.any():
+        return False
+    return bool((inward.astype(np.float32) @ outward.astype(np.float32))[is_small].any())
+
+
+def _triangles_of(front: _Matrix, states: Integers, count: int) -> _Triangles:
+    """Copy the factors out of a front whose first `count` states have been eliminated."""
+    if isinstance(front, ExtendedFloats):
+        into, out_of = _pivot_columns_and_rows(front.mantissa, count)
+        into_exponents, out_of_exponents = _pivot_columns_and_rows(front.exponent, count)
+    else:
+        into, out_of = _pivot_columns_and_rows(front, count)
+        into_exponents = out_of_exponents = _NO_EXPONENTS
+    inward = Triangle(states, into, into_exponents, has_diagonal=True)
+    return _Triangles(inward, Triangle(states, out_of, out_of_exponents, has_diagonal=False))
+
+
+def _pivot_columns_and_rows(
+    front: NDArray[Item], count: int
+) -> tuple[NDArray[Item], NDArray[Item]]:
+    return front[:, :count].T.copy(), front[:count, :-1].copy()

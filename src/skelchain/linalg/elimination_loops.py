@@ -1,8 +1,12 @@
-"""The loops of `paths`, `dissection` and `fronts`, which says how a front is laid out."""
+"""The loops of `elimination`, which says how a front is laid out, and of the paths of `rates`.
+
+They eliminate the pivots of a front, solve with its triangles, find the cuts of nested dissection
+and follow paths. In each, a step needs the result of the one before, so NumPy cannot do them.
+"""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import cython
 import numpy as np
@@ -24,9 +28,8 @@ from cython.cimports.skelchain.runtime.native import (
 )
 
 if TYPE_CHECKING:
-    from skelchain.linalg.elimination import Ordering, Triangle
     from skelchain.linalg.extended_floats import ExtendedFloats
-    from skelchain.trees.arrays import AnyArray, Codes, Integers, Weights
+    from skelchain.trees.arrays import Codes, Integers, Octets, Weights
 
 # A term this many binary places below a sum does not change it.
 NEGLIGIBLE = cython.declare(Int, 127)
@@ -35,6 +38,22 @@ HALVINGS = 0.5 ** np.arange(NEGLIGIBLE + 1)
 SLOW_FRONT = cython.declare(Int, 500)
 # A separator leaves at most this share of the nodes on one side.
 LARGEST_SIDE = cython.declare(Float, 0.7)
+
+
+class Ordering(NamedTuple):
+    """The states in the order of their elimination, and whether each is the first of a front."""
+
+    order: Codes
+    starts_front: Octets
+
+
+class Triangle(NamedTuple):
+    """Row k links pivot k of a front to the later `states`. `exponents` is empty for floats."""
+
+    states: Integers
+    values: Weights
+    exponents: Integers
+    has_diagonal: bool
 
 
 @cython.final
@@ -248,7 +267,7 @@ class Dissector:
     num_pending: Int
     leaf: Int
 
-    def __init__(self, ptr: AnyArray, neighbour: AnyArray, ordering: Ordering, leaf: Int) -> None:
+    def __init__(self, ptr: Codes, neighbour: Codes, ordering: Ordering, leaf: Int) -> None:
         size = len(ordering.order)
         self.ptr = view(ptr)
         self.neighbour = view(neighbour)

@@ -1,7 +1,8 @@
 """Non-negative floats with an exponent that cannot overflow or underflow.
 
 Ten steps of probability 1e-130 are past the range of a float, yet the ratio of two such products
-can decide a stationary law.
+can decide a stationary law. Logarithms would have the range, but lose digits as they grow, and make
+every sum slow. So each number is a float with a 64-bit exponent of its own.
 """
 
 from dataclasses import dataclass
@@ -12,7 +13,7 @@ import numpy as np
 from skelchain.trees.arrays import Indices, Integers, Weights
 
 # The exponent of 0. It is below every other, and a few of it can be added without overflow.
-ZERO_EXPONENT = -(2**40)
+_ZERO_EXPONENT = -(2**40)
 # Any exponent past this gives a float of 0 or infinity.
 _PAST_FLOATS = 2000
 # The product of this many mantissas does not underflow.
@@ -38,11 +39,11 @@ class ExtendedFloats:
         """The numbers values * 2**exponent."""
         mantissa, shift = np.frexp(values)
         total = shift.astype(np.int64) + exponent
-        return cls(mantissa, np.where(mantissa > 0, total, ZERO_EXPONENT))
+        return cls(mantissa, np.where(mantissa > 0, total, _ZERO_EXPONENT))
 
     @classmethod
     def zeros(cls, size: int) -> "ExtendedFloats":
-        return cls(np.zeros(size), np.full(size, ZERO_EXPONENT))
+        return cls(np.zeros(size), np.full(size, _ZERO_EXPONENT))
 
     @classmethod
     def ones(cls, size: int) -> "ExtendedFloats":
@@ -75,14 +76,14 @@ class ExtendedFloats:
 
     def sums(self, group: Indices, count: int) -> "ExtendedFloats":
         """The total of each of `count` groups, where number i belongs to group[i]."""
-        largest = np.full(count, ZERO_EXPONENT)
+        largest = np.full(count, _ZERO_EXPONENT)
         np.maximum.at(largest, group, self.exponent)
         totals = np.bincount(group, self.floats(largest[group]), count)
         return ExtendedFloats.of(totals.astype(float, copy=False), largest)
 
     def sum(self) -> "ExtendedFloats":
         """The total, as an array of one."""
-        largest = self.exponent.max(initial=ZERO_EXPONENT)
+        largest = self.exponent.max(initial=_ZERO_EXPONENT)
         return ExtendedFloats.of(self.floats(largest).sum(keepdims=True), largest)
 
     def product(self) -> "ExtendedFloats":

@@ -1,6 +1,8 @@
-"""The loops of `iteration`, `operators` and `de_bruijn`.
+"""The loops of `iteration` and `de_bruijn`: one step of a chain, and how far it moved the laws.
 
-Two laws lie side by side, a pair for each state.
+A step is bound by the speed of memory. So the two laws lie side by side, a pair for each state, and
+share every read of an edge. Each loop writes only its own range of states, so that threads need no
+locks and the result does not depend on their number.
 """
 
 from __future__ import annotations
@@ -21,11 +23,25 @@ from cython.cimports.skelchain.runtime.native import (
 )
 
 if TYPE_CHECKING:
-    from skelchain.linalg.de_bruijn import ShiftMasks
-    from skelchain.trees.arrays import Weights
+    from skelchain.trees.arrays import Octets, Weights
 
 # A step asks for what it will read this many edges ahead.
 AHEAD = cython.declare(Int, 24)
+
+
+class ShiftMasks(NamedTuple):
+    """Bit a of row i of `bits` is set if node i has an edge to (n i + a) mod len(bits)."""
+
+    n: int
+    bits: Octets
+
+
+class Ratios(NamedTuple):
+    """The extremes of (A r)_i / r_i, and the least positive r_i."""
+
+    low: float
+    high: float
+    least_entry: float
 
 
 class Spread(NamedTuple):
@@ -180,14 +196,6 @@ def shift_step(table: Weights, before: Weights, after: Weights, blocks: range) -
             else:
                 shift_plain_blocks(cells, old, new, 4, low, end)
             low = end
-
-
-class Ratios(NamedTuple):
-    """The extremes of (A r)_i / r_i, and the least positive r_i."""
-
-    low: float
-    high: float
-    least_entry: float
 
 
 def mask_step(masks: ShiftMasks, before: Weights, after: Weights, blocks: range) -> Ratios:

@@ -1,11 +1,15 @@
 """The largest eigenvalue of the adjacency matrix A of a strongly connected graph.
 
-Improving a positive vector r until the row sums of A_ij r_j / r_i are equal.
+It is the factor by which the number of paths grows with each step. For any positive vector r it
+lies between the least and the greatest row sum of A_ij r_j / r_i (Collatz and Wielandt). So a
+`Search` improves r until those sums agree, and however r was found, the result is certified.
 
-The largest eigenvalue of A lies between the least and the greatest of those sums (Collatz and
-Wielandt), so however r was found, the result is certified. Far from the densest part of a graph r
-shrinks past the range of a float. So r is kept in extended floats, and each step works on the
-scaled matrix, from the vector of ones.
+Far from the densest part of a graph r shrinks past the range of a float. So r is held in extended
+floats, and each step works on the scaled matrix, from the vector of ones.
+
+Along a path on which nothing branches, a change moves only one node a step. A graph that is mostly
+such paths is therefore contracted to the nodes that branch, and its eigenvalue is found as the root
+of an equation on that smaller graph.
 """
 
 import math
@@ -23,9 +27,9 @@ from skelchain.linalg.rates import Paths, Rates, follow_paths
 from skelchain.runtime import progress
 from skelchain.runtime.errors import LimitError
 from skelchain.runtime.progress import Advance
-from skelchain.trees.arrays import Indices, Mask, Pointers, Weights, owners, part_sums
+from skelchain.trees.arrays import Indices, Mask, Pointers, Reals, Weights, owners, part_sums
 
-_ROUND = 24
+_STEPS_A_ROUND = 24
 _LEAST_ROUNDS = 4
 # Power steps give way to the others if they are forecast to need more rounds than this.
 PATIENCE = 60
@@ -38,9 +42,20 @@ _INVERSE_ROUNDS = 100
 _SOLVES_PER_FACTORING = 8
 # The shift lies this far above the upper bound, which is more than its rounding.
 _SHIFT = 1e-13
-# A row has settled if its sum is this near to the greatest.
-_SETTLED = 3e-13
+# A row has converged if its sum is this near to the greatest.
+_CONVERGED_ROW = 3e-13
 _MOST_PRUNINGS = 30
+
+# The relative gap between the bounds at which the eigenvalue is accepted.
+TOLERANCE = 1e-12
+# A contracted graph is solved about this many times.
+_SECANT_STEPS = 10
+# A slope is taken only from a change that is far above the tolerance.
+_CLEAR_CHANGE = 1e-10
+# On the way to the root, an eigenvalue is found to this share of its distance from 1, and from the
+# one before it. A slope is taken only from a change of this many times their errors.
+_ROUGH = 1e-3
+_CLEAR_MULTIPLE = 20
 
 
 class Adjacency(Protocol):
@@ -51,6 +66,35 @@ class Adjacency(Protocol):
 
     @property
     def target(self) -> Indices: ...
+
+
+class Perron(NamedTuple):
+    """The eigenvalue, and A_ij r_j / r_i on each edge for its eigenvector r."""
+
+    eigenvalue: float
+    edge_weights: Weights
+
+
+def perron(graph: Adjacency, needs_vector: bool = True) -> Perron:
+    """The largest eigenvalue of a strongly connected graph, to a relative 1e-12.
+
+    Without `needs_vector`, the weights of the edges may not have converged.
+    """
+    size = len(graph.ptr) - 1
+    num_edges = len(graph.target)
+    num_branching = max(int(np.count_nonzero(np.diff(graph.ptr) > 1)), 1)
+    # On the whole graph, each step of the contracted one takes as many as a path is long.
+    whole = _round_cost(size, num_edges) * size / num_branching
+    contracted = _SECANT_STEPS * _round_cost(num_branching, num_edges - size + num_branching)
+    with costs.within_memory(size), progress.task("Finding the capacity") as advance:
+        if contracted < whole:
+            paths = follow_paths(graph.ptr, graph.target)
+            return _by_paths(paths, num_edges, Search(paths, advance, needs_vector))
+        search = Search(graph, advance)
+        bounds = search.narrow(ExtendedFloats.ones(num_edges), TOLERANCE)
+    if bounds.gap > TOLERANCE:
+        raise _refusal(bounds.low, bounds.high)
+    return Perron((bounds.low + bounds.high) / 2, bounds.values)
 
 
 class Bounds(NamedTuple):
@@ -66,10 +110,6 @@ class Bounds(NamedTuple):
     @property
     def gap(self) -> float:
         return 1 - self.low / self.high
-
-
-def round_cost(size: int, num_edges: int) -> float:
-    return _ROUND * (costs.CALL + costs.EDGE_STEP * (num_edges + size))
 
 
 class Search:
@@ -125,26 +165,26 @@ class Search:
         high = float(sums.max())
         low = float(sums.min())
         if not self.needs_vector:
-            low = max(low, self._low_of_part(values, sums >= high * (1 - _SETTLED), high))
+            low = max(low, self._low_of_part(values, sums >= high * (1 - _CONVERGED_ROW), high))
         return Bounds(vector, scaled, values, sums, low, high)
 
-    def _low_of_part(self, values: Weights, is_kept: Mask, high: float) -> float:
+    def _low_of_part(self, values: Weights, is_inside: Mask, high: float) -> float:
         """The least row sum of a principal submatrix, which also bounds the eigenvalue from below.
 
-        Where one dense part decides the eigenvalue, its rows settle long before r does elsewhere.
+        Where one dense part decides the eigenvalue, its rows converge long before the rest of r.
         """
         for _ in range(_MOST_PRUNINGS):
-            if not is_kept.any():
+            if not is_inside.any():
                 break
-            sums = part_sums(self.graph.ptr, values * is_kept[self.graph.target])
-            is_short = is_kept & (sums < high * (1 - _SETTLED))
+            sums = part_sums(self.graph.ptr, values * is_inside[self.graph.target])
+            is_short = is_inside & (sums < high * (1 - _CONVERGED_ROW))
             if not is_short.any():
-                return float(sums[is_kept].min())
-            is_kept = is_kept & ~is_short
+                return float(sums[is_inside].min())
+            is_inside = is_inside & ~is_short
         return 0.0
 
     def _spend(self, rounds: int) -> None:
-        self.spent += rounds * round_cost(self.size, len(self.source))
+        self.spent += rounds * _round_cost(self.size, len(self.source))
         self.advance(rounds)
 
     def _matrix(self, bounds: Bounds) -> Any:
@@ -155,7 +195,7 @@ class Search:
 
     def _power_steps(self, matrix: Any, vector: Weights) -> Weights:
         """A round of steps. Each keeps a little back, to damp any period."""
-        for step in range(_ROUND):
+        for step in range(_STEPS_A_ROUND):
             vector = matrix @ vector + (0.05 if step % 2 else 0.5) * vector
         self._spend(1)
         return vector
@@ -192,44 +232,8 @@ class Search:
         return vector
 
 
-TOLERANCE = 1e-12
-# A contracted graph is solved about this many times.
-_SECANT_STEPS = 10
-# A slope is taken only from a change that is far above the tolerance.
-_CLEAR_CHANGE = 1e-10
-# On the way to the root, an eigenvalue is found to this share of its distance from 1, and from the
-# one before it. A slope is taken only from a change of this many times their errors.
-_ROUGH = 1e-3
-_CLEAR_MULTIPLE = 20
-
-
-class Perron(NamedTuple):
-    """The eigenvalue, and A_ij r_j / r_i on each edge for its eigenvector r."""
-
-    eigenvalue: float
-    edge_weights: Weights
-
-
-def perron(graph: Adjacency, needs_vector: bool = True) -> Perron:
-    """The largest eigenvalue of a strongly connected graph, to a relative 1e-12.
-
-    Without `needs_vector`, the weights of the edges may not have converged.
-    """
-    size = len(graph.ptr) - 1
-    num_edges = len(graph.target)
-    num_branching = max(int(np.count_nonzero(np.diff(graph.ptr) > 1)), 1)
-    # On the whole graph, each step of the contracted one takes as many as a path is long.
-    whole = round_cost(size, num_edges) * size / num_branching
-    contracted = _SECANT_STEPS * round_cost(num_branching, num_edges - size + num_branching)
-    with costs.within_memory(size), progress.task("Finding the capacity") as advance:
-        if contracted < whole:
-            paths = follow_paths(graph.ptr, graph.target)
-            return _by_paths(paths, num_edges, Search(paths, advance, needs_vector))
-        search = Search(graph, advance)
-        bounds = search.narrow(ExtendedFloats.ones(num_edges), TOLERANCE)
-    if bounds.gap > TOLERANCE:
-        raise _refusal(bounds.low, bounds.high)
-    return Perron((bounds.low + bounds.high) / 2, bounds.values)
+def _round_cost(size: int, num_edges: int) -> float:
+    return _STEPS_A_ROUND * (costs.CALL + costs.EDGE_STEP * (num_edges + size))
 
 
 def _by_paths(paths: Paths, num_edges: int, search: Search) -> Perron:
@@ -273,7 +277,7 @@ def _by_paths(paths: Paths, num_edges: int, search: Search) -> Perron:
         search.spent += costs.CALL
 
 
-def _powers_of_two(bits: Weights) -> ExtendedFloats:
+def _powers_of_two(bits: Reals) -> ExtendedFloats:
     exponent, fraction = np.divmod(bits, 1)
     return ExtendedFloats.of(np.exp2(fraction), exponent.astype(np.int64))
 

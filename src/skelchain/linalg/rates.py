@@ -1,19 +1,21 @@
-"""The form in which every solver takes a chain: its rates between distinct states, and out.
+"""The form in which every solver takes a chain, and two exact ways to make it smaller.
 
-With R the matrix of those rates and D the diagonal of each state's total rate of leaving, I - Q is
-D - R. A loop is in neither, and D is a sum and never 1 less a loop, so nothing is subtracted.
-
-Forced paths: runs of nodes that have one edge out.
-
-The graph of a long sequence at a high order is nearly all such paths. Each becomes one edge, in a
-single pass, and what is known of the nodes that branch is then carried back along them.
-
-Exact removal of states that are not adjacent, many at a time.
+`Rates` holds the rates between distinct states, and out of the system. With R the matrix of the
+former and D the diagonal of each state's total rate of leaving, I - Q is D - R. A loop is in
+neither, and D is a sum and never 1 less a loop. So nothing is subtracted, and every number keeps
+its relative accuracy.
 
 Watching a chain only while it is outside some states gives a smaller chain with the same visits to
-the rest (Grassmann, Taksar and Heyman, 1985). Removing state k adds rate(i, k) rate(k, j) /
-leaving(k) to each rate(i, j). Nothing is subtracted, so every number keeps its relative accuracy.
-This takes care of long paths and cycles, on which iteration stalls.
+the rest (Grassmann, Taksar and Heyman, 1985). That takes care of long paths and cycles, on which
+iteration stalls. It is done in two ways.
+
+A *forced path* is a run of nodes that have one edge out, and the graph of a long sequence at a high
+order is little else. `follow_paths` turns each into one edge, in a single pass. What is then found
+for the nodes that branch is carried back along them.
+
+*Removal* takes out any state k, and adds rate(i, k) rate(k, j) / leaving(k) to each rate(i, j).
+States that are not adjacent do not affect one another, so a round removes many at once. Each round
+leaves a `Removal`, which carries a problem down to the smaller chain and its answer back up.
 """
 
 from collections.abc import Callable
@@ -26,15 +28,24 @@ from skelchain.linalg import elimination_loops
 from skelchain.linalg.extended_floats import ExtendedFloats
 from skelchain.runtime.objects import cached_property
 from skelchain.trees.arrays import (
-    AnyArray,
+    Codes,
     Indices,
     Integers,
     Mask,
     Pointers,
+    Weights,
     gather,
     owners,
     pointers,
 )
+
+# A round passes over every edge, so it has to remove this share of the states to pay.
+_LEAST_REMOVED_SHARE = 0.02
+# So few states are eliminated densely in less time than one round takes.
+_FEW_STATES = 32
+
+
+Solve = Callable[[ExtendedFloats], ExtendedFloats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +105,7 @@ class Rates:
         """The chance of each edge, given that its source is left."""
         return self.rate / self.leaving[self.source]
 
-    def matrix(self, values: AnyArray) -> Any:
+    def matrix(self, values: Weights | Mask) -> Any:
         """A SciPy CSR array with `values` on the edges."""
         from scipy.sparse import csr_array
 
@@ -117,17 +128,17 @@ class Rates:
         is_reached[breadth_first_order(links, self.size, return_predecessors=False)] = True
         return is_reached[:-1]
 
-    def among(self, is_kept: Mask) -> "Rates":
+    def among(self, is_remaining: Mask) -> "Rates":
         """The system on some of the states, in which an edge to any other is an exit."""
-        if is_kept.all():
+        if is_remaining.all():
             return self
-        number = np.cumsum(is_kept) - 1
-        inner = np.flatnonzero(is_kept[self.source] & is_kept[self.target])
-        outward = np.flatnonzero(is_kept[self.source] & ~is_kept[self.target])
+        number = np.cumsum(is_remaining) - 1
+        inner = np.flatnonzero(is_remaining[self.source] & is_remaining[self.target])
+        outward = np.flatnonzero(is_remaining[self.source] & ~is_remaining[self.target])
         exit = self.exit + self.rate[outward].sums(self.source[outward], self.size)
         source = number[self.source[inner]]
         target = number[self.target[inner]]
-        return Rates(int(is_kept.sum()), source, target, self.rate[inner], exit[is_kept])
+        return Rates(int(is_remaining.sum()), source, target, self.rate[inner], exit[is_remaining])
 
 
 class Paths(NamedTuple):
@@ -141,10 +152,10 @@ class Paths(NamedTuple):
     branching: Integers
     ptr: Pointers
     edges: Integers
-    source: Indices
-    target: Indices
-    length: Indices
-    forced: Indices
+    source: Codes
+    target: Codes
+    length: Codes
+    forced: Codes
 
 
 def follow_paths(ptr: Pointers, target: Indices) -> Paths:
@@ -179,20 +190,12 @@ def law_along(rates: Rates, paths: Paths, law: ExtendedFloats) -> ExtendedFloats
     return everywhere
 
 
-Solve = Callable[[ExtendedFloats], ExtendedFloats]
-
-# A round passes over every edge, so it has to remove this share of the states to pay.
-_WORTHWHILE_SHARE = 0.02
-# So few states are eliminated densely in less time than one round takes.
-_FEW_STATES = 32
-
-
 class Shares(NamedTuple):
-    """The edges between removed and kept states, each as a share of the rate of leaving its
+    """The edges between removed and remaining states, each as a share of the rate of leaving its
     removed end. Both kinds of state are numbered among their own kind."""
 
     removed: Integers
-    kept: Integers
+    remaining: Integers
     share: ExtendedFloats
 
 
@@ -214,13 +217,13 @@ class Removal:
 
     def reduce(self, reward: ExtendedFloats) -> ExtendedFloats:
         """The reward on the smaller chain that has the same expected totals."""
-        kept = reward[~self.is_removed]
+        remaining = reward[~self.is_removed]
         collected = reward[self.is_removed][self.inward.removed] * self.inward.share
-        return kept + collected.sums(self.inward.kept, len(kept))
+        return remaining + collected.sums(self.inward.remaining, len(remaining))
 
     def restore(self, totals: ExtendedFloats, reward: ExtendedFloats) -> ExtendedFloats:
-        """The expected totals of `reward` from every state, given those from the kept ones."""
-        onward = totals[self.outward.kept] * self.outward.share
+        """The expected totals of `reward` from every state, given those from the remaining ones."""
+        onward = totals[self.outward.remaining] * self.outward.share
         own = reward[self.is_removed] / self.leaving
         restored = ExtendedFloats.zeros(len(self.is_removed))
         restored[~self.is_removed] = totals
@@ -252,13 +255,13 @@ def remove(rates: Rates, is_removed: Mask) -> tuple[Rates, Removal]:
     """The chain without the given states, no two of which may be adjacent."""
     source = rates.source
     target = rates.target
-    is_kept = ~is_removed
-    number = np.where(is_removed, np.cumsum(is_removed), np.cumsum(is_kept)) - 1
-    size = int(is_kept.sum())
+    is_remaining = ~is_removed
+    number = np.where(is_removed, np.cumsum(is_removed), np.cumsum(is_remaining)) - 1
+    size = int(is_remaining.sum())
 
-    def shares(edges: Integers, removed_end: Indices, kept_end: Indices) -> Shares:
+    def shares(edges: Integers, removed_end: Indices, remaining_end: Indices) -> Shares:
         share = rates.rate[edges] / rates.leaving[removed_end[edges]]
-        return Shares(number[removed_end[edges]], number[kept_end[edges]], share)
+        return Shares(number[removed_end[edges]], number[remaining_end[edges]], share)
 
     entering = np.flatnonzero(is_removed[target])
     inward = shares(entering, target, source)
@@ -268,10 +271,10 @@ def remove(rates: Rates, is_removed: Mask) -> tuple[Rates, Removal]:
     # Each edge into a removed state, followed by each edge out of it, is a new edge.
     ptr, second = gather(rates.ptr, target[entering])
     first = np.repeat(np.arange(len(entering)), np.diff(ptr))
-    untouched = np.flatnonzero(is_kept[source] & is_kept[target])
+    untouched = np.flatnonzero(is_remaining[source] & is_remaining[target])
     smaller = Rates.of(
         size,
-        np.append(number[source[untouched]], inward.kept[first]),
+        np.append(number[source[untouched]], inward.remaining[first]),
         number[np.append(target[untouched], target[second])],
         rates.rate[untouched].then(inward.share[first] * rates.rate[second]),
         removal.reduce(rates.exit),
@@ -284,7 +287,7 @@ def remove_free_states(rates: Rates) -> tuple[Rates, list[Removal]]:
     removals = []
     while rates.size > _FEW_STATES:
         is_removed = independent_set(rates, fill_of(rates), 0)
-        if np.count_nonzero(is_removed) < _WORTHWHILE_SHARE * rates.size:
+        if np.count_nonzero(is_removed) < _LEAST_REMOVED_SHARE * rates.size:
             break
         rates, removal = remove(rates, is_removed)
         removals.append(removal)

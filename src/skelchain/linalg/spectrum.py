@@ -1,29 +1,32 @@
 """How fast an irreducible chain forgets its start: its eigenvalues inside the unit circle.
 
-The work is done on S = D P D^-1, where D holds the square roots of the stationary law. S has the
-eigenvalues of P and norm 1, and is symmetric if the chain is reversible, so a strong drift does not
-make its eigenvalues sensitive as it does those of P.
+What is left of the start after t steps shrinks as the t-th power of the largest such modulus. Its
+distance from 1 is the *gap*. A library's eigenvalues cannot be taken on trust here, for four
+reasons.
 
-A modulus near 1 does not show its gap. The gaps are then read from the inverse of I - P, whose
+*A chain of high order has very many eigenvalues 0.* So states with equal rows are merged first. If
+states share a row then P = E C, where E sends each state to its group and C holds a row for each
+group. The merged chain C E has the same eigenvalues other than 0. A chain that is written at a
+higher order than it needs shrinks, round by round, to the order that it has.
+
+*Rounding turns the remaining zeros into false eigenvalues.* It spreads a nilpotent block of size k
+into a ring of radius 1e-16^(1/k), which is 0.16 for k = 20, and their residuals are tiny. What
+gives them away is that they move when the operator is disturbed by a little more than rounding, and
+a true eigenvalue does not. So each is found twice.
+
+*A strong drift makes the eigenvalues of P sensitive.* So the work is done on S = D P D^-1, where D
+holds the square roots of the stationary law. S has the eigenvalues of P and norm 1, and is
+symmetric if the chain is reversible.
+
+*A modulus near 1 does not show its gap.* The gaps are then read from the inverse of I - P, whose
 largest eigenvalues are their reciprocals, and which `TransientSystem` applies without subtraction.
-
-The eigenvalues of largest modulus of an operator, each found twice to see what it is worth.
-
-Rounding spreads a nilpotent block of size k into a ring of radius 1e-16^(1/k), which is 0.16 for
-k = 20. Such eigenvalues have tiny residuals, yet they are noise. What gives them away is that they
-move when the operator is disturbed by a little more than rounding, and a true eigenvalue does not.
-
-Merging the states that have the same row, which loses no eigenvalue but zeros.
-
-If states share a row then P = E C, where E sends each state to its group and C holds a row for each
-group. The merged chain is C E, and E C and C E have the same eigenvalues other than 0. A chain that
-is written at a higher order than it needs shrinks, round by round, to the order that it has.
 """
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from skelchain.linalg import stationary
 from skelchain.linalg.absorbing import TransientSystem
@@ -31,142 +34,16 @@ from skelchain.linalg.extended_floats import ExtendedFloats
 from skelchain.runtime import progress
 from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.limits import limit
-from skelchain.trees.arrays import AnyArray, Indices, Integers, Weights, owners
+from skelchain.trees.arrays import Indices, Integers, Weights, owners
 
-DISTURBANCE = 1e-14
+_DISTURBANCE = 1e-14
 # ARPACK works on this power of the operator, which pulls close moduli apart for little cost.
-POWER = 7
-_BASIS = 40
+_POWER = 7
+_ARNOLDI_BASIS = 40
 
-# Takes a matrix of columns and the size of a disturbance, and applies the disturbed operator.
-Apply = Callable[[AnyArray, float], AnyArray]
-
-
-class Pairs(NamedTuple):
-    """Eigenvalues by falling modulus: as computed, and as computed after a disturbance."""
-
-    first: AnyArray
-    second: AnyArray
-
-
-def disturbance(columns: Weights, num_rows: int) -> Weights:
-    """The product with a fixed matrix of random signs, which has one entry in each row."""
-    rng = np.random.default_rng(num_rows)
-    sign = rng.choice([-1.0, 1.0], (num_rows, 1))
-    return np.asarray(sign * columns[rng.integers(len(columns), size=num_rows)])
-
-
-def all_eigenvalues(apply: Apply, size: int) -> Pairs:
-    """Every eigenvalue, by dense algebra."""
-    first = np.linalg.eigvals(apply(np.eye(size), 0))
-    second = np.linalg.eigvals(apply(np.eye(size), DISTURBANCE))
-    return Pairs(_by_modulus(first), _by_modulus(second))
-
-
-def leading_eigenvalues(apply: Apply, size: int, count: int, power: int, most: int) -> Pairs:
-    """Up to `count` eigenvalues by ARPACK; none if `most` products do not find them."""
-    with progress.task("Finding the time scales") as advance:
-
-        def counted(columns: Weights, noise: float) -> Weights:
-            advance(1)
-            return apply(columns, noise)
-
-        first = _arnoldi(lambda columns: counted(columns, 0), size, count, power, most, seed=0)
-        if not len(first):
-            return Pairs(first, first)
-        second = _arnoldi(
-            lambda columns: counted(columns, DISTURBANCE), size, count, power, most, seed=1
-        )
-    found = min(len(first), len(second))
-    return Pairs(first[:found], second[:found])
-
-
-def _arnoldi(
-    apply: Callable[[Weights], Weights], size: int, count: int, power: int, most: int, seed: int
-) -> AnyArray:
-    from scipy.sparse.linalg import ArpackError, ArpackNoConvergence, LinearOperator, eigs
-
-    def apply_power(vector: Weights) -> Any:
-        columns = vector.reshape(size, 1)
-        for _ in range(power):
-            columns = apply(columns)
-        return columns
-
-    basis = min(max(_BASIS if power > 1 else _BASIS // 2, 2 * count + 2), size)
-    try:
-        values, vectors = eigs(
-            LinearOperator((size, size), apply_power, dtype=float),
-            count,
-            ncv=basis,
-            v0=np.random.default_rng(seed).standard_normal(size),
-            maxiter=max(most // (power * basis), 1),
-            tol=1e-12,
-        )
-    except ArpackNoConvergence as stopped:
-        values = stopped.eigenvalues
-        vectors = stopped.eigenvectors
-        if not len(values) or _is_outgrown(apply_power, values, vectors):
-            return np.zeros(0, complex)
-    except ArpackError:
-        return np.zeros(0, complex)
-    if power == 1:
-        return _by_modulus(values)
-    images = apply(vectors.real) + 1j * apply(vectors.imag)
-    return _by_modulus((vectors.conj() * images).sum(axis=0))
-
-
-def _is_outgrown(apply: Callable[[Weights], Weights], values: AnyArray, vectors: AnyArray) -> bool:
-    """Whether the rest of the spectrum grows about as fast as the least of `values`.
-
-    When only some eigenvalues have converged, they need not be the largest.
-    """
-    from scipy.linalg import orth
-
-    known = orth(np.hstack([vectors.real, vectors.imag]))
-    vector = np.random.default_rng(2).standard_normal((len(known), 1))
-    for _ in range(_BASIS):
-        vector = apply(vector / np.linalg.norm(vector))
-        vector -= known @ (known.T @ vector)
-    return bool(np.linalg.norm(vector) > 0.7 * np.abs(values).min())
-
-
-def _by_modulus(values: AnyArray) -> AnyArray:
-    return np.asarray(values[np.argsort(-np.abs(values), kind="stable")], complex)
-
-
-# Rounds go on while they merge this share of the states, or the chain is small enough not to care.
-_WORTHWHILE_SHARE = 0.01
+# Merging goes on while a round takes this share of the states, or the chain has few edges.
+_LEAST_MERGED_SHARE = 0.01
 _FEW_EDGES = 20_000
-
-
-def merge_equal_rows(matrix: Any) -> Any:
-    """A smaller stochastic CSR array with the same eigenvalues other than 0."""
-    from scipy.sparse import csr_array
-
-    while True:
-        matrix.sum_duplicates()
-        size = matrix.shape[0]
-        kept, group = np.unique(_first_equal_rows(matrix), return_inverse=True)
-        if len(kept) == size:
-            return matrix
-        rows = matrix[kept]
-        matrix = csr_array((rows.data, group[rows.indices], rows.indptr), shape=(len(kept),) * 2)
-        if size - len(kept) < _WORTHWHILE_SHARE * size and matrix.nnz > _FEW_EDGES:
-            matrix.sum_duplicates()
-            return matrix
-
-
-def _first_equal_rows(matrix: Any) -> Integers:
-    """For each row, the first that equals it. A fingerprint proposes, and a comparison decides."""
-    size = matrix.shape[0]
-    fingerprint = matrix @ np.random.default_rng(0).random(size)
-    _, firsts, which = np.unique(fingerprint, return_index=True, return_inverse=True)
-    first = firsts[which]
-    differences = matrix != matrix[first]
-    different = owners(differences.indptr)
-    first[different] = different
-    return np.asarray(first)
-
 
 # A gap is given only if a disturbance changes it by less than this share of itself.
 TOLERANCE = 1e-6
@@ -177,6 +54,11 @@ _DENSE_AT_A_PINCH = 2000
 _DENSE_INVERSE_UP_TO = 50
 _MOST_PRODUCTS = 10_000
 _MOST_SOLVES = 200
+
+# Takes a matrix of columns and the size of a disturbance, and applies the disturbed operator.
+_Apply = Callable[[Weights, float], Weights]
+# Eigenvalues and eigenvectors. NumPy returns them as real numbers if they all are.
+_Complex = NDArray[np.inexact[Any]]
 
 
 class Spectrum(NamedTuple):
@@ -205,7 +87,7 @@ def spectrum(
 
     matrix = csr_array((probability, (source, target)), shape=(size, size))
     matrix.eliminate_zeros()
-    chain = _Chain.of(merge_equal_rows(matrix))
+    chain = _Chain.of(_merge_equal_rows(matrix))
     gaps = _gaps(chain, period, count)[:count]
     if not len(gaps):
         raise SkelchainError(
@@ -216,6 +98,37 @@ def spectrum(
     if is_zero.any():
         gaps = np.append(gaps[: is_zero.argmax()], 1)
     return Spectrum(1 - gaps, gaps)
+
+
+def _merge_equal_rows(matrix: Any) -> Any:
+    """A smaller stochastic CSR array with the same eigenvalues other than 0."""
+    from scipy.sparse import csr_array
+
+    while True:
+        matrix.sum_duplicates()
+        size = matrix.shape[0]
+        distinct, group = np.unique(_first_equal_rows(matrix), return_inverse=True)
+        if len(distinct) == size:
+            return matrix
+        rows = matrix[distinct]
+        matrix = csr_array(
+            (rows.data, group[rows.indices], rows.indptr), shape=(len(distinct),) * 2
+        )
+        if size - len(distinct) < _LEAST_MERGED_SHARE * size and matrix.nnz > _FEW_EDGES:
+            matrix.sum_duplicates()
+            return matrix
+
+
+def _first_equal_rows(matrix: Any) -> Integers:
+    """For each row, the first that equals it. A fingerprint proposes, and a comparison decides."""
+    size = matrix.shape[0]
+    fingerprint = matrix @ np.random.default_rng(0).random(size)
+    _, firsts, which = np.unique(fingerprint, return_index=True, return_inverse=True)
+    first = firsts[which]
+    differences = matrix != matrix[first]
+    different = owners(differences.indptr)
+    first[different] = different
+    return np.asarray(first)
 
 
 class _Chain(NamedTuple):
@@ -249,7 +162,7 @@ class _Chain(NamedTuple):
 def _gaps(chain: _Chain, period: int, count: int) -> Weights:
     """The leading gaps that can be trusted, in rising order."""
     balanced = chain.balanced()
-    cycle = _Cycle(balanced, chain.root, period)
+    cycle = _PeriodOperator(balanced, chain.root, period)
     if cycle.size == 1:
         return np.ones(1)
     is_reversible = abs(balanced - balanced.T).max() < 1e-9
@@ -277,7 +190,14 @@ def _agreed(first: Weights, second: Weights) -> Weights:
     return first if agrees.all() else first[: agrees.argmin()]
 
 
-class _Cycle:
+class _FoundTwice(NamedTuple):
+    """Eigenvalues by falling modulus: as computed, and as computed after a disturbance."""
+
+    first: _Complex
+    second: _Complex
+
+
+class _PeriodOperator:
     """S^d on the smallest cyclic class, without its eigenvalue 1, and scaled not to underflow."""
 
     def __init__(self, balanced: Any, root: ExtendedFloats, period: int) -> None:
@@ -302,7 +222,7 @@ class _Cycle:
         if period > 1:
             columns = np.random.default_rng(0).standard_normal((self.size, 1))
             for index in range(period):
-                columns = self._step(index, columns, DISTURBANCE)
+                columns = self._step(index, columns, _DISTURBANCE)
                 self.gains[index] = np.linalg.norm(columns)
                 columns /= self.gains[index]
 
@@ -311,7 +231,7 @@ class _Cycle:
         images = block @ columns
         images -= unit @ (unit.T @ images)
         if noise:
-            images += noise * disturbance(columns, len(images))
+            images += noise * _disturbance(columns, len(images))
         return np.asarray(images)
 
     def apply(self, columns: Weights, noise: float) -> Weights:
@@ -319,25 +239,27 @@ class _Cycle:
             columns = self._step(index, columns, noise) / self.gains[index]
         return columns
 
-    def eigenvalues(self, count: int) -> Pairs:
+    def eigenvalues(self, count: int) -> _FoundTwice:
         if self.size > max(DENSE_UP_TO, count + 4):
             most = min(_MOST_PRODUCTS, limit("work") // (4 * self.num_edges))
-            power = POWER if self.period == 1 else 1
+            power = _POWER if self.period == 1 else 1
             # One more than asked for keeps a conjugate pair together.
-            found = leading_eigenvalues(self.apply, self.size, count + 1, power, most)
+            found = _leading_eigenvalues(self.apply, self.size, count + 1, power, most)
             can_afford_dense = self.size <= _DENSE_AT_A_PINCH and self.size**3 <= limit("work")
             if len(found.first) or not can_afford_dense:
                 return found
-        found = all_eigenvalues(self.apply, self.size)
-        return Pairs(found.first[:-1], found.second[:-1])  # the last 0 stands for the eigenvalue 1
+        found = _all_eigenvalues(self.apply, self.size)
+        return _FoundTwice(
+            found.first[:-1], found.second[:-1]
+        )  # the last 0 stands for the eigenvalue 1
 
-    def gaps(self, values: AnyArray) -> Weights:
+    def gaps(self, values: _Complex) -> Weights:
         """1 less the modulus, for each step, of eigenvalues of this operator."""
         with np.errstate(divide="ignore"):
             logs = np.log(np.abs(values)) + np.log(self.gains).sum()
         return np.asarray(-np.expm1(logs / self.period))
 
-    def is_near_one(self, values: AnyArray) -> bool:
+    def is_near_one(self, values: _Complex) -> bool:
         """Whether eigenvalues that are near the unit circle are all near 1."""
         return bool((np.abs(np.angle(values)) < 100 * _SMALL_GAP * self.period).all())
 
@@ -369,16 +291,105 @@ def _gaps_near_one(chain: _Chain, count: int) -> Weights:
         for index, column in enumerate(columns[others].T):
             images[others, index] = solve(column) - solve(-column)
         images -= unit @ (unit.T @ images)
-        return np.asarray(images + noise * disturbance(columns, size))
+        return np.asarray(images + noise * _disturbance(columns, size))
 
     if size <= max(_DENSE_INVERSE_UP_TO, count + 4):
-        found = all_eigenvalues(apply, size)
+        found = _all_eigenvalues(apply, size)
     else:
-        found = leading_eigenvalues(apply, size, count, 1, _MOST_SOLVES)
+        found = _leading_eigenvalues(apply, size, count, 1, _MOST_SOLVES)
 
-    def gaps(values: AnyArray) -> Weights:
+    def gaps(values: _Complex) -> Weights:
         with np.errstate(all="ignore"):
             distance = 2.0**-power / values[:count]
-            return np.asarray((2 * distance.real - abs(distance) ** 2) / (1 + abs(1 - distance)))
+            return np.asarray(
+                (2 * distance.real - np.abs(distance) ** 2) / (1 + np.abs(1 - distance))
+            )
 
     return np.sort(_agreed(gaps(found.first), gaps(found.second)))
+
+
+def _disturbance(columns: Weights, num_rows: int) -> Weights:
+    """The product with a fixed matrix of random signs, which has one entry in each row."""
+    rng = np.random.default_rng(num_rows)
+    sign = rng.choice([-1.0, 1.0], (num_rows, 1))
+    return np.asarray(sign * columns[rng.integers(len(columns), size=num_rows)])
+
+
+def _all_eigenvalues(apply: _Apply, size: int) -> _FoundTwice:
+    """Every eigenvalue, by dense algebra."""
+    first = np.linalg.eigvals(apply(np.eye(size), 0))
+    second = np.linalg.eigvals(apply(np.eye(size), _DISTURBANCE))
+    return _FoundTwice(_by_modulus(first), _by_modulus(second))
+
+
+def _leading_eigenvalues(
+    apply: _Apply, size: int, count: int, power: int, most: int
+) -> _FoundTwice:
+    """Up to `count` eigenvalues by ARPACK; none if `most` products do not find them."""
+    with progress.task("Finding the time scales") as advance:
+
+        def counted(columns: Weights, noise: float) -> Weights:
+            advance(1)
+            return apply(columns, noise)
+
+        first = _arnoldi(lambda columns: counted(columns, 0), size, count, power, most, seed=0)
+        if not len(first):
+            return _FoundTwice(first, first)
+        second = _arnoldi(
+            lambda columns: counted(columns, _DISTURBANCE), size, count, power, most, seed=1
+        )
+    found = min(len(first), len(second))
+    return _FoundTwice(first[:found], second[:found])
+
+
+def _arnoldi(
+    apply: Callable[[Weights], Weights], size: int, count: int, power: int, most: int, seed: int
+) -> _Complex:
+    from scipy.sparse.linalg import ArpackError, ArpackNoConvergence, LinearOperator, eigs
+
+    def apply_power(vector: Weights) -> Weights:
+        columns = vector.reshape(size, 1)
+        for _ in range(power):
+            columns = apply(columns)
+        return columns
+
+    basis = min(max(_ARNOLDI_BASIS if power > 1 else _ARNOLDI_BASIS // 2, 2 * count + 2), size)
+    try:
+        values, vectors = eigs(
+            LinearOperator((size, size), apply_power, dtype=float),
+            count,
+            ncv=basis,
+            v0=np.random.default_rng(seed).standard_normal(size),
+            maxiter=max(most // (power * basis), 1),
+            tol=1e-12,
+        )
+    except ArpackNoConvergence as stopped:
+        values = stopped.eigenvalues
+        vectors = stopped.eigenvectors
+        if not len(values) or _is_outgrown(apply_power, values, vectors):
+            return np.zeros(0, complex)
+    except ArpackError:
+        return np.zeros(0, complex)
+    if power == 1:
+        return _by_modulus(values)
+    images = apply(vectors.real) + 1j * apply(vectors.imag)
+    return _by_modulus((vectors.conj() * images).sum(axis=0))
+
+
+def _is_outgrown(apply: Callable[[Weights], Weights], values: _Complex, vectors: _Complex) -> bool:
+    """Whether the rest of the spectrum grows about as fast as the least of `values`.
+
+    When only some eigenvalues have converged, they need not be the largest.
+    """
+    from scipy.linalg import orth
+
+    known = orth(np.hstack([vectors.real, vectors.imag]))
+    vector = np.random.default_rng(2).standard_normal((len(known), 1))
+    for _ in range(_ARNOLDI_BASIS):
+        vector = apply(vector / np.linalg.norm(vector))
+        vector -= known @ (known.T @ vector)
+    return bool(np.linalg.norm(vector) > 0.7 * np.abs(values).min())
+
+
+def _by_modulus(values: _Complex) -> _Complex:
+    return np.asarray(values[np.argsort(-np.abs(values), kind="stable")], complex)

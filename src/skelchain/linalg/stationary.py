@@ -1,13 +1,14 @@
-"""The stationary law of an irreducible sparse chain.
+"""The stationary law of an irreducible sparse chain, by whichever method is cheaper.
 
-Forced paths go first, and then the other states whose removal adds no edges, all exactly. What is
-left is iterated or eliminated, whichever `choice` expects to be cheaper.
+Forced paths go first, and then the other states whose removal adds no edges, all exactly (`rates`).
+What is left goes to one of two methods. `elimination` is exact however slowly the chain mixes, but
+fills in a graph that has no small cuts. `iteration` needs no more memory than the edges, but takes
+as long as the chain takes to mix.
 
-The choice between iteration and elimination, by what each is expected to cost.
-
-Elimination's cost is known from its plan, and iteration's is forecast from how fast its starts are
-coming together. Iteration goes on only while it is forecast to finish for less, so a wrong guess
-wastes a part of the cost of the other method, and no size of chain is a cliff.
+The size of a chain does not tell which is better, so the choice is by expected cost. Elimination's
+is known from its plan, and iteration's is forecast from how fast its starts are coming together.
+Iteration goes on, with the help of `acceleration`, only while it is forecast to finish for less. So
+a wrong guess wastes a part of the cost of the other method, and no size of chain is a cliff.
 """
 
 from functools import partial
@@ -59,6 +60,56 @@ _BLOCK_STEPS = 2000
 _MOST_PARTS = (32, 256, 2000, 2000)
 # An edge takes about this many floats while states are being removed.
 _FLOATS_PER_EDGE = 32
+
+# The greatest residual of a law that is handed out.
+TOLERANCE = 1e-10
+# With fewer edges than this to a state, over half of the states have only one.
+_MOSTLY_FORCED = 1.5
+
+
+class Stationary(NamedTuple):
+    """A law that sums to 1, and its residual: the sum over states of |law P - law|."""
+
+    law: ExtendedFloats
+    residual: float
+
+
+def solve(size: int, source: Indices, target: Indices, probability: Weights) -> Stationary:
+    """The stationary law of the irreducible chain with the given edges, or a refusal.
+
+    Every state has relative accuracy, however rare it is. Loops and parallel edges are allowed.
+
+    >>> ends = np.array([0, 0, 1]), np.array([0, 1, 0])
+    >>> solve(2, *ends, np.array([0.75, 0.25, 1])).law.floats()
+    array([0.8, 0.2])
+    """
+    with costs.within_memory(size):
+        law = _balance(Rates.of(size, source, target, ExtendedFloats.of(probability)))
+        law = law / law.sum()
+        before = law.floats()
+        after = np.bincount(target, before[source] * probability, size)
+    residual = float(np.abs(after - before).sum())
+    if not residual <= TOLERANCE:
+        raise SkelchainError(f"the solver did not converge: its residual is {residual:.3g}")
+    return Stationary(law, residual)
+
+
+def _balance(rates: Rates) -> ExtendedFloats:
+    """The law up to a factor."""
+    if rates.num_edges < _MOSTLY_FORCED * rates.size and rates.size > 1:
+        paths = follow_paths(rates.ptr, rates.target)
+        return law_along(rates, paths, _balance(contracted(rates, paths)))
+    rates, removals = remove_free_states(rates)
+    planner = Planner(rates)
+    law = None if planner.is_negligible else law_by_iteration(rates, planner)
+    if law is None:
+        route = planner.route()
+        removals += route.removals
+        law = law_by_elimination(route.rates, route.plan)
+    for removal in reversed(removals):
+        no_start = ExtendedFloats.zeros(len(removal.is_removed))
+        law = removal.transposed().restore(law, no_start)
+    return law
 
 
 class Route(NamedTuple):
@@ -171,53 +222,3 @@ def _persevere(iteration: Iteration, operator: SparseOperator, budget: float) ->
             return True
     take_krylov_steps(iteration, operator, share(1 / 2) - iteration.spent)
     return iteration.run(budget)
-
-
-TOLERANCE = 1e-10
-# With fewer edges than this to a state, over half of the states have only one.
-_MOSTLY_FORCED = 1.5
-
-
-class Stationary(NamedTuple):
-    """A law that sums to 1, and its residual: the sum over states of |law P - law|."""
-
-    law: ExtendedFloats
-    residual: float
-
-
-def solve(size: int, source: Indices, target: Indices, probability: Weights) -> Stationary:
-    """The stationary law of the irreducible chain with the given edges, or a refusal.
-
-    Every state has relative accuracy, however rare it is. Loops and parallel edges are allowed.
-
-    >>> ends = np.array([0, 0, 1]), np.array([0, 1, 0])
-    >>> solve(2, *ends, np.array([0.75, 0.25, 1])).law.floats()
-    array([0.8, 0.2])
-    """
-    with costs.within_memory(size):
-        law = _balance(Rates.of(size, source, target, ExtendedFloats.of(probability)))
-        law = law / law.sum()
-        before = law.floats()
-        after = np.bincount(target, before[source] * probability, size)
-    residual = float(np.abs(after - before).sum())
-    if not residual <= TOLERANCE:
-        raise SkelchainError(f"the solver did not converge: its residual is {residual:.3g}")
-    return Stationary(law, residual)
-
-
-def _balance(rates: Rates) -> ExtendedFloats:
-    """The law up to a factor."""
-    if rates.num_edges < _MOSTLY_FORCED * rates.size and rates.size > 1:
-        paths = follow_paths(rates.ptr, rates.target)
-        return law_along(rates, paths, _balance(contracted(rates, paths)))
-    rates, removals = remove_free_states(rates)
-    planner = Planner(rates)
-    law = None if planner.is_negligible else law_by_iteration(rates, planner)
-    if law is None:
-        route = planner.route()
-        removals += route.removals
-        law = law_by_elimination(route.rates, route.plan)
-    for removal in reversed(removals):
-        no_start = ExtendedFloats.zeros(len(removal.is_removed))
-        law = removal.transposed().restore(law, no_start)
-    return law

@@ -1,4 +1,14 @@
-"""Which recurrent class the chain ends in, and how soon."""
+"""Which recurrent class the chain ends in, and how soon.
+
+The chain is followed on its automaton until it enters a closed component. One linear system gives
+the mean visits to each state before that, and the flow from those into each class is the chance of
+ending there.
+
+The time is defined on histories, and a history stays transient for as long as it holds old symbols
+that its class cannot spell. So it is not just the sum of those visits. It is the sum, over all
+times, of the chance that a transient history begins then, which `structure.witnesses` finds for
+every state at once.
+"""
 
 import math
 from dataclasses import dataclass
@@ -92,9 +102,9 @@ class Run:
 
     @cached_property
     def visits(self) -> Visits:
-        presentation = chain_of(self.model)
+        model_chain = chain_of(self.model)
         states, mass = self.origin.placement()
-        return presentation.chain.visits_before(presentation.recurrent.owner, states, mass.floats())
+        return model_chain.chain.visits_before(model_chain.recurrent.owner, states, mass.floats())
 
     def expected_steps(self) -> float:
         """The sum, over all times, of the chance that the history is transient."""

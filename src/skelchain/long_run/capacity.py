@@ -1,4 +1,13 @@
-"""How many sequences the zeros of a kernel leave: capacity, exact counts, and the freest kernel."""
+"""How many sequences the zeros of a kernel leave: capacity, exact counts, and the freest kernel.
+
+The allowed words are the paths of the automaton of the supports, so they are counted by adding
+along its edges. Their number grows by a factor for each symbol, which is the largest eigenvalue of
+the automaton's adjacency matrix. The capacity is the logarithm of that (Shannon, 1948). It is found
+for each class apart, since `perron` needs a strongly connected graph.
+
+No kernel with these zeros has an entropy rate above the capacity. One attains it: that which weighs
+each edge by the eigenvector's entry at its target (Parry, 1964).
+"""
 
 import math
 from functools import singledispatch
@@ -7,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from skelchain.automata import subsets
-from skelchain.automata.automaton import Automaton, PrefixAutomaton
+from skelchain.automata.automaton import PrefixAutomaton
 from skelchain.kernels.context_tree import ContextTree, tree_kernel
 from skelchain.kernels.forbidden import (
     ForbiddenModel,
@@ -17,6 +26,7 @@ from skelchain.kernels.forbidden import (
 )
 from skelchain.kernels.model import Kernel, model_of
 from skelchain.linalg.perron import perron
+from skelchain.long_run.table_chain import growth_from_masks
 from skelchain.runtime.numbers import checked_integer
 from skelchain.runtime.objects import record_of
 from skelchain.structure.class_index import ClassIndex, ComponentIndex
@@ -81,14 +91,8 @@ _capacity_of = singledispatch(_capacity_on_graph)
 
 @_capacity_of.register
 def _(index: ComponentIndex, key: int) -> float:
-    growth = growth_without_edges(index.automaton, index, key)
+    growth = growth_from_masks(index, key)
     return _capacity_on_graph(index, key) if growth is None else math.log2(growth)
-
-
-@singledispatch
-def growth_without_edges(automaton: Automaton, index: ComponentIndex, key: int) -> float | None:
-    """The growth rate of a class, if its kind of automaton has a way that lists no edges."""
-    return None
 
 
 def count_words(kernel: Kernel, length: int, *, dead_ends: bool = False) -> int:

@@ -1,18 +1,17 @@
 """The one chain that every question about probabilities is asked of.
 
-Drawing paths on a graph, one a row.
+A kernel of order m is a first-order chain on its |A|^m histories, which are too many. But the
+histories in one state of the automaton of its contexts have the same future, so the chain on those
+states writes the same symbols with the same chances. `chain_of` builds it once for each model, as a
+`ModelChain`: the automaton, its recurrent classes, and a `SymbolChain`.
 
-High powers of a stochastic matrix, applied to a vector.
-
-A few steps are taken one at a time. Many steps of a small matrix are taken by repeated squaring.
-Squaring doubles the error in a row's sum, which after 30 squarings would spoil the seventh digit,
-so each square is scaled back to be stochastic. Nothing is subtracted, so that a small entry keeps
-its relative accuracy.
-
-A chain that is followed until it leaves a set of nodes, which it is sure to do.
-
-A kernel as a chain on the automaton of its own contexts.
+The `SymbolChain` is where states and symbols meet the solvers of `linalg`, which know only
+matrices. It moves a law forward, reads a word, draws paths and finds the stationary law. It rests
+on two tools that `waiting` uses too: `Powers` takes many steps at once, and a `StoppedChain` runs
+until it leaves a set of nodes.
 """
+
+from __future__ import annotations
 
 import math
 from collections.abc import Iterator
@@ -29,230 +28,67 @@ from skelchain.linalg.extended_floats import ExtendedFloats
 from skelchain.linalg.spectrum import spectrum
 from skelchain.linalg.stationary import TOLERANCE, solve
 from skelchain.long_run import chain_loops
+from skelchain.long_run.chain_loops import Stretch, WalkTables
 from skelchain.runtime import progress
 from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.limits import limit, require
 from skelchain.runtime.objects import cached_property
 from skelchain.structure.class_index import ComponentIndex
 from skelchain.structure.classes import cyclic_part
-from skelchain.trees.arrays import AnyArray, Codes, Indices, Integers, Mask, Row, Weights, part_sums
-
-Seed = int | np.random.Generator | None
+from skelchain.trees.arrays import (
+    AnyArray,
+    Codes,
+    Indices,
+    Integers,
+    Mask,
+    Row,
+    Weights,
+    group_sums,
+    part_sums,
+)
 
 # Symbols are drawn this many at a time, so that the draws stay in the cache.
 CHUNK = 2**15
 
-
-def generator(seed: Any) -> np.random.Generator:
-    try:
-        return np.random.default_rng(seed)
-    except (TypeError, ValueError):
-        raise SkelchainError(
-            f"seed must be a whole number from 0 or a Generator, not {seed!r}"
-        ) from None
-
-
-def afford_paths(paths: int, length: int) -> None:
-    require("cells", paths * max(length, 1), "holding the simulated paths", "simulate in pieces")
-
-
-def choose(weights: Weights, count: int, rng: np.random.Generator) -> Integers:
-    """`count` positions, each drawn in proportion to `weights`."""
-    bounds = np.cumsum(weights)
-    return np.searchsorted(bounds / bounds[-1], rng.random(count), side="right")
-
-
-class Stretch(NamedTuple):
-    """Room for `labels` that begin at `offset` in paths of `path_length` edges laid end to end,
-    and a uniform draw for each."""
-
-    offset: int
-    path_length: int
-    draws: Weights
-    labels: Integers
-
-
-class GraphWalker:
-    """Walks on a graph by its probabilities, by inverting each node's running sums."""
-
-    def __init__(self, graph: Graph) -> None:
-        self.graph = graph
-        self.bounds = chain_loops.running_sums(graph)
-        # With at most four edges a node, a step goes straight from an edge to the first edge of
-        # its target, which `onward` holds. Otherwise that is empty.
-        is_narrow = np.diff(graph.ptr).max() <= 4 and graph.num_edges < 2**32
-        targets = graph.target if is_narrow else graph.target[:0]
-        self.onward = graph.ptr[targets].astype(np.uint32)
-
-    def walk(
-        self, states: Integers, length: int, rng: np.random.Generator, names: AnyArray
-    ) -> AnyArray:
-        """`length` symbols from each of `states`, as the items of `names` at their codes."""
-        graph = self.graph
-        at_nodes = states.astype(np.int32)
-        paths = np.empty(len(states) * length, names.dtype)
-        room = np.empty(graph.in_edges(CHUNK), np.int64)
-        with progress.task("Simulating", len(paths)) as advance:
-            for low in range(0, len(paths), CHUNK):
-                part = paths[low : low + CHUNK]
-                labels = room[: graph.in_edges(len(part))]
-                draws = rng.random(len(labels))
-                stretch = Stretch(graph.in_edges(low), graph.in_edges(length), draws, labels)
-                chain_loops.walk(self, at_nodes, stretch)
-                names.take(graph.read(labels), out=part, mode="clip")
-                advance(len(part))
-        return paths.reshape(len(states), length)
-
-
 # A call to SciPy costs as much as this many entries of a sparse product.
-CALL_COST = 3000
+_CALL_COST = 3000
 # A dense product is so much quicker, for each multiplication, than a sparse one.
 _DENSE_SPEED = 30
 
-
-class Powers:
-    """Powers of a SciPy sparse matrix whose rows sum to 1.
-
-    With `num_blocks`, it is block triangular, and only its equal diagonal blocks are stochastic.
-    """
-
-    def __init__(self, matrix: Any, num_blocks: int = 1) -> None:
-        self.matrix = matrix
-        self.size = matrix.shape[0]
-        self._transposed = matrix.T
-        self._num_blocks = num_blocks
-        self._known_squares: list[AnyArray] = []
-
-    def cost(self, steps: int) -> int:
-        """The work of taking `steps` steps at once."""
-        return min(self._stepping_cost(steps), self._squaring_cost(steps))
-
-    def _stepping_cost(self, steps: int) -> int:
-        return steps * (int(self.matrix.nnz) + CALL_COST)
-
-    def _squaring_cost(self, steps: int) -> int:
-        if self.size**2 > limit("cells"):
-            return self._stepping_cost(steps)
-        missing = max(steps.bit_length() - len(self._known_squares), 0)
-        squaring = missing * self.size**3 // _DENSE_SPEED
-        return int(squaring + steps.bit_length() * (self.size**2 + CALL_COST))
-
-    def forward(self, mass: Weights, steps: int) -> Weights:
-        """mass P^steps."""
-        for factor in self._factors(steps):
-            mass = self._transposed @ mass if factor is self.matrix else mass @ factor
-        return mass
-
-    def backward(self, values: Weights, steps: int) -> Weights:
-        """P^steps values."""
-        for factor in self._factors(steps):
-            values = factor @ values
-        return values
-
-    def _factors(self, steps: int) -> Iterator[Any]:
-        """Powers of the matrix whose product is P^steps."""
-        if steps <= 1 or self._afforded_stepping(steps):
-            yield from (self.matrix for _ in range(steps))
-            return
-        known = list(self._known_squares)
-        square = self.matrix
-        for bit in range(steps.bit_length()):
-            if bit < len(known):
-                square = known[bit]
-            else:
-                square = self._rescaled(square @ square) if bit else square.toarray()
-                if bit == len(known) and (bit + 1) * self.size**2 <= limit("cells") // 4:
-                    known.append(square)
-            if steps >> bit & 1:
-                yield square
-        self._known_squares = known
-
-    def _afforded_stepping(self, steps: int) -> bool:
-        """Whether single steps are the cheaper way. If neither is within the limit, it refuses."""
-        require("work", self.cost(steps), "following the chain for so many steps")
-        return self._stepping_cost(steps) <= self._squaring_cost(steps)
-
-    def _rescaled(self, square: Weights) -> Weights:
-        width = self.size // self._num_blocks
-        for low in range(0, self.size, width):
-            block = square[low : low + width, low : low + width]
-            totals = block.sum(axis=1, keepdims=True)
-            block /= np.where(totals > 0, totals, 1)  # a state that no history is in has no law
-        return square
-
-
-def reached(graph: Graph, sources: Indices, is_open: Mask, *, backwards: bool = False) -> Mask:
-    """Whether each node is reached from `sources`, or else leads to them, by edges out of nodes
-    that are open."""
-    from scipy.sparse import csr_array
-    from scipy.sparse.csgraph import breadth_first_order
-
-    is_used = is_open[graph.source]
-    tails = graph.source[is_used]
-    heads = graph.target[is_used]
-    if backwards:
-        tails, heads = heads, tails
-    # The search starts from one more node, which has an edge to each source.
-    root = graph.num_nodes
-    ends = np.append(tails, np.full(len(sources), root)), np.append(heads, sources)
-    links = csr_array((np.ones(len(ends[0])), ends), shape=(root + 1, root + 1))
-    is_reached = np.zeros(root + 1, bool)
-    is_reached[breadth_first_order(links, root, return_predecessors=False)] = True
-    return is_reached[:root]
-
-
-class StoppedChain:
-    """Every vector here has an entry for each node of the graph, inside the set or not."""
-
-    def __init__(self, graph: Graph, is_inside: Mask) -> None:
-        self.graph = graph
-        self.is_inside = is_inside
-        self._leaving = np.flatnonzero(is_inside[graph.source] & ~is_inside[graph.target])
-
-    @cached_property
-    def _system(self) -> TransientSystem:
-        graph = self.graph
-        number = np.cumsum(self.is_inside) - 1
-        size = int(number[-1]) + 1
-        inner = self.is_inside[graph.source] & self.is_inside[graph.target]
-        exits = number[graph.source[self._leaving]]
-        return TransientSystem(
-            size,
-            number[graph.source[inner]],
-            number[graph.target[inner]],
-            graph.probability[inner],
-            np.bincount(exits, graph.probability[self._leaving], size),
-        )
-
-    def totals(self, reward: ExtendedFloats) -> ExtendedFloats:
-        """From each node, the mean total of the rewards of the nodes visited inside."""
-        totals = ExtendedFloats.zeros(self.graph.num_nodes)
-        if reward.mantissa[self.is_inside].any():
-            totals[self.is_inside] = self._system.extended_expected(reward[self.is_inside])
-        return totals
-
-    def arrivals(self, start: ExtendedFloats) -> ExtendedFloats:
-        """The mean number of visits to each node inside, and the chance of ending at each other."""
-        graph = self.graph
-        arrivals = ExtendedFloats(start.mantissa.copy(), start.exponent.copy())
-        if start.mantissa[self.is_inside].any():
-            arrivals[self.is_inside] = self._system.extended_visits(start[self.is_inside])
-        chance = ExtendedFloats.of(graph.probability[self._leaving])
-        flow = arrivals[graph.source[self._leaving]] * chance
-        return arrivals + flow.sums(graph.target[self._leaving], graph.num_nodes)
-
-    def residual(self, start: ExtendedFloats, arrivals: ExtendedFloats) -> float:
-        """How far one step moves `arrivals`, as a share of their total."""
-        graph = self.graph
-        total = arrivals.sum()
-        shares = (arrivals / total).floats()
-        flow = (shares * self.is_inside)[graph.source] * graph.probability
-        moved = np.bincount(graph.target, flow, graph.num_nodes) + (start / total).floats()
-        return float(np.abs(moved - shares).sum())
-
-
 # Above this, a probability is known more exactly as 1 less the rest of its row.
 LIKELY = 0.75
+
+Seed = int | np.random.Generator | None
+
+
+class ModelChain:
+    """The automaton of a model's laws, with the chain on it and its recurrent classes."""
+
+    def __init__(self, model: Model[Laws]) -> None:
+        self.automaton = model.laws.automaton()
+        # The closed components, in the order of `classify(kernel).recurrent_classes`.
+        self.recurrent = ComponentIndex(self, model.order, recurrent=True)
+
+    @cached_property
+    def chain(self) -> SymbolChain:
+        return SymbolChain(self.automaton.graph)
+
+    def class_chain(self, position: int) -> SymbolChain:
+        """The chain inside one class. Its states are `recurrent.states(position)`, renumbered."""
+        return SymbolChain(self.recurrent.graph(position))
+
+
+@once_per_model
+def chain_of(model: Model[Laws]) -> ModelChain:
+    return ModelChain(model)
+
+
+def part_with(model: Model[Laws], histories: Codes) -> Model[Laws]:
+    """The cyclic part if it has all of `histories`, and else the model."""
+    part = cyclic_part(model.laws, model)
+    if part is model or (chain_of(part).automaton.locate(histories) < 0).any():
+        return model
+    return part
 
 
 class Equilibrium(NamedTuple):
@@ -377,7 +213,7 @@ class SymbolChain:
         graph = self._graph
         what = "finding the likeliest words"
         require("cells", count * self.num_states, what)
-        require("work", graph.in_edges(count) * (graph.num_edges + CALL_COST), what)
+        require("work", graph.in_edges(count) * (graph.num_edges + _CALL_COST), what)
         log_chance = np.log(graph.probability)
         with_edges = np.flatnonzero(np.diff(graph.ptr))
         best = np.zeros(graph.num_nodes)
@@ -404,14 +240,31 @@ class SymbolChain:
         return chain_loops.read_labels(self._graph, states, mass, self._graph.spell(word)).sum()
 
     @cached_property
-    def _walker(self) -> GraphWalker:
-        return GraphWalker(self._graph)
+    def _walk_tables(self) -> WalkTables:
+        graph = self._graph
+        is_narrow = np.diff(graph.ptr).max() <= 4 and graph.num_edges < 2**32
+        targets = graph.target if is_narrow else graph.target[:0]
+        onward = graph.ptr[targets].astype(np.uint32)
+        return WalkTables(graph, chain_loops.running_sums(graph), onward)
 
     def walk(
         self, states: Integers, length: int, rng: np.random.Generator, names: AnyArray
     ) -> AnyArray:
         """`length` symbols from each of `states`, as the items of `names` at their codes."""
-        return self._walker.walk(states, length, rng, names)
+        graph = self._graph
+        at_nodes = states.astype(np.int32)
+        paths = np.empty(len(states) * length, names.dtype)
+        room = np.empty(graph.in_edges(CHUNK), np.int64)
+        with progress.task("Simulating", len(paths)) as advance:
+            for low in range(0, len(paths), CHUNK):
+                part = paths[low : low + CHUNK]
+                labels = room[: graph.in_edges(len(part))]
+                draws = rng.random(len(labels))
+                stretch = Stretch(graph.in_edges(low), graph.in_edges(length), draws, labels)
+                chain_loops.walk(self._walk_tables, at_nodes, stretch)
+                names.take(graph.read(labels), out=part, mode="clip")
+                advance(len(part))
+        return paths.reshape(len(states), length)
 
     def equilibrium(self) -> Equilibrium:
         """The stationary law. The chain must be irreducible."""
@@ -421,7 +274,7 @@ class SymbolChain:
         flow = mass.floats()[graph.source] * graph.probability
         ends_symbol = graph.writes_symbol
         symbols = np.flatnonzero(np.bincount(graph.label[ends_symbol]))
-        frequencies = np.bincount(graph.label[ends_symbol], flow[ends_symbol])[symbols]
+        frequencies = group_sums(graph.label[ends_symbol], flow[ends_symbol])[symbols]
         entropy_rate = float(flow @ self._surprise() / math.log(2)) + 0.0  # and not -0.0
         return Equilibrium(
             mass[: graph.num_states], Row(symbols, frequencies), entropy_rate, residual
@@ -441,42 +294,180 @@ class SymbolChain:
         """Run from `starts` until a node is entered whose number in `target_of` is not -1."""
         graph = self._graph
         is_target = target_of >= 0
-        passage = StoppedChain(graph, reached(graph, starts, ~is_target) & ~is_target)
-        start = ExtendedFloats.of(np.bincount(starts, weights, graph.num_nodes))
-        arrivals = passage.arrivals(start)
-        residual = passage.residual(start, arrivals)
+        stopped = StoppedChain(graph, reached(graph, starts, ~is_target) & ~is_target)
+        start = ExtendedFloats.of(group_sums(starts, weights, graph.num_nodes))
+        arrivals = stopped.arrivals(start)
+        residual = stopped.residual(start, arrivals)
         if not residual <= TOLERANCE:
             raise SkelchainError(f"the solver did not converge: its residual is {residual:.3g}")
         chances = np.bincount(target_of[is_target], arrivals[is_target].floats())
-        states = np.flatnonzero(passage.is_inside[: graph.num_states])
+        states = np.flatnonzero(stopped.is_inside[: graph.num_states])
         return Visits(chances / chances.sum(), states, arrivals[states].floats(), residual)
 
 
-class ModelChain:
-    """The automaton of a model's laws, with the chain on it and its recurrent classes."""
+class Powers:
+    """Powers of a SciPy sparse matrix whose rows sum to 1.
 
-    def __init__(self, model: Model[Laws]) -> None:
-        self.automaton = model.laws.automaton()
-        # The closed components, in the order of `classify(kernel).recurrent_classes`.
-        self.recurrent = ComponentIndex(self, model.order, recurrent=True)
+    A few steps are taken one at a time, and many steps of a small matrix by repeated squaring.
+    Squaring doubles the error in a row's sum, which after 30 squarings would spoil the seventh
+    digit, so each square is scaled back to be stochastic. Nothing is subtracted, so a small entry
+    keeps its relative accuracy.
+
+    With `num_blocks`, it is block triangular, and only its equal diagonal blocks are stochastic.
+    """
+
+    def __init__(self, matrix: Any, num_blocks: int = 1) -> None:
+        self.matrix = matrix
+        self.size = matrix.shape[0]
+        self._transposed = matrix.T
+        self._num_blocks = num_blocks
+        self._known_squares: list[Weights] = []
+
+    def cost(self, steps: int) -> int:
+        """The work of taking `steps` steps at once."""
+        return min(self._stepping_cost(steps), self._squaring_cost(steps))
+
+    def _stepping_cost(self, steps: int) -> int:
+        return steps * (int(self.matrix.nnz) + _CALL_COST)
+
+    def _squaring_cost(self, steps: int) -> int:
+        if self.size**2 > limit("cells"):
+            return self._stepping_cost(steps)
+        missing = max(steps.bit_length() - len(self._known_squares), 0)
+        squaring = missing * self.size**3 // _DENSE_SPEED
+        return int(squaring + steps.bit_length() * (self.size**2 + _CALL_COST))
+
+    def forward(self, mass: Weights, steps: int) -> Weights:
+        """mass P^steps."""
+        for factor in self._factors(steps):
+            mass = self._transposed @ mass if factor is self.matrix else mass @ factor
+        return mass
+
+    def backward(self, values: Weights, steps: int) -> Weights:
+        """P^steps values."""
+        for factor in self._factors(steps):
+            values = factor @ values
+        return values
+
+    def _factors(self, steps: int) -> Iterator[Any]:
+        """Powers of the matrix whose product is P^steps."""
+        if steps <= 1 or self._afforded_stepping(steps):
+            yield from (self.matrix for _ in range(steps))
+            return
+        known = list(self._known_squares)
+        square = self.matrix
+        for bit in range(steps.bit_length()):
+            if bit < len(known):
+                square = known[bit]
+            else:
+                square = self._rescaled(square @ square) if bit else square.toarray()
+                if bit == len(known) and (bit + 1) * self.size**2 <= limit("cells") // 4:
+                    known.append(square)
+            if steps >> bit & 1:
+                yield square
+        self._known_squares = known
+
+    def _afforded_stepping(self, steps: int) -> bool:
+        """Whether single steps are the cheaper way. If neither is within the limit, it refuses."""
+        require("work", self.cost(steps), "following the chain for so many steps")
+        return self._stepping_cost(steps) <= self._squaring_cost(steps)
+
+    def _rescaled(self, square: Weights) -> Weights:
+        width = self.size // self._num_blocks
+        for low in range(0, self.size, width):
+            block = square[low : low + width, low : low + width]
+            totals = block.sum(axis=1, keepdims=True)
+            block /= np.where(totals > 0, totals, 1)  # a state that no history is in has no law
+        return square
+
+
+class StoppedChain:
+    """A chain that is followed until it leaves a set of nodes, which it is sure to do.
+
+    Every vector here has an entry for each node of the graph, inside the set or not.
+    """
+
+    def __init__(self, graph: Graph, is_inside: Mask) -> None:
+        self.graph = graph
+        self.is_inside = is_inside
+        self._leaving = np.flatnonzero(is_inside[graph.source] & ~is_inside[graph.target])
 
     @cached_property
-    def chain(self) -> SymbolChain:
-        return SymbolChain(self.automaton.graph)
+    def _system(self) -> TransientSystem:
+        graph = self.graph
+        number = np.cumsum(self.is_inside) - 1
+        size = int(number[-1]) + 1
+        inner = self.is_inside[graph.source] & self.is_inside[graph.target]
+        exits = number[graph.source[self._leaving]]
+        return TransientSystem(
+            size,
+            number[graph.source[inner]],
+            number[graph.target[inner]],
+            graph.probability[inner],
+            group_sums(exits, graph.probability[self._leaving], size),
+        )
 
-    def class_chain(self, position: int) -> SymbolChain:
-        """The chain inside one class. Its states are `recurrent.states(position)`, renumbered."""
-        return SymbolChain(self.recurrent.graph(position))
+    def totals(self, reward: ExtendedFloats) -> ExtendedFloats:
+        """From each node, the mean total of the rewards of the nodes visited inside."""
+        totals = ExtendedFloats.zeros(self.graph.num_nodes)
+        if reward.mantissa[self.is_inside].any():
+            totals[self.is_inside] = self._system.extended_expected(reward[self.is_inside])
+        return totals
+
+    def arrivals(self, start: ExtendedFloats) -> ExtendedFloats:
+        """The mean number of visits to each node inside, and the chance of ending at each other."""
+        graph = self.graph
+        arrivals = ExtendedFloats(start.mantissa.copy(), start.exponent.copy())
+        if start.mantissa[self.is_inside].any():
+            arrivals[self.is_inside] = self._system.extended_visits(start[self.is_inside])
+        chance = ExtendedFloats.of(graph.probability[self._leaving])
+        flow = arrivals[graph.source[self._leaving]] * chance
+        return arrivals + flow.sums(graph.target[self._leaving], graph.num_nodes)
+
+    def residual(self, start: ExtendedFloats, arrivals: ExtendedFloats) -> float:
+        """How far one step moves `arrivals`, as a share of their total."""
+        graph = self.graph
+        total = arrivals.sum()
+        shares = (arrivals / total).floats()
+        flow = (shares * self.is_inside)[graph.source] * graph.probability
+        moved = np.bincount(graph.target, flow, graph.num_nodes) + (start / total).floats()
+        return float(np.abs(moved - shares).sum())
 
 
-@once_per_model
-def chain_of(model: Model[Laws]) -> ModelChain:
-    return ModelChain(model)
+def reached(graph: Graph, sources: Indices, is_open: Mask, *, backwards: bool = False) -> Mask:
+    """Whether each node is reached from `sources`, or else leads to them, by edges out of nodes
+    that are open."""
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import breadth_first_order
+
+    is_used = is_open[graph.source]
+    tails = graph.source[is_used]
+    heads = graph.target[is_used]
+    if backwards:
+        tails, heads = heads, tails
+    # The search starts from one more node, which has an edge to each source.
+    root = graph.num_nodes
+    ends = np.append(tails, np.full(len(sources), root)), np.append(heads, sources)
+    links = csr_array((np.ones(len(ends[0])), ends), shape=(root + 1, root + 1))
+    is_reached = np.zeros(root + 1, bool)
+    is_reached[breadth_first_order(links, root, return_predecessors=False)] = True
+    return is_reached[:root]
 
 
-def part_with(model: Model[Laws], histories: Codes) -> Model[Laws]:
-    """The cyclic part if it has all of `histories`, and else the model."""
-    part = cyclic_part(model.laws, model)
-    if part is model or (chain_of(part).automaton.locate(histories) < 0).any():
-        return model
-    return part
+def generator(seed: Any) -> np.random.Generator:
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise SkelchainError(
+            f"seed must be a whole number from 0 or a Generator, not {seed!r}"
+        ) from None
+
+
+def afford_paths(paths: int, length: int) -> None:
+    require("cells", paths * max(length, 1), "holding the simulated paths", "simulate in pieces")
+
+
+def choose(weights: Weights, count: int, rng: np.random.Generator) -> Integers:
+    """`count` positions, each drawn in proportion to `weights`."""
+    bounds = np.cumsum(weights)
+    return np.searchsorted(bounds / bounds[-1], rng.random(count), side="right")

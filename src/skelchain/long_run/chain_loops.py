@@ -1,8 +1,14 @@
-"""The loops of `chain` and `walking`."""
+"""The loops of `chain` that follow a graph edge by edge: reading a word, and drawing paths.
+
+The chance of a long word is far below the least float, so reading carries an exponent of its own.
+Drawing takes one uniform number for each edge, and finds where it falls among the running sums of
+the node's probabilities. The numbers are drawn by NumPy beforehand, so a seed gives the same paths
+whether or not the loops are compiled.
+"""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import cython
 import numpy as np
@@ -26,17 +32,38 @@ from cython.cimports.skelchain.runtime.native import (
 from skelchain.linalg.extended_floats import ExtendedFloats
 
 if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
     from skelchain.automata.graph import Graph
-    from skelchain.long_run.chain import GraphWalker, Stretch
-    from skelchain.trees.arrays import Codes, Pointers, Weights
+    from skelchain.trees.arrays import Codes, Indices, Integers, Weights
 
 # Scaling a float by 2 to this power gives 0, and the power still fits a C int.
 VANISHING = cython.declare(Int, -2000)
 
 
-def read_labels(
-    graph: Graph, starts: Pointers, mass: ExtendedFloats, word: Codes
-) -> ExtendedFloats:
+class WalkTables(NamedTuple):
+    """A graph with the `running_sums` of its probabilities as `bounds`.
+
+    With at most four edges a node, a step goes straight from an edge to the first edge of its
+    target, which `onward` holds. Otherwise that is empty.
+    """
+
+    graph: Graph
+    bounds: Weights
+    onward: NDArray[np.uint32]
+
+
+class Stretch(NamedTuple):
+    """Room for `labels` that begin at `offset` in paths of `path_length` edges laid end to end,
+    and a uniform draw for each."""
+
+    offset: int
+    path_length: int
+    draws: Weights
+    labels: Integers
+
+
+def read_labels(graph: Graph, starts: Indices, mass: ExtendedFloats, word: Codes) -> ExtendedFloats:
     """Move mass[i] from the node starts[i] along the labels `word`, adding masses that meet.
 
     Invariant: the first `count` places hold distinct nodes. A step writes over places that it has
@@ -129,13 +156,13 @@ def pick(bounds: Floats, low: Int, high: Int, draw: Float) -> Int:
     return chosen
 
 
-def walk(walker: GraphWalker, at_nodes: Codes, stretch: Stretch) -> None:
+def walk(tables: WalkTables, at_nodes: Codes, stretch: Stretch) -> None:
     """Fill a stretch of the paths with labels, moving each path's place in `at_nodes` along."""
-    ptr: Int64s = view(walker.graph.ptr)
-    label: Int32s = view(walker.graph.label)
-    target: Int32s = view(walker.graph.target)
-    bounds: Floats = view(walker.bounds)
-    onward: UInt32s = view(walker.onward)
+    ptr: Int64s = view(tables.graph.ptr)
+    label: Int32s = view(tables.graph.label)
+    target: Int32s = view(tables.graph.target)
+    bounds: Floats = view(tables.bounds)
+    onward: UInt32s = view(tables.onward)
     nodes: MutInt32s = view(at_nodes)
     draws: Floats = view(stretch.draws)
     labels: MutInt64s = view(stretch.labels)

@@ -1,9 +1,12 @@
 """The law of the symbol at each step after a start.
 
-Where a chain is after more steps than can be taken.
+The start is a law on the states of the automaton. It is moved on from one wanted step to the next,
+by single steps or by squaring the matrix, and each time the chances of the next symbol are read
+off.
 
-A step never moves a law further from a stationary one, in the sum of the absolute differences. So a
-law that has come within a tolerance of its limit stays within it at every later step.
+A far step of a large chain is too costly either way. But a step never moves a law further from a
+stationary one, in the sum of the absolute differences. So a law that has come within a tolerance of
+its limit stays within it at every later step, and for an aperiodic chain that limit is the answer.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -27,36 +30,8 @@ from skelchain.trees.arrays import Integers, Weights
 
 _STEPS_BETWEEN_CHECKS = 32
 
-
-def mass_after(presentation: ModelChain, mass: Weights, steps: int) -> Weights:
-    """The law of the state `steps` symbols after the law `mass`."""
-    chain = presentation.chain
-    if chain.step_cost(steps) > limit("work") and presentation.recurrent.periods() == {1}:
-        final = _final_mass(presentation, mass)
-        moved = mass
-        with progress.task("Waiting for the chain to settle") as advance:
-            for _ in range(limit("work") // (_STEPS_BETWEEN_CHECKS * chain.step_cost(1))):
-                if np.abs(moved - final).sum() <= TOLERANCE:
-                    return final
-                moved = chain.step(moved, _STEPS_BETWEEN_CHECKS)
-                advance(1)
-    return chain.step(mass, steps)  # which refuses what passes the limit
-
-
-def _final_mass(presentation: ModelChain, mass: Weights) -> Weights:
-    """The stationary laws of the classes, each weighted by the chance of ending in it."""
-    classes = presentation.recurrent
-    starts = np.flatnonzero(mass)
-    chances = presentation.chain.visits_before(classes.owner, starts, mass[starts]).probabilities
-    final = np.zeros(len(mass))
-    for position in np.flatnonzero(chances).tolist():
-        law = presentation.class_chain(position).equilibrium().mass.floats()
-        final[classes.states(position)] = chances[position] * law
-    return final
-
-
 # A forecast of more steps than this is not worked out until it is read.
-_AT_ONCE = 10_000
+_MOST_EAGER_STEPS = 10_000
 _LAST_STEP = 2**62
 
 
@@ -92,7 +67,7 @@ def forecast(kernel: Kernel, steps: int | Iterable[int], start: StartLike = None
     """
     wanted = _checked_steps(steps)
     record = Outlook(origin_of(model_of(kernel), start), wanted)
-    if len(wanted) <= _AT_ONCE:
+    if len(wanted) <= _MOST_EAGER_STEPS:
         record.table  # noqa: B018  (a refusal comes from the call, under its limits)
     return Forecast(record)
 
@@ -109,31 +84,6 @@ def _checked_steps(steps: int | Iterable[int]) -> Sequence[int]:
     if last > _LAST_STEP:
         raise SkelchainError(f"a step must be at most 2**62, not {last}")
     return wanted
-
-
-class ForecastRequest(NamedTuple):
-    """The weights of `starts` sum to 1, and `steps` rise strictly from 1, the next symbol."""
-
-    starts: Starts
-    steps: Integers
-
-
-@singledispatch
-def forecast_symbols(laws: Laws, model: Model[Laws], request: ForecastRequest) -> Weights:
-    """The chance of each symbol, a row for each step. By default it is found on the automaton."""
-    presentation = chain_of(model)
-    chain = presentation.chain
-    mass = Origin.of_starts(model, request.starts).placement().dense(chain.num_states)
-    gaps = np.diff(request.steps, prepend=1).tolist()
-    require("work", len(gaps) * chain.step_cost(1), "listing every step", "ask for single steps")
-    table = np.empty((len(gaps), laws.n))
-    with progress.task("Forecasting", len(gaps)) as advance:
-        for index, gap in enumerate(gaps):
-            mass = mass_after(presentation, mass, gap)
-            table[index] = chain.next_symbols(mass)
-            advance(1)
-    table /= table.sum(axis=1, keepdims=True)
-    return table
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,7 +114,7 @@ class Outlook:
         return table
 
     def row(self, index: int) -> Weights:
-        if len(self.steps) <= _AT_ONCE or "table" in vars(self):
+        if len(self.steps) <= _MOST_EAGER_STEPS or "table" in vars(self):
             return np.asarray(self.table[index])
         return np.asarray(self.rows([self.steps[index]])[0])
 
@@ -210,3 +160,55 @@ class Forecast(Face[Outlook], Sequence[dict[Symbol, float]]):
 
     def __repr__(self) -> str:
         return f"<Forecast: {counted(len(self), 'step')}>"
+
+
+class ForecastRequest(NamedTuple):
+    """The weights of `starts` sum to 1, and `steps` rise strictly from 1, the next symbol."""
+
+    starts: Starts
+    steps: Integers
+
+
+@singledispatch
+def forecast_symbols(laws: Laws, model: Model[Laws], request: ForecastRequest) -> Weights:
+    """The chance of each symbol, a row for each step. By default it is found on the automaton."""
+    model_chain = chain_of(model)
+    chain = model_chain.chain
+    mass = Origin.of_starts(model, request.starts).placement().dense(chain.num_states)
+    gaps = np.diff(request.steps, prepend=1).tolist()
+    require("work", len(gaps) * chain.step_cost(1), "listing every step", "ask for single steps")
+    table = np.empty((len(gaps), laws.n))
+    with progress.task("Forecasting", len(gaps)) as advance:
+        for index, gap in enumerate(gaps):
+            mass = _mass_after(model_chain, mass, gap)
+            table[index] = chain.next_symbols(mass)
+            advance(1)
+    table /= table.sum(axis=1, keepdims=True)
+    return table
+
+
+def _mass_after(model_chain: ModelChain, mass: Weights, steps: int) -> Weights:
+    """The law of the state `steps` symbols after the law `mass`."""
+    chain = model_chain.chain
+    if chain.step_cost(steps) > limit("work") and model_chain.recurrent.periods() == {1}:
+        final = _final_mass(model_chain, mass)
+        moved = mass
+        with progress.task("Waiting for the chain to settle") as advance:
+            for _ in range(limit("work") // (_STEPS_BETWEEN_CHECKS * chain.step_cost(1))):
+                if np.abs(moved - final).sum() <= TOLERANCE:
+                    return final
+                moved = chain.step(moved, _STEPS_BETWEEN_CHECKS)
+                advance(1)
+    return chain.step(mass, steps)  # which refuses what passes the limit
+
+
+def _final_mass(model_chain: ModelChain, mass: Weights) -> Weights:
+    """The stationary laws of the classes, each weighted by the chance of ending in it."""
+    classes = model_chain.recurrent
+    starts = np.flatnonzero(mass)
+    chances = model_chain.chain.visits_before(classes.owner, starts, mass[starts]).probabilities
+    final = np.zeros(len(mass))
+    for position in np.flatnonzero(chances).tolist():
+        law = model_chain.class_chain(position).equilibrium().mass.floats()
+        final[classes.states(position)] = chances[position] * law
+    return final

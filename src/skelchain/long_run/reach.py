@@ -1,6 +1,13 @@
 """Whether some words come before some others, which comes first, and how long the wait is.
 
-Sharing conversions among channels by their removal effects (Anderl and others, 2016).
+This file checks the question and puts the answer into the user's symbols; `waiting` solves it. Only
+the chance of success is found at once, since most other answers cost a further linear system. A
+solve answers for every start, so asking again from another is nearly free.
+
+For customers' journeys the wanted word is a conversion, and the other symbols are channels. A
+channel's *removal effect* is the share of the conversions that would be lost if every journey
+through it failed. Attribution shares out the conversions in proportion to those effects (Anderl and
+others, 2016).
 """
 
 import math
@@ -20,78 +27,6 @@ from skelchain.trees.alphabet import START, Symbol, Word, WordLike
 from skelchain.trees.arrays import Integers, Weights, Words
 
 
-class Attribution(NamedTuple):
-    """One channel's part in the conversions, from `Reach.attribution`.
-
-    Attributes
-    ----------
-    symbol : str or int
-        The channel.
-    removal : float
-        The share of the chance of converting that is lost without it.
-    share : float
-        Its removal effect over the sum of all of them.
-    conversions, value : float or None
-        That share of the conversions and of their value, where those are known.
-
-    Examples
-    --------
-    >>> import skelchain as sc
-    >>> kernel = sc.fit([["ad", "buy"], ["ad", "quit"]], order=1, ends="absorb")
-    >>> sc.reach(kernel, "buy").attribution()
-    [Attribution(symbol='ad', removal=1.0, share=1.0, conversions=1.0, value=None)]
-    """
-
-    symbol: Symbol
-    removal: float
-    share: float
-    conversions: float | None
-    value: float | None
-
-
-def attributed(
-    removal: Mapping[Symbol, float], conversions: float | None, value: float | None
-) -> list[Attribution]:
-    total = sum(removal.values())
-    rows = []
-    for symbol, effect in sorted(removal.items(), key=lambda pair: -pair[1]):
-        share = effect / total if total else 0.0
-        own_conversions = None if conversions is None else share * conversions
-        own_value = None if value is None else share * value
-        rows.append(Attribution(symbol, effect, share, own_conversions, own_value))
-    return rows
-
-
-def channels(question: Question) -> Integers:
-    """The symbols that are not a word of the question, nor where a journey begins or ends."""
-    model = question.model
-    words = question.wanted + question.avoided
-    is_channel = np.ones(len(model.alphabet), bool)
-    is_channel[words.codes[words.ptr[:-1][words.lengths == 1]]] = False
-    if START in model.alphabet:
-        is_channel[model.alphabet.code(START)] = False
-        is_channel[end_symbols(model)] = False
-    return np.flatnonzero(is_channel)
-
-
-def observed_conversions(wait: Wait) -> float | None:
-    """How many fitted journeys ended in a wanted word, if the question is just that."""
-    question = wait.solution.question
-    model = question.model
-    starts = wait.origin.starts
-    own = own_origin(model)
-    if not isinstance(model, FittedModel) or START not in model.alphabet or starts is None:
-        return None
-    assert own is not None and own.starts is not None
-    words = question.wanted + question.avoided
-    asks_for_outcomes = words.longest == 1 and np.isin(words.codes, end_symbols(model)).all()
-    is_from_the_start = np.array_equal(starts.histories, own.starts.histories)
-    if not (asks_for_outcomes and is_from_the_start and question.within is None):
-        return None
-    seen = model.counts.row(np.zeros(0, np.int32))
-    return float(seen.weights[np.isin(seen.symbols, question.wanted.codes)].sum())
-
-
 def reach(
     kernel: Kernel,
     *words: WordLike,
@@ -104,7 +39,7 @@ def reach(
 
     The wait is the number of symbols after the start, up to the last symbol of the word. The cost
     is a linear system on the product of the kernel's automaton with that of the words, at any
-    order, and every figure keeps its relative accuracy.
+    order, and every number keeps its relative accuracy.
 
     Parameters
     ----------
@@ -127,7 +62,7 @@ def reach(
     Returns
     -------
     Reach
-        The probability, and further figures that are worked out when they are asked for.
+        The probability, and further answers that are worked out when they are asked for.
 
     Examples
     --------
@@ -193,28 +128,33 @@ class StartRow(NamedTuple):
     expected_steps: float | None
 
 
-def start_rows(question: Question, known: Solution | None = None) -> list[StartRow]:
-    """The answer from every start, out of one solve."""
-    texts, pairs = question.every_start()
-    solution = Solution(question, pairs) if known is None else known.covering(pairs)
-    horizon = solution.horizon
-    nodes = solution.course.product.locate(*pairs)
-    chances = np.minimum(horizon.chance[nodes].floats(), 1)
-    is_possible = horizon.is_possible[nodes]
-    solution.check_chance(chances[is_possible])
-    hopeful = nodes[is_possible]
-    means = (horizon.wait[hopeful] / horizon.chance[hopeful]).floats()
-    _finite(means.max(initial=0), "the mean wait from some start")
-    steps = np.full(len(nodes), None)
-    steps[is_possible] = means.tolist()
-    starts = question.model.alphabet.decode_all(texts)
-    return list(map(StartRow, starts, chances.tolist(), steps.tolist()))
+class Attribution(NamedTuple):
+    """One channel's part in the conversions, from `Reach.attribution`.
 
+    Attributes
+    ----------
+    symbol : str or int
+        The channel.
+    removal : float
+        The share of the chance of converting that is lost without it.
+    share : float
+        Its removal effect over the sum of all of them.
+    conversions, value : float or None
+        That share of the conversions and of their value, where those are known.
 
-def _finite(value: float, what: str) -> float:
-    if not math.isfinite(value):
-        raise SkelchainError(f"{what} is too large for a float")
-    return value
+    Examples
+    --------
+    >>> import skelchain as sc
+    >>> kernel = sc.fit([["ad", "buy"], ["ad", "quit"]], order=1, ends="absorb")
+    >>> sc.reach(kernel, "buy").attribution()
+    [Attribution(symbol='ad', removal=1.0, share=1.0, conversions=1.0, value=None)]
+    """
+
+    symbol: Symbol
+    removal: float
+    share: float
+    conversions: float | None
+    value: float | None
 
 
 class Reach(Face[Wait]):
@@ -261,7 +201,7 @@ class Reach(Face[Wait]):
         chances = [self.probability]
         if len(question.wanted) > 1:
             arrivals = solution.horizon.arrivals(self._record.start)
-            chances = np.minimum(solution.course.by_word(arrivals), 1.0).tolist()
+            chances = np.minimum(solution.chain.by_word(arrivals), 1.0).tolist()
         return dict(zip(question.model.alphabet.decode_all(question.wanted), chances, strict=True))
 
     @cached_dict
@@ -375,7 +315,74 @@ class Reach(Face[Wait]):
         else:
             count = checked_float("conversions", conversions)
         worth = None if value is None else checked_float("value", value, -math.inf)
-        return attributed(self.removal, count, worth)
+        return _shared_by_removal(self.removal, count, worth)
 
     def __repr__(self) -> str:
         return f"<Reach: probability {self.probability:.6g}>"
+
+
+def start_rows(question: Question, known: Solution | None = None) -> list[StartRow]:
+    """The answer from every start, out of one solve."""
+    texts, pairs = question.every_start()
+    solution = Solution(question, pairs) if known is None else known.covering(pairs)
+    horizon = solution.horizon
+    nodes = solution.chain.product.locate(*pairs)
+    chances = np.minimum(horizon.chance[nodes].floats(), 1)
+    is_possible = horizon.is_possible[nodes]
+    solution.check_chance(chances[is_possible])
+    hopeful = nodes[is_possible]
+    means = (horizon.wait[hopeful] / horizon.chance[hopeful]).floats()
+    _finite(means.max(initial=0), "the mean wait from some start")
+    steps = np.full(len(nodes), None)
+    steps[is_possible] = means.tolist()
+    starts = question.model.alphabet.decode_all(texts)
+    return list(map(StartRow, starts, chances.tolist(), steps.tolist()))
+
+
+def _finite(value: float, what: str) -> float:
+    if not math.isfinite(value):
+        raise SkelchainError(f"{what} is too large for a float")
+    return value
+
+
+def _shared_by_removal(
+    removal: Mapping[Symbol, float], conversions: float | None, value: float | None
+) -> list[Attribution]:
+    total = sum(removal.values())
+    rows = []
+    for symbol, effect in sorted(removal.items(), key=lambda pair: -pair[1]):
+        share = effect / total if total else 0.0
+        own_conversions = None if conversions is None else share * conversions
+        own_value = None if value is None else share * value
+        rows.append(Attribution(symbol, effect, share, own_conversions, own_value))
+    return rows
+
+
+def channels(question: Question) -> Integers:
+    """The symbols that are not a word of the question, nor where a journey begins or ends."""
+    model = question.model
+    words = question.wanted + question.avoided
+    is_channel = np.ones(len(model.alphabet), bool)
+    is_channel[words.codes[words.ptr[:-1][words.lengths == 1]]] = False
+    if START in model.alphabet:
+        is_channel[model.alphabet.code(START)] = False
+        is_channel[end_symbols(model)] = False
+    return np.flatnonzero(is_channel)
+
+
+def observed_conversions(wait: Wait) -> float | None:
+    """How many fitted journeys ended in a wanted word, if the question is just that."""
+    question = wait.solution.question
+    model = question.model
+    starts = wait.origin.starts
+    own = own_origin(model)
+    if not isinstance(model, FittedModel) or START not in model.alphabet or starts is None:
+        return None
+    assert own is not None and own.starts is not None
+    words = question.wanted + question.avoided
+    asks_for_outcomes = words.longest == 1 and np.isin(words.codes, end_symbols(model)).all()
+    is_from_the_start = np.array_equal(starts.histories, own.starts.histories)
+    if not (asks_for_outcomes and is_from_the_start and question.within is None):
+        return None
+    seen = model.counts.row(np.zeros(0, np.int32))
+    return float(seen.weights[np.isin(seen.symbols, question.wanted.codes)].sum())

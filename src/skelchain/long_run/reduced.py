@@ -1,4 +1,9 @@
-"""The reduced first-order chain, for other libraries to work on."""
+"""The reduced first-order chain, for other libraries to work on.
+
+It is the chain of `chain_of`, written out as a SciPy matrix with a word for each row. Symbols that
+lead to the same state are added into one entry. States that no history is in are left out, since
+they have no law and would pass for classes of their own.
+"""
 
 from collections.abc import Sequence
 from functools import partial
@@ -59,9 +64,9 @@ def reduced_chain(kernel: Kernel) -> ReducedChain:
     from scipy.sparse import csr_matrix
 
     model = model_of(kernel)
-    presentation = chain_of(model)
-    automaton = presentation.automaton
-    rows, target = presentation.chain.transitions()
+    model_chain = chain_of(model)
+    automaton = model_chain.automaton
+    rows, target = model_chain.chain.transitions()
     matrix = csr_matrix((rows.weight, (owners(rows.ptr), target)), (automaton.num_states,) * 2)
     states = automaton.occupied_states()
     if len(states) < automaton.num_states:

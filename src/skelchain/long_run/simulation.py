@@ -1,4 +1,12 @@
-"""Seeded simulation of many paths at once."""
+"""Seeded simulation of many paths at once.
+
+A path is a walk on the automaton of the kernel's contexts. Its state stands for all of the past
+that matters, so no history is looked up, and a step costs the same at any order. A kind of kernel
+whose automaton would be too large registers its own way with `continue_histories`.
+
+Paths are drawn to their full length and cut at their ends afterwards, so a seed gives the same
+symbols with and without `until_end`.
+"""
 
 from functools import singledispatch
 from typing import Literal, NamedTuple, overload
@@ -139,6 +147,6 @@ def _ended(model: Model[Laws], drawn: AnyArray) -> list[AnyArray]:
 @singledispatch
 def continue_histories(laws: Laws, model: Model[Laws], request: Request) -> AnyArray:
     """The paths as rows of symbols. By default they are walks on the automaton of the laws."""
-    presentation = chain_of(part_with(model, request.histories))
-    states = presentation.automaton.locate(request.histories)[request.chosen]
-    return presentation.chain.walk(states, request.length, request.rng, model.alphabet.labels)
+    model_chain = chain_of(part_with(model, request.histories))
+    states = model_chain.automaton.locate(request.histories)[request.chosen]
+    return model_chain.chain.walk(states, request.length, request.rng, model.alphabet.labels)

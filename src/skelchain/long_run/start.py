@@ -1,6 +1,13 @@
-"""Where a chain starts: the one reading of `start` that every question shares.
+"""Where a chain starts, and with which symbols its sequences end.
 
-The symbols with which a sequence is over: outcomes, which repeat for ever, and ``</s>``.
+Every question takes `start` in the same forms: a history, histories with weights, a stationary law,
+or nothing. `origin_of` reads them all into an `Origin`, so that defaults and errors are the same
+everywhere. An origin is placed on the automaton only when that is needed, since some kernels answer
+without one.
+
+A chain never stops, so the end of a sequence is a symbol: ``</s>``, or an outcome that repeats for
+ever. `end_symbols` finds them from the laws, so they are known for a kernel that was not fitted
+too.
 """
 
 from collections.abc import Mapping
@@ -13,13 +20,14 @@ import numpy as np
 from skelchain.kernels.model import Laws, Model, Starts, full_history, once_per_model
 from skelchain.linalg.extended_floats import ExtendedFloats
 from skelchain.long_run.chain import chain_of, part_with
-from skelchain.long_run.stationary import ClassLaw, StationaryLaw, stationary_laws
+from skelchain.long_run.class_law import ClassLaw
+from skelchain.long_run.stationary import StationaryLaw, stationary_laws
 from skelchain.runtime.errors import LimitError, SkelchainError
 from skelchain.runtime.numbers import checked_float, counted
 from skelchain.runtime.objects import record_of
 from skelchain.structure.classes import cyclic_part
 from skelchain.trees.alphabet import END, START, WordLike
-from skelchain.trees.arrays import TINY, Indices, Integers, Weights, Words
+from skelchain.trees.arrays import TINY, Indices, Integers, Weights, Words, group_sums
 
 StartLike = WordLike | Mapping[Any, float] | StationaryLaw | None
 
@@ -33,7 +41,7 @@ class Placement(NamedTuple):
     mass: ExtendedFloats
 
     def dense(self, num_states: int) -> Weights:
-        return np.bincount(self.states, self.mass.floats(), num_states)
+        return group_sums(self.states, self.mass.floats(), num_states)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,15 +70,16 @@ class Origin:
         return replace(self, model=part_with(self.model, self.starts.histories))
 
     def placement(self) -> Placement:
-        presentation = chain_of(self.model)
+        model_chain = chain_of(self.model)
         if self.law is not None:
-            solved_on = self.law.presentation
-            states = solved_on.recurrent.states(self.law.position)
-            if solved_on is not presentation:
-                states = presentation.automaton.states_like(solved_on.automaton, states)
+            solved_on = self.law.solved_on
+            members = solved_on.recurrent.states(self.law.position)
+            if solved_on is model_chain:
+                return Placement(members, self.law.equilibrium.mass)
+            states = model_chain.automaton.states_like(solved_on.automaton, members)
             return Placement(states, self.law.equilibrium.mass)
         assert self.starts is not None
-        states = presentation.automaton.locate(self.starts.histories)
+        states = model_chain.automaton.locate(self.starts.histories)
         return Placement(states, ExtendedFloats.of(self.starts.weights))
 
 

@@ -1,207 +1,46 @@
-"""The stationary law of each recurrent class.
+"""The stationary law of each recurrent class, as users see it.
 
-Whether a stationary process of symbols has the same law when it is read backwards.
+A law is stationary if a step of the chain leaves it as it is. Each recurrent class has exactly one,
+and all others are mixtures of those. A law on |A|^m histories cannot be listed, so a
+`StationaryLaw` answers questions instead: the probability of a word, the frequencies of the
+symbols, the entropy rate. A chain may have millions of classes, so each is solved only when it is
+taken.
 
-That is so when every word has the probability of its mirror image. Call a word *settled* if it
-fixes the state of the chain, and so does its mirror image. Given a settled word u, what comes
-before and after it are independent, so P(bua) = P(bu) P(ua) / P(u), and likewise in the mirror. A
-shortest word bua that differs from its mirror image therefore has a middle u that is not settled.
-Only those words are compared, shortest first. Each such u, or its mirror image, is a proper suffix
-of a state, so they are few at any order.
-
-The stationary law of one recurrent class, in codes: the record behind a `StationaryLaw`.
+The work is done by a `ClassLaw`. `class_laws` chooses its kind: one for a dense table is in
+`table_chain`, and kernels defined further up register their own.
 """
 
 import math
 import sys
 from collections.abc import Callable, Sequence
 from functools import partial, singledispatch
-from typing import NamedTuple
 
 import numpy as np
 
 from skelchain.kernels.model import Kernel, Laws, Model, model_of
+from skelchain.kernels.table_laws import DenseLaws, ImplicitTable
 from skelchain.linalg.extended_floats import ExtendedFloats
 from skelchain.long_run.chain import (
-    Equilibrium,
-    ModelChain,
     Seed,
-    SymbolChain,
     afford_paths,
-    chain_of,
-    choose,
     generator,
 )
+from skelchain.long_run.class_law import ClassLaw, automaton_laws
+from skelchain.long_run.table_chain import table_class_laws
 from skelchain.runtime.errors import SkelchainError
-from skelchain.runtime.limits import require
 from skelchain.runtime.numbers import checked_integer
-from skelchain.runtime.objects import Displayed, Face, LazySequence, cached_dict, cached_property
-from skelchain.structure.classes import RecurrentClass, cyclic_part
+from skelchain.runtime.objects import Displayed, Face, LazySequence, cached_dict
+from skelchain.structure.classes import RecurrentClass
 from skelchain.structure.classification import classification_of
 from skelchain.trees.alphabet import Symbol, WordLike
 from skelchain.trees.arrays import (
     AnyArray,
-    Codes,
-    Indices,
-    Integers,
-    Mask,
-    Pointers,
-    Row,
-    Weights,
-    owners,
 )
 
-# Two probabilities are equal if they differ by less than this share of themselves.
-TOLERANCE = 1e-9
-_COST_OF_A_PLACE = 100
-
-
-class _Level(NamedTuple):
-    """Words of one length. Word i is word keys[i] >> 32 of the level before, then a symbol.
-
-    `suffix` is the word without its `first` symbol, in the level before. `mirror` is in this one.
-    """
-
-    keys: Integers
-    first: Pointers
-    suffix: Integers
-    mirror: Integers
-    is_unsettled: Mask
-
-
-class _Places(NamedTuple):
-    """The chance of writing word[i] and being at state[i] then."""
-
-    word: Integers
-    state: Indices
-    mass: ExtendedFloats
-
-
-def is_reversible(chain: SymbolChain, mass: ExtendedFloats) -> bool:
-    """The answer for an irreducible chain whose stationary law is `mass`."""
-    empty = np.zeros(1, np.int64)
-    level = _Level(empty, empty, empty, empty, np.array([chain.num_states > 1]))
-    places = _Places(np.zeros(len(mass), np.int64), np.arange(len(mass)), mass)
-    is_first_level = True
-    work = 0
-    while len(places.word):
-        work += _COST_OF_A_PLACE * chain.num_transitions(places.state)
-        require("work", work, "comparing words with their mirror images", at_least=True)
-        keys, places = _extended(chain, places)
-        parent = keys >> 32
-        symbol = keys & (2**32 - 1)
-        first = symbol
-        suffix = parent
-        mirror = np.arange(len(keys))
-        if not is_first_level:
-            first = level.first[parent]
-            suffix = np.searchsorted(level.keys, level.suffix[parent] << 32 | symbol)
-            mirror_keys = level.mirror[suffix] << 32 | first
-            mirror = np.minimum(np.searchsorted(keys, mirror_keys), len(keys) - 1)
-            chance = places.mass.sums(places.word, len(keys))
-            ratio = (chance / chance[mirror]).floats()
-            if (keys[mirror] != mirror_keys).any() or np.abs(ratio - 1).max() > TOLERANCE:
-                return False
-        goes_on = level.is_unsettled[suffix][places.word]
-        has_several_states = np.bincount(places.word) > 1
-        level = _Level(keys, first, suffix, mirror, has_several_states | has_several_states[mirror])
-        places = _Places(places.word[goes_on], places.state[goes_on], places.mass[goes_on])
-        is_first_level = False
-    return True
-
-
-def _extended(chain: SymbolChain, places: _Places) -> tuple[Integers, _Places]:
-    """The keys of the words that are one symbol longer, and their places."""
-    rows, target = chain.transitions(places.state)
-    origin = owners(rows.ptr)
-    keys, word = np.unique(places.word[origin] << 32 | rows.symbol, return_inverse=True)
-    pairs, which = np.unique(word.astype(np.int64) << 32 | target, return_inverse=True)
-    flow = places.mass[origin] * ExtendedFloats.of(rows.weight)
-    return keys, _Places(pairs >> 32, pairs.astype(np.int32), flow.sums(which, len(pairs)))
-
-
-_NUM_TIME_SCALES = 3
-
-
-class ClassLaw:
-    """By default it is solved on the automaton of the laws. A kind of kernel that can do better
-    registers a subclass with `class_laws`, and overrides what it can answer."""
-
-    def __init__(self, model: Model[Laws], position: int) -> None:
-        self.model = model
-        self.position = position
-
-    @property
-    def presentation(self) -> ModelChain:
-        """What the law is solved on."""
-        return chain_of(cyclic_part(self.model.laws, self.model))
-
-    @cached_property
-    def chain(self) -> SymbolChain:
-        return self.presentation.class_chain(self.position)
-
-    @cached_property
-    def equilibrium(self) -> Equilibrium:
-        return self.chain.equilibrium()
-
-    @property
-    def residual(self) -> float:
-        return self.equilibrium.residual
-
-    @property
-    def entropy_rate(self) -> float:
-        return self.equilibrium.entropy_rate
-
-    @property
-    def frequencies(self) -> Row:
-        return self.equilibrium.frequencies
-
-    @property
-    def num_edges(self) -> int:
-        """At least the size of `chain`. A subclass that does without it need not build it."""
-        return self.chain.num_edges
-
-    @cached_property
-    def spectral_gaps(self) -> Weights:
-        return self.chain.spectral_gaps(_NUM_TIME_SCALES)
-
-    @cached_property
-    def is_reversible(self) -> bool:
-        return is_reversible(self.chain, self.equilibrium.mass)
-
-    def chance(self, word: Codes) -> ExtendedFloats:
-        """The probability of a word that is not empty, as an array of one."""
-        presentation = self.presentation
-        automaton = presentation.automaton
-        if automaton.uniform and len(word) >= automaton.depth:  # the word begins with its state
-            members = presentation.recurrent.members[self.position]
-            state = automaton.state_of(word[: automaton.depth])
-            states = np.arange(*np.searchsorted(members, np.array([state, state + 1], np.int32)))
-            word = word[automaton.depth :]
-        else:
-            states = np.arange(self.chain.num_states)
-        return self.chain.read(states, self.equilibrium.mass[states], word)
-
-    def draw(self, count: int, length: int, rng: np.random.Generator) -> AnyArray:
-        """`count` stretches of `length` symbols from the stationary process, one a row."""
-        states = choose(self.equilibrium.mass.floats(), count, rng)
-        return self.chain.walk(states, length, rng, self.model.alphabet.labels)
-
-
-class ClassLaws(NamedTuple):
-    """How many recurrent classes there are, and how to get the law of each."""
-
-    num_classes: int
-    law_of: Callable[[int], ClassLaw]
-
-
-def automaton_laws(laws: Laws, model: Model[Laws]) -> ClassLaws:
-    """The laws of the classes of `model`, whose laws are `laws`."""
-    presentation = chain_of(cyclic_part(laws, model))
-    return ClassLaws(presentation.recurrent.count, partial(ClassLaw, model))
-
-
+# The laws of a model's classes, by the method that suits its kind of laws.
 class_laws = singledispatch(automaton_laws)
+class_laws.register(DenseLaws, table_class_laws)
+class_laws.register(ImplicitTable, lambda laws, model: table_class_laws(laws.as_dense(), model))
 
 
 def stationary(kernel: Kernel) -> Sequence["StationaryLaw"]:
@@ -286,7 +125,7 @@ class StationaryLaw(Face[ClassLaw], Displayed):
 
     @property
     def time_scales(self) -> tuple[float, ...]:
-        """`relaxation_time`, and the same figure for up to two more eigenvalues, slowest first.
+        """`relaxation_time`, and the same time for up to two more eigenvalues, slowest first.
 
         Each is good to six digits. The list ends early at an eigenvalue of 0, or before one that
         cannot be trusted so far.

@@ -1,7 +1,11 @@
 """The long run of a dense table, read from the table itself with no list of edges.
 
-The states are the rows. A list of edges takes some twenty times the memory of the table, so it is
-left for the chains that iteration on the table does not settle.
+The states are the rows, and `linalg.de_bruijn` iterates on them where they lie. The stationary law
+is then an array over the histories in order, so the probability of a short word is the sum of a
+slice of it.
+
+A list of edges takes some twenty times the memory of the table. It is left for small tables, for
+those with very many classes, and for chains on which this iteration does not converge.
 """
 
 import math
@@ -10,14 +14,13 @@ from functools import partial
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from skelchain.automata.automaton import MaskAutomaton
 from skelchain.kernels.model import Laws, Model
-from skelchain.kernels.table_laws import DenseLaws, ImplicitTable
-from skelchain.linalg.de_bruijn import ShiftMasks, TableLaw, growth_of_masks, is_small, law_of_table
+from skelchain.kernels.table_laws import DenseLaws
+from skelchain.linalg.de_bruijn import TableLaw, growth_of_masks, is_small, law_of_table
 from skelchain.linalg.extended_floats import ExtendedFloats
-from skelchain.long_run.capacity import growth_without_edges
+from skelchain.linalg.iteration_loops import ShiftMasks
 from skelchain.long_run.chain import LIKELY, Equilibrium
-from skelchain.long_run.stationary import ClassLaw, ClassLaws, automaton_laws, class_laws
+from skelchain.long_run.class_law import ClassLaw, ClassLaws, automaton_laws
 from skelchain.runtime.objects import cached_property
 from skelchain.runtime.parallel import thread_map
 from skelchain.structure.class_index import ComponentIndex
@@ -25,30 +28,27 @@ from skelchain.structure.classes import decomposition_of
 from skelchain.trees.arrays import Codes, Mask, Row, Weights, from_digits
 
 # Each class costs a pass over the rows. With more than this, one list of edges for all is cheaper.
-MOST_CLASSES = 64
+_MOST_CLASSES = 64
 _CELLS_AT_ONCE = 2**16
 
 
-@class_laws.register
 def table_class_laws(laws: DenseLaws, model: Model[Laws]) -> ClassLaws:
+    """The stationary laws of a table's classes."""
     if is_small(laws.num_rows):
         return automaton_laws(laws, model)
     classes = decomposition_of(model).closed
-    if classes.count > MOST_CLASSES:
+    if classes.count > _MOST_CLASSES:
         return automaton_laws(laws, model)
     table = np.ascontiguousarray(laws.array())
     return ClassLaws(classes.count, partial(_class_law, laws, model, table))
 
 
-@class_laws.register
-def _(laws: ImplicitTable, model: Model[Laws]) -> ClassLaws:
-    return table_class_laws(laws.as_dense(), model)
-
-
-@growth_without_edges.register
-def _(automaton: MaskAutomaton, classes: ComponentIndex, position: int) -> float | None:
-    masks = automaton.masks
-    if is_small(automaton.num_states) or np.count_nonzero(~classes.is_cycle) > MOST_CLASSES:
+def growth_from_masks(classes: ComponentIndex, position: int) -> float | None:
+    """The growth rate of a class's words, or None if it had better be found from the edges."""
+    masks = classes.automaton.masks
+    if masks is None or is_small(len(masks.bits)):
+        return None
+    if np.count_nonzero(~classes.is_cycle) > _MOST_CLASSES:
         return None
     if classes.is_cycle[position]:
         return 1.0
@@ -59,7 +59,7 @@ def _class_law(laws: DenseLaws, model: Model[Laws], table: Weights, position: in
     solved = law_of_table(table, _rows_in_class(laws, decomposition_of(model).closed, position))
     if solved is None:
         return ClassLaw(model, position)
-    return TableClassLaw(model, position, table, solved)
+    return _TableClassLaw(model, position, table, solved)
 
 
 def _rows_in_class(laws: DenseLaws, classes: ComponentIndex, position: int) -> Mask | None:
@@ -79,7 +79,7 @@ def _rows_in_class(laws: DenseLaws, classes: ComponentIndex, position: int) -> M
     return None if is_inside.all() else is_inside
 
 
-class TableClassLaw(ClassLaw):
+class _TableClassLaw(ClassLaw):
     """The law of a class, as the probability of each row of the table."""
 
     def __init__(self, model: Model[Laws], position: int, table: Weights, solved: TableLaw) -> None:

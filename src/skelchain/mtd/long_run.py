@@ -26,9 +26,9 @@ from skelchain.kernels.model import Laws, Model, Starts
 from skelchain.linalg.extended_floats import ExtendedFloats
 from skelchain.linalg.stationary import solve
 from skelchain.long_run.chain import CHUNK, afford_paths, choose
+from skelchain.long_run.class_law import ClassLaw, ClassLaws, automaton_laws
 from skelchain.long_run.forecast import ForecastRequest, forecast_symbols
 from skelchain.long_run.simulation import Request
-from skelchain.long_run.stationary import ClassLaw, ClassLaws, automaton_laws
 from skelchain.mtd import mixture_loops
 from skelchain.mtd.decomposition import Orbits
 from skelchain.mtd.laws import LagMatrix, MTDLaws

@@ -1,10 +1,15 @@
-"""The interface to the recurrent classes of a chain, or its transient classes that hold a cycle.
+"""The classes of a chain's histories, answered for without listing the histories.
 
-Classes of histories as components of an automaton.
+A class can hold more histories than could ever be written down. A `ClassIndex` gives their number,
+the first of them, and whether a given one belongs. One index has the recurrent classes of a chain,
+and another its transient classes that hold a cycle.
 
-The classes are the components that hold a cycle, with the same periods. The histories of a class
-are the words of length m that label a path inside its component. Classes are ordered by their
-first history, so any two automata of one kernel number them alike.
+`ComponentIndex` reads all this off an automaton. The classes are its components that hold a cycle,
+with the same periods, and the recurrent ones are the closed ones. The histories of a class are the
+words of length m that label a path inside its component, which `automata.subsets` counts and
+searches. Where the states are the histories themselves, they are simply looked up.
+
+Classes are ordered by their first history, so any two automata of one kernel number them alike.
 """
 
 from abc import ABC, abstractmethod
@@ -19,11 +24,11 @@ from skelchain.automata.graph import Graph
 from skelchain.automata.subsets import Endings, all_words, count_words, endings, least_words
 from skelchain.runtime.objects import cached_property
 from skelchain.trees.arrays import (
-    AnyArray,
     Codes,
     Indices,
     Integers,
     Mask,
+    Pointers,
     Ragged,
     Words,
     distinct_pairs,
@@ -32,6 +37,8 @@ from skelchain.trees.arrays import (
     pointers,
     row_keys,
 )
+
+_HISTORIES_AT_ONCE = 1024
 
 
 class Place(NamedTuple):
@@ -80,7 +87,7 @@ class ClassIndex(ABC):
         """Where a history of full length lies, if in one of the classes."""
 
     @abstractmethod
-    def first(self, key: Any, phase: int | None) -> AnyArray:
+    def first(self, key: Any, phase: int | None) -> Codes:
         """The first history."""
 
     def member(self, key: Any, phase: int | None) -> Codes:
@@ -99,9 +106,6 @@ class ClassIndex(ABC):
     def capacities(self) -> dict[Any, float]:
         """The capacities that have been computed, by key."""
         return {}
-
-
-_HISTORIES_AT_ONCE = 1024
 
 
 class HasAutomaton(Protocol):
@@ -123,7 +127,7 @@ class Inside(NamedTuple):
 class Holders(NamedTuple):
     """Some history of class key[i] ends in word number word[i]."""
 
-    word: Indices
+    word: Codes
     key: Codes
 
 
@@ -253,7 +257,7 @@ class ComponentIndex(ClassIndex):
         return (level - self._first_level(key)) % self.period(key)
 
     @cached_property
-    def _first_bin(self) -> Integers:
+    def _first_bin(self) -> Pointers:
         return pointers(self._periods)
 
     def _bins_of(self, states: Integers) -> Integers:
@@ -336,7 +340,7 @@ class ComponentIndex(ClassIndex):
             word, key = owners(sets.ptr), self.owner[sets.items]
         return Holders(*distinct_pairs(word[key >= 0], key[key >= 0]))
 
-    def _holders_by_arithmetic(self, words: Words) -> Holders:
+    def _holders_by_arithmetic(self, words: Words) -> tuple[Indices, Codes]:
         """The histories that end in a word of some length are a column of `owner`, reshaped."""
         n = self.automaton.n
         word = [np.zeros(0, np.int64)]
@@ -346,7 +350,7 @@ class ComponentIndex(ClassIndex):
             columns = from_digits(words.take(chosen).codes.reshape(-1, length), n)
             key.append(self.owner.reshape(-1, n**length)[:, columns].ravel())
             word.append(np.tile(chosen, n ** (self.order - length)))
-        return Holders(np.concatenate(word), np.concatenate(key))
+        return np.concatenate(word), np.concatenate(key)
 
     # Histories
 

@@ -1,6 +1,12 @@
-"""Classes of histories as lazy sets.
+"""How the histories of a chain fall into classes, and each class as a lazy set.
 
-How the histories of a chain fall into classes: the record behind a `Classification`.
+A `Decomposition` is the record behind a `Classification`. It works in codes, and joins the supports
+of a model to the indices of its recurrent and transient classes. Only the search for those is done
+at once. Counting histories can cost far more, so it waits until a size is asked for, and is skipped
+if all the histories form one aperiodic class.
+
+A `HistorySet` is what users see of a class, or of one of its phases. It holds only a key, and puts
+each question to the index, so a class of 2^1000 histories takes no more room than a class of two.
 """
 
 import math
@@ -22,6 +28,10 @@ from skelchain.structure.class_index import ClassIndex, ComponentIndex
 from skelchain.structure.skeleton import support_model_of
 from skelchain.trees.alphabet import Word, WordLike
 from skelchain.trees.arrays import Codes, Integers
+
+# Counting gets this many steps before `list()` makes do with a lower bound on the size.
+_QUICK_COUNT_WORK = 3 * 10**8
+_LARGEST_EXACT_FLOAT = 2**52
 
 
 class Decomposition:
@@ -150,9 +160,11 @@ def decomposition_of(model: Model[Laws]) -> Decomposition:
     return found
 
 
-# Counting gets this many steps before `list()` settles for a lower bound on the size.
-_QUICK = 3 * 10**8
-_LARGEST_EXACT_FLOAT = 2**52
+@singledispatch
+def cyclic_part(laws: Laws, model: Model[Laws]) -> Model[Laws]:
+    """A model with the same classes whose automaton may be smaller, since it need not have a state
+    for a history that is on no cycle. `laws` are those of `model`, which is the default."""
+    return model
 
 
 @dataclass(frozen=True)
@@ -171,7 +183,9 @@ class ClassPart:
     def least_size(self) -> int:
         """The paths from one state spell distinct words, so their number bounds the size."""
         graph = self.index.graph(self.key)
-        affordable = _QUICK // (8 * (graph.num_edges + 5000))  # a step has a fixed cost too
+        affordable = _QUICK_COUNT_WORK // (
+            8 * (graph.num_edges + 5000)
+        )  # a step has a fixed cost too
         paths = np.ones(graph.num_nodes)
         for _ in range(min(graph.in_edges(self.index.order), affordable)):
             paths = np.add.reduceat(paths[graph.target], graph.ptr[:-1])
@@ -248,7 +262,7 @@ class HistorySet(Face[ClassPart]):
 
     def _quick_size(self) -> int | None:
         try:
-            with limits(work=min(limit("work"), _QUICK)):
+            with limits(work=min(limit("work"), _QUICK_COUNT_WORK)):
                 return self.size
         except LimitError:
             return None
@@ -330,10 +344,3 @@ class TransientClass(CommunicatingClass):
     def reaches(self) -> tuple[int, ...]:
         """The positions in `recurrent_classes` of the classes that it leads to."""
         return self._record.decomposition.reached_from_transient(self._record.key)
-
-
-@singledispatch
-def cyclic_part(laws: Laws, model: Model[Laws]) -> Model[Laws]:
-    """A model with the same classes whose automaton may be smaller, since it need not have a state
-    for a history that is on no cycle. `laws` are those of `model`, which is the default."""
-    return model

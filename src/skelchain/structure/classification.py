@@ -1,4 +1,13 @@
-"""Recurrent classes, periods and irreducibility, as for the first-order chain on A^m."""
+"""Recurrent classes, periods and irreducibility, as for the first-order chain on A^m.
+
+A chain of order m is a first-order chain whose states are its *histories*, the words of m symbols.
+A recurrent class is a set of histories that all lead to one another and to no other, and the
+remaining histories are transient. The chain is irreducible if one class holds every history.
+
+All of this depends only on which transitions have probability 0. So it is found on the small
+automaton of the skeleton, and A^m is never built. This file is the public face of that answer,
+which `classes` works out.
+"""
 
 from collections.abc import Sequence
 

@@ -1,6 +1,11 @@
-"""Witnesses for a verdict, a class or a history.
+"""What `explain` returns: reasons for an answer that can be checked with `kernel.law` alone.
 
-What `explain` returns: reasons that can be checked with `kernel.law` alone.
+A verdict on 2^1000 histories cannot be checked by looking at them, but a short witness can. That a
+chain is not irreducible is shown by a word that it never writes, or by the prohibitions that keep
+it in a class. A period is shown by cycles whose lengths have it as their greatest common divisor.
+That one history leads to another is shown by the word between them.
+
+The searches are in `witnesses`. Here their results are put into the user's symbols.
 """
 
 from collections.abc import Sequence

@@ -1,10 +1,17 @@
-"""The skeleton of a kernel.
+"""The skeleton of a kernel: the shortest contexts that decide what may follow a history.
+
+The probabilities after a history may depend on all its m symbols, while which of them are 0 depends
+on only a few. The classes and periods depend on those zeros alone, so they can be found at the
+skeleton's order K, however large m is.
 
 For a history x and a symbol a, tau(x, a) + 1 is the length of the shortest non-empty suffix of x
 that decides whether a is allowed. tau(x) is the largest over a. The skeleton is the set of the
 suffixes of length tau(x) + 1, and its order K is the length of the longest. (Definition 1 of
 Gallesco, Genovese Huss Oliveira and Takahashi, "Reduction and classification of higher-order
 Markov chains".)
+
+The definition ranges over all histories. `supports` gets the same set by pruning the kernel's own
+tree, and this file is the public face of that.
 """
 
 from collections.abc import Iterator, Mapping

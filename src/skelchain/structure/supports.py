@@ -1,12 +1,16 @@
 """The zeros of a kernel, in whichever form answers fastest.
 
-The pruned suffix tree of supports: the skeleton, stored sparsely.
+The *support* of a history is the set of symbols that may follow it. The skeleton, the classes and
+the periods depend on nothing else, and ask for it through `Supports`.
 
-The minimal forbidden words of a skeleton.
+The general form is a `SupportTree`: the suffix tree of the contexts, with each distinct support
+stored once, and pruned wherever older symbols make no difference to it. That is the skeleton,
+stored sparsely. For a large table the tree would be larger than the table, so its supports answer
+from its masks or rows, and build the tree only on demand. `supports_of` chooses the form.
 
-A word is forbidden if no history that ends in all but its last symbol allows that symbol. Going
-from a node of the support tree to a child, the symbols that some history allows can only get
-fewer, and each that is lost there gives a word. A set of symbols is a row of bits here.
+The minimal forbidden words follow from the tree. A word is forbidden if no history that ends in all
+but its last symbol allows that symbol. Going from a node to a child, the symbols that some history
+allows can only get fewer, and each that is lost there gives a word.
 """
 
 from abc import ABC, abstractmethod
@@ -175,7 +179,7 @@ class SupportTree:
         """For pairs of inverted sets, where own[i] differs from above[i], with 1 for a gain."""
         pairs, which = np.unique(own.astype(np.int64) << 32 | above, return_inverse=True)
         symbols = []
-        weights: list[Weights] = [np.zeros(0)]
+        weights: list[Weights | Mask] = [np.zeros(0)]
         for pair in pairs.tolist():
             lacks = self.sets.listed[pair >> 32]
             lacked = self.sets.listed[pair & 2**32 - 1]
@@ -208,7 +212,7 @@ class SupportTree:
         # A node that lacks some children stands in for them, with its own support.
         stand_ins = np.flatnonzero((trie.depth == order - 1) & (trie.num_children > 0))
         stand_ins = stand_ins[self.is_taken[stand_ins]]
-        parent = np.append(trie.parent[leaves], stand_ins)
+        parent = np.concatenate([trie.parent[leaves], stand_ins])
         support = self.support[np.append(leaves, stand_ins)]
 
         has_free_child = np.zeros(len(trie), bool)
@@ -222,63 +226,6 @@ class SupportTree:
             return None
         lacking = least_missing(symbol[node == found[0]])
         return np.array([*trie.word(int(found[0])), lacking], np.int32)
-
-
-def forbidden_words(tree: SupportTree) -> Words:
-    """The forbidden words that hold no other, shortest first."""
-    trie = tree.trie
-    n = tree.sets.n
-    require("cells", len(trie) * (n // 16 + 1), "comparing the skeleton's supports")
-    own = _bits_of(tree.sets)[tree.support]
-    own[~tree.is_taken] = 0
-    possible = unite_upward(trie, own)
-    lost = possible[trie.parent] & ~possible
-    lost[0] = pack(np.ones(n, bool)) & ~possible[0]
-
-    # The children that are not stored have the node's own support, and lose all the rest.
-    parents = np.flatnonzero(tree.is_taken & (possible != own).any(axis=1))
-    lost_below = possible[parents] & ~own[parents]
-    num_below = _sizes(lost_below) @ (n - trie.num_children[parents])
-    require("items", int(_sizes(lost).sum() + num_below), "listing the forbidden words")
-
-    nodes, lasts = _members(lost)
-    at_nodes = trie.upward(nodes).extended(lasts)
-    return minimal_words(at_nodes + _words_below(trie, n, parents, lost_below), n)
-
-
-def _words_below(trie: Trie, n: int, parents: Integers, lost: Octets) -> Words:
-    """Each child of parents[i] that is not stored, followed by each symbol of lost[i]."""
-    is_missing = np.ones((len(parents), n), bool)
-    ptr, children = gather(trie.first, parents)
-    is_missing[owners(ptr), trie.symbol[children]] = False
-    missing = Ragged(pointers(is_missing.sum(axis=1)), np.nonzero(is_missing)[1].astype(np.int32))
-
-    which, lasts = _members(lost)
-    oldest = missing.take(which)
-    pair = owners(oldest.ptr)
-    rest = trie.upward(parents[which[pair]]).extended(lasts[pair])
-    codes = np.insert(rest.codes, rest.ptr[:-1], oldest.items)
-    return Words(rest.ptr + np.arange(len(rest.ptr)), codes)
-
-
-def _bits_of(sets: SymbolSets) -> Octets:
-    everything = pack(np.ones(sets.n, bool))
-    bits = np.zeros((len(sets.listed), len(everything)), np.uint8)
-    byte, bit = np.divmod(sets.listed.items, 8)
-    np.bitwise_or.at(bits, (owners(sets.listed.ptr), byte), (1 << bit).astype(np.uint8))
-    bits[sets.inverted] ^= everything
-    return bits
-
-
-def _sizes(bits: Octets) -> Integers:
-    return np.asarray(np.bitwise_count(bits).sum(axis=1, dtype=np.int64))
-
-
-def _members(bits: Octets) -> tuple[Integers, Integers]:
-    """The row and the symbol of each bit that is set."""
-    row, byte = np.nonzero(bits)
-    which, bit = np.nonzero(np.unpackbits(bits[row, byte][:, None], axis=1, bitorder="little"))
-    return row[which], 8 * byte[which] + bit
 
 
 class Supports(ABC):
@@ -314,7 +261,7 @@ class Supports(ABC):
 
     @cached_property
     def forbidden_words(self) -> Words:
-        return forbidden_words(self.tree)
+        return _minimal_forbidden_words(self.tree)
 
     def impossible_word(self, order: int) -> Codes | None:
         """A word of at most `order` symbols whose last symbol no history allows after the rest."""
@@ -465,3 +412,60 @@ def supports_of(laws: Laws) -> Supports:
 supports_of.register(DenseLaws, lambda laws: MaskSupports(laws.masks))
 supports_of.register(SparseLaws, SparseSupports)
 supports_of.register(ListedLaws, lambda laws: ExploredSupports(laws.listed))
+
+
+def _minimal_forbidden_words(tree: SupportTree) -> Words:
+    """The forbidden words that hold no other, shortest first."""
+    trie = tree.trie
+    n = tree.sets.n
+    require("cells", len(trie) * (n // 16 + 1), "comparing the skeleton's supports")
+    own = _as_bits(tree.sets)[tree.support]
+    own[~tree.is_taken] = 0
+    possible = unite_upward(trie, own)
+    lost = possible[trie.parent] & ~possible
+    lost[0] = pack(np.ones(n, bool)) & ~possible[0]
+
+    # The children that are not stored have the node's own support, and lose all the rest.
+    parents = np.flatnonzero(tree.is_taken & (possible != own).any(axis=1))
+    lost_below = possible[parents] & ~own[parents]
+    num_below = _num_bits_set(lost_below) @ (n - trie.num_children[parents])
+    require("items", int(_num_bits_set(lost).sum() + num_below), "listing the forbidden words")
+
+    nodes, lasts = _bits_set(lost)
+    at_nodes = trie.upward(nodes).extended(lasts)
+    return minimal_words(at_nodes + _words_below(trie, n, parents, lost_below), n)
+
+
+def _words_below(trie: Trie, n: int, parents: Integers, lost: Octets) -> Words:
+    """Each child of parents[i] that is not stored, followed by each symbol of lost[i]."""
+    is_missing = np.ones((len(parents), n), bool)
+    ptr, children = gather(trie.first, parents)
+    is_missing[owners(ptr), trie.symbol[children]] = False
+    missing = Ragged(pointers(is_missing.sum(axis=1)), np.nonzero(is_missing)[1].astype(np.int32))
+
+    which, lasts = _bits_set(lost)
+    oldest = missing.take(which)
+    pair = owners(oldest.ptr)
+    rest = trie.upward(parents[which[pair]]).extended(lasts[pair])
+    codes = np.insert(rest.codes, rest.ptr[:-1], oldest.items)
+    return Words(rest.ptr + np.arange(len(rest.ptr)), codes)
+
+
+def _as_bits(sets: SymbolSets) -> Octets:
+    everything = pack(np.ones(sets.n, bool))
+    bits = np.zeros((len(sets.listed), len(everything)), np.uint8)
+    byte, bit = np.divmod(sets.listed.items, 8)
+    np.bitwise_or.at(bits, (owners(sets.listed.ptr), byte), (1 << bit).astype(np.uint8))
+    bits[sets.inverted] ^= everything
+    return bits
+
+
+def _num_bits_set(bits: Octets) -> Integers:
+    return np.asarray(np.bitwise_count(bits).sum(axis=1, dtype=np.int64))
+
+
+def _bits_set(bits: Octets) -> tuple[Integers, Integers]:
+    """The row and the symbol of each bit that is set."""
+    row, byte = np.nonzero(bits)
+    which, bit = np.nonzero(np.unpackbits(bits[row, byte][:, None], axis=1, bitorder="little"))
+    return row[which], 8 * byte[which] + bit

@@ -1,4 +1,9 @@
-"""The loops of `support_tree`."""
+"""The loops that build a `SupportTree`: numbering the distinct supports, and pruning.
+
+Once equal sets have equal numbers, pruning compares one integer for each node, whatever the size of
+the alphabet. A set with over half of the symbols is stored as those that it lacks, so "all but a
+few" is small too, and each set has just one form.
+"""
 
 from __future__ import annotations
 
@@ -22,7 +27,7 @@ from cython.cimports.skelchain.runtime.native import (
 from skelchain.trees.arrays import Ragged
 
 if TYPE_CHECKING:
-    from skelchain.trees.arrays import AnyArray, Codes, Mask, Octets
+    from skelchain.trees.arrays import Codes, Mask, Octets, Pointers
     from skelchain.trees.law_tree import LawTree
     from skelchain.trees.trie import Trie
 
@@ -56,9 +61,9 @@ class SetTable:
     """
 
     n: Int
-    ptr_array: AnyArray
-    codes_array: AnyArray
-    inverted_array: AnyArray
+    ptr_array: Pointers
+    codes_array: Codes
+    inverted_array: Mask
     ptr: MutInt64s
     codes: MutInt32s
     inverted: MutBytes

@@ -1,11 +1,14 @@
 """Shortest paths and cycles in the automaton, as words that can be replayed on the kernel.
 
-When the last m symbols first form a recurrent history.
+A cycle, or a way from one history to another, comes from a breadth-first search: the labels along
+the path are the word.
 
-That is later than when the automaton enters a closed component: the older symbols of the history
-must be ones that the class can spell too. So the chain's own state is followed side by side with
-the set of the states of the classes that could have read the same symbols. Once the chain's state
-is in that set it stays there; once the set is empty, these symbols begin no recurrent history.
+The way into a recurrent class is harder. The last m symbols first form a recurrent history later
+than the automaton enters a closed component, since the older symbols must be ones that the class
+can spell too. So the chain's own state is followed side by side with the set of the states of the
+classes that could have read the same symbols. Once the chain's state is in that set it stays there;
+once the set is empty, these symbols begin no recurrent history. With probabilities on the edges,
+the same search gives `absorption` its mean time.
 """
 
 import math
@@ -40,93 +43,7 @@ _IN_CLASS = 1
 _COST_OF_A_NODE = 20
 
 
-class Runners(NamedTuple):
-    """The chain has mass[i] at states[i], and runs beside the class states sets[group[i]]."""
-
-    sets: Ragged
-    group: Integers
-    states: Integers
-    mass: Weights
-
-
-class Level(NamedTuple):
-    """Word i of this level is word origin[i] of the one before, then label[i]. `safe` is the mass
-    that has just joined a class's path, and `lost` the mass that no class can follow any more."""
-
-    origin: Integers
-    label: Indices
-    safe: Weights
-    lost: Weights
-
-
-def follow_until_decided(graph: Graph, runners: Runners, *, weighted: bool) -> Iterator[Level]:
-    """Extend every undecided word by one label at a time, until all mass is safe or lost."""
-    sets, marks = _marked_sets(runners)
-    origin = label = np.arange(len(sets))
-    spent = 0
-    while len(sets):
-        in_class = marks[:, _IN_CLASS] > 0
-        safe = part_sums(sets.ptr, marks[:, _MASS] * in_class)
-        marks[in_class, _MASS] = 0
-        marks[in_class, _IN_CLASS] = 1
-        mass_left = part_sums(sets.ptr, marks[:, _MASS])
-        has_class_path = part_sums(sets.ptr, marks[:, _IN_CLASS]) > 0
-        yield Level(origin, label, safe, mass_left * ~has_class_path)
-
-        undecided = np.flatnonzero(has_class_path & (mass_left > 0))
-        ptr, positions = gather(sets.ptr, undecided)
-        step = split(graph, Ragged(ptr, sets.items[positions]), marks[positions], weighted)
-        sets, marks, origin_in_undecided, label = step
-        origin = undecided[origin_in_undecided]
-        spent += _COST_OF_A_NODE * len(marks)
-        require("work", spent, "finding when the history enters a class", at_least=True)
-
-
-def _marked_sets(runners: Runners) -> tuple[Ragged, Weights]:
-    """Each set with the chain's own states added, and the marks of all their nodes."""
-    num_class_nodes = len(runners.sets.items)
-    group = np.append(owners(runners.sets.ptr), runners.group).astype(np.int64)
-    node = np.append(runners.sets.items, runners.states)
-    pairs, which = np.unique(group << 32 | node, return_inverse=True)
-    marks = np.zeros((len(pairs), 2))
-    marks[:, _MASS] = np.bincount(which[num_class_nodes:], runners.mass, minlength=len(pairs))
-    marks[which[:num_class_nodes], _IN_CLASS] = 1
-    ptr = pointers(np.bincount(pairs >> 32, minlength=len(runners.sets)))
-    return Ragged(ptr, pairs.astype(np.int32)), marks
-
-
-def class_states(index: ComponentIndex) -> Ragged:
-    """The states of all the classes, as one set."""
-    return Ragged.of_rows(np.flatnonzero(index.owner[: index.automaton.num_states] >= 0)[None])
-
-
-def suffixes(histories: Codes, rows: Integers, lengths: Integers) -> Words:
-    """The last lengths[i] symbols of histories[rows[i]]."""
-    ptr = pointers(lengths)
-    require("cells", int(ptr[-1]), "comparing the ends of a history with the classes")
-    ends = (rows + 1) * histories.shape[1]
-    return Words(ptr, histories.ravel()[np.repeat(ends - ptr[1:], lengths) + np.arange(ptr[-1])])
-
-
-def longest_spelled(index: ComponentIndex, histories: Codes) -> Integers:
-    """For each history, the length of its longest suffix that a path inside a class spells.
-
-    It is found by bisection, in which a suffix of length `low` is spelled and none past `high` is.
-    """
-    low = np.zeros(len(histories), np.int64)
-    high = np.full(len(histories), histories.shape[1])
-    probe = high.copy()  # most histories are recurrent, so the whole is tried first
-    while (low < high).any():
-        rows = np.flatnonzero(low < high)
-        sets, which = index.endings(suffixes(histories, rows, probe[rows]))
-        is_spelled = sets.lengths[which] > 0
-        low[rows[is_spelled]] = probe[rows[is_spelled]]
-        high[rows[~is_spelled]] = probe[rows[~is_spelled]] - 1
-        probe = (low + high + 1) // 2
-    return low
-
-
-class _Paths:
+class _ShortestPaths:
     """Shortest paths from `root`, or to it."""
 
     def __init__(self, graph: Graph, root: int, backward: bool = False) -> None:
@@ -170,8 +87,8 @@ def cycles(graph: Graph) -> list[Codes]:
 
     Each edge gives a walk from node 0 through it and back. Those that lower the gcd are kept.
     """
-    out = _Paths(graph, 0)
-    back = _Paths(graph, 0, backward=True)
+    out = _ShortestPaths(graph, 0)
+    back = _ShortestPaths(graph, 0, backward=True)
     lengths = (out.distance[graph.source] + 1 + back.distance[graph.target]).astype(np.int64)
     found = []
     divisor = 0
@@ -195,9 +112,96 @@ def way_to(index: ComponentIndex, history: Codes, goal: Codes) -> Codes | None:
             rest = goal[len(goal) - steps :]
             if subsets_loops.first_reader(graph, np.array([state]), graph.spell(rest)).source >= 0:
                 return rest
-    paths = _Paths(graph, state)
+    paths = _ShortestPaths(graph, state)
     source = subsets_loops.first_reader(graph, paths.states(), graph.spell(goal)).source
     return None if source < 0 else np.append(_word(graph, paths.labels(source)), goal)
+
+
+class Runners(NamedTuple):
+    """The chain has mass[i] at states[i], and runs beside the class states sets[group[i]]."""
+
+    sets: Ragged
+    group: Integers
+    states: Integers
+    mass: Weights
+
+
+class Level(NamedTuple):
+    """Word i of this level is word origin[i] of the one before, then label[i]. `safe` is the mass
+    that has just joined a class's path, and `lost` the mass that no class can follow any more."""
+
+    origin: Integers
+    label: Indices
+    safe: Weights
+    lost: Weights
+
+
+def follow_until_decided(graph: Graph, runners: Runners, *, weighted: bool) -> Iterator[Level]:
+    """Extend every undecided word by one label at a time, until all mass is safe or lost."""
+    sets, marks = _marked_sets(runners)
+    origin: Integers = np.arange(len(sets))
+    label: Indices = origin
+    spent = 0
+    while len(sets):
+        in_class = marks[:, _IN_CLASS] > 0
+        safe = part_sums(sets.ptr, marks[:, _MASS] * in_class)
+        marks[in_class, _MASS] = 0
+        marks[in_class, _IN_CLASS] = 1
+        mass_left = part_sums(sets.ptr, marks[:, _MASS])
+        has_class_path = part_sums(sets.ptr, marks[:, _IN_CLASS]) > 0
+        yield Level(origin, label, safe, mass_left * ~has_class_path)
+
+        undecided = np.flatnonzero(has_class_path & (mass_left > 0))
+        ptr, positions = gather(sets.ptr, undecided)
+        step = split(graph, Ragged(ptr, sets.items[positions]), marks[positions], weighted)
+        sets, marks, origin_in_undecided, label = step
+        origin = undecided[origin_in_undecided]
+        spent += _COST_OF_A_NODE * len(marks)
+        require("work", spent, "finding when the history enters a class", at_least=True)
+
+
+def _marked_sets(runners: Runners) -> tuple[Ragged, Weights]:
+    """Each set with the chain's own states added, and the marks of all their nodes."""
+    num_class_nodes = len(runners.sets.items)
+    group = np.append(owners(runners.sets.ptr), runners.group).astype(np.int64)
+    node = np.concatenate([runners.sets.items, runners.states])
+    pairs, which = np.unique(group << 32 | node, return_inverse=True)
+    marks = np.zeros((len(pairs), 2))
+    marks[:, _MASS] = np.bincount(which[num_class_nodes:], runners.mass, minlength=len(pairs))
+    marks[which[:num_class_nodes], _IN_CLASS] = 1
+    ptr = pointers(np.bincount(pairs >> 32, minlength=len(runners.sets)))
+    return Ragged(ptr, pairs.astype(np.int32)), marks
+
+
+def class_states(index: ComponentIndex) -> Ragged:
+    """The states of all the classes, as one set."""
+    return Ragged.of_rows(np.flatnonzero(index.owner[: index.automaton.num_states] >= 0)[None])
+
+
+def suffixes(histories: Codes, rows: Integers, lengths: Integers) -> Words:
+    """The last lengths[i] symbols of histories[rows[i]]."""
+    ptr = pointers(lengths)
+    require("cells", int(ptr[-1]), "comparing the ends of a history with the classes")
+    ends = (rows + 1) * histories.shape[1]
+    return Words(ptr, histories.ravel()[np.repeat(ends - ptr[1:], lengths) + np.arange(ptr[-1])])
+
+
+def longest_spelled(index: ComponentIndex, histories: Codes) -> Integers:
+    """For each history, the length of its longest suffix that a path inside a class spells.
+
+    It is found by bisection, in which a suffix of length `low` is spelled and none past `high` is.
+    """
+    low = np.zeros(len(histories), np.int64)
+    high = np.full(len(histories), histories.shape[1])
+    probe = high.copy()  # most histories are recurrent, so the whole is tried first
+    while (low < high).any():
+        rows = np.flatnonzero(low < high)
+        sets, which = index.endings(suffixes(histories, rows, probe[rows]))
+        is_spelled = sets.lengths[which] > 0
+        low[rows[is_spelled]] = probe[rows[is_spelled]]
+        high[rows[~is_spelled]] = probe[rows[~is_spelled]] - 1
+        probe = (low + high + 1) // 2
+    return low
 
 
 def way_in(index: ComponentIndex, history: Codes) -> Codes:
@@ -210,7 +214,7 @@ def way_in(index: ComponentIndex, history: Codes) -> Codes:
         return history[:0]
     graph = index.automaton.graph
     state = index.automaton.state_of(history)
-    paths = _Paths(graph, state)
+    paths = _ShortestPaths(graph, state)
     by_distance = paths.states()
     nearest = int(np.argmax(index.owner[by_distance] >= 0))
     if index.is_explicit:
@@ -224,10 +228,12 @@ def way_in(index: ComponentIndex, history: Codes) -> Codes:
         return _joining_labels(graph, class_states(index), by_distance[:count])
 
     lengths = range(1, int(longest_spelled(index, history[None])[0]) + 1)
-    kept = bisect_left(lengths, True, key=lambda length: joining_after_keeping(length) is None)
-    if kept:
+    num_reused = bisect_left(
+        lengths, True, key=lambda length: joining_after_keeping(length) is None
+    )
+    if num_reused:
         source = state
-        joining = joining_after_keeping(kept)
+        joining = joining_after_keeping(num_reused)
     else:
         counts = range(1, nearest + 2)
         last = bisect_left(counts, True, key=lambda count: joining_from_nearest(count) is not None)
@@ -237,7 +243,7 @@ def way_in(index: ComponentIndex, history: Codes) -> Codes:
 
     labels = paths.labels(source) + joining
     node = subsets_loops.first_reader(graph, np.array([source]), np.array(joining)).target
-    for _ in range(graph.in_edges(index.order - kept) - len(joining)):  # any way on will do
+    for _ in range(graph.in_edges(index.order - num_reused) - len(joining)):  # any way on will do
         labels.append(graph.label[graph.ptr[node]])
         node = graph.target[graph.ptr[node]]
     return _word(graph, labels)

@@ -1,4 +1,12 @@
-"""The alphabet: the one place where users' symbols become integer codes, and back."""
+"""The alphabet: the one place where users' symbols become integer codes, and back.
+
+A symbol is a string or an integer, and its code is its place in the alphabet. All else works on
+codes, so that words can lie in arrays. Symbols are looked up by their text, because a file cannot
+tell 1 from "1", and a model must mean the same once it is saved and read again.
+
+Symbols come from users' data and may hold anything. `printable` and `show` write them so that a
+space, an empty string or a terminal's escape code can be seen and does no harm.
+"""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from itertools import chain

@@ -1,20 +1,27 @@
-"""Ragged arrays: one flat array, and `ptr`, where part i is flat[ptr[i]:ptr[i + 1]].
+"""The types of arrays, and lists of lists held in two flat ones.
 
-Symbols and node numbers are int32, positions in flat arrays int64 and weights float64. The
-compiled loops take no other types.
+A model may have a hundred million contexts, which is far too many for a Python object each. So a
+list of lists is *ragged*: its parts lie end to end in one flat array, and part i is
+flat[ptr[i]:ptr[i + 1]].
 
-Lists of lists as two flat arrays: any lists, words, and the rows of a sparse matrix.
+    parts   [7, 8]  []  [9]
+    flat    7 8 9
+    ptr     0 2 2 3
+
+Words, the rows of a sparse matrix and the edges of a graph are all kept so, and one call of NumPy
+then works on every part at once. The compiled loops take exact types, which the aliases below name:
+symbols and nodes are int32, positions int64 and weights float64.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-# Whatever is numbered: symbols, nodes, states, classes.
+# Whatever is numbered (symbols, nodes, states, classes), and their depths, periods and counts.
 Codes = NDArray[np.int32]
 # Positions in a flat array.
 Pointers = NDArray[np.int64]
@@ -35,6 +42,8 @@ BitSets = NDArray[np.uint64]
 Tallies = NDArray[np.uint32]
 # An array whose type is the user's, or on which a function does not depend.
 AnyArray = NDArray[Any]
+# The type of an array's items, where a function returns the type that it is given.
+Item = TypeVar("Item", bound=np.generic)
 
 # The least positive float. A product of positive weights is kept at or above it, so that an
 # allowed transition never turns into a forbidden one.
@@ -42,7 +51,8 @@ TINY = 5e-324
 _PARTS_IN_A_BATCH = 256
 
 
-def pointers(lengths: AnyArray | Sequence[int]) -> Pointers:
+def pointers(lengths: Indices | Mask | Sequence[int]) -> Pointers:
+    """The pointers of parts that have these lengths."""
     ptr = np.zeros(len(lengths) + 1, np.int64)
     np.cumsum(lengths, out=ptr[1:])
     return ptr
@@ -53,7 +63,7 @@ def owners(ptr: Indices) -> Codes:
     return np.repeat(np.arange(len(ptr) - 1, dtype=np.int32), np.diff(ptr))
 
 
-def gather(ptr: Indices, parts: Indices) -> tuple[Integers, Integers]:
+def gather(ptr: Indices, parts: Indices) -> tuple[Pointers, Integers]:
     """The pointers of the chosen parts laid end to end, and their positions in the flat array."""
     start = ptr[parts]
     lengths = ptr[parts + 1] - start
@@ -77,7 +87,7 @@ def pointers_after_dropping(ptr: Pointers, keep: Mask) -> Pointers:
     return pointers(keep)[ptr]
 
 
-def part_sums(ptr: Pointers, values: AnyArray) -> AnyArray:
+def part_sums(ptr: Pointers, values: NDArray[Item]) -> NDArray[Item]:
     """The sum of each part, and 0 for an empty one."""
     filled = ptr[1:] > ptr[:-1]
     if filled.all() and len(values):
@@ -88,10 +98,42 @@ def part_sums(ptr: Pointers, values: AnyArray) -> AnyArray:
     return sums
 
 
+def group_sums(group: Indices, weights: Weights, least_groups: int = 0) -> Weights:
+    """The total weight of each group, where weights[i] belongs to group[i]."""
+    return np.bincount(group, weights, least_groups).astype(np.float64, copy=False)
+
+
 def shares(ptr: Pointers, weights: Weights) -> Weights:
     """Positive weights, scaled to sum to 1 in each part. None becomes zero."""
     totals = np.repeat(part_sums(ptr, weights), np.diff(ptr))
     return np.asarray(np.maximum(weights / totals, TINY))
+
+
+def stable_order(keys: Indices) -> Integers:
+    """The positions that sort `keys`, with equal keys in the order they came.
+
+    NumPy sorts values several times faster than it sorts positions. So where there is room, each
+    position rides along in the low bits of its key.
+    """
+    position_bits = len(keys).bit_length()
+    least, greatest = (int(keys.min()), int(keys.max())) if len(keys) else (0, 0)
+    room = 1 << (63 - position_bits)
+    if greatest - least >= room:
+        return np.argsort(keys, kind="stable")
+    if least < -room or greatest >= room:
+        keys = keys - keys.dtype.type(least)
+    packed = np.left_shift(keys, position_bits, dtype=np.int64)
+    packed |= np.arange(len(keys))
+    packed.sort()
+    packed &= (1 << position_bits) - 1
+    return packed
+
+
+def distinct_pairs(first: Indices, second: Codes) -> tuple[Codes, Codes]:
+    """The distinct pairs of non-negative 32-bit integers, sorted, as two arrays."""
+    packed = np.sort(first.astype(np.int64) << 32 | second)
+    packed = packed[np.diff(packed, prepend=-1) > 0]
+    return (packed >> 32).astype(np.int32), packed.astype(np.int32)
 
 
 def least_missing(codes: Codes) -> int:
@@ -138,7 +180,7 @@ class Ragged:
         return cls(ptr, np.array(rows, np.int32, order="C").ravel())
 
     @classmethod
-    def of_pairs(cls, part: Codes, item: Codes, num_parts: int) -> Self:
+    def of_pairs(cls, part: Indices, item: Codes, num_parts: int) -> Self:
         """Part p holds, sorted and once each, every item[i] for which part[i] is p."""
         part, item = distinct_pairs(part, item)
         return cls(pointers(np.bincount(part, minlength=num_parts)), item)
@@ -222,7 +264,7 @@ class Entries(NamedTuple):
     def concatenated(cls, parts: Sequence["Entries"]) -> "Entries":
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def take(self, chosen: AnyArray) -> "Entries":
+    def take(self, chosen: Indices | Mask) -> "Entries":
         return Entries(self.row[chosen], self.symbol[chosen], self.weight[chosen])
 
 
@@ -243,30 +285,3 @@ class SparseRows(NamedTuple):
 
     def entries(self) -> Entries:
         return Entries(owners(self.ptr), self.symbol, self.weight)
-
-
-def distinct_pairs(first: Indices, second: Codes) -> tuple[Codes, Codes]:
-    """The distinct pairs of non-negative 32-bit integers, sorted, as two arrays."""
-    packed = np.sort(first.astype(np.int64) << 32 | second)
-    packed = packed[np.diff(packed, prepend=-1) > 0]
-    return (packed >> 32).astype(np.int32), packed.astype(np.int32)
-
-
-def stable_order(keys: Indices) -> Integers:
-    """The positions that sort `keys`, with equal keys in the order they came.
-
-    NumPy sorts values several times faster than it sorts positions. So where there is room, each
-    position rides along in the low bits of its key.
-    """
-    position_bits = len(keys).bit_length()
-    least, greatest = (int(keys.min()), int(keys.max())) if len(keys) else (0, 0)
-    room = 1 << (63 - position_bits)
-    if greatest - least >= room:
-        return np.argsort(keys, kind="stable")
-    if least < -room or greatest >= room:
-        keys = keys - keys.dtype.type(least)
-    packed = np.left_shift(keys, position_bits, dtype=np.int64)
-    packed |= np.arange(len(keys))
-    packed.sort()
-    packed &= (1 << position_bits) - 1
-    return packed

@@ -1,11 +1,19 @@
-"""A sparse suffix tree of contexts with a law at each: the form that most kernels take.
+"""What may follow each history, and with what weight: as a tree of contexts, or as a table of bits.
 
-Support masks: for each word of one length, a bit per symbol that says whether it is allowed.
+A chain of order m has a law for each of |A|^m histories, but most of them share theirs with all
+that end in the same few symbols. A `LawTree` stores a row only at those suffixes, the contexts, and
+a history takes the row of the longest that it ends in. It is the form that most kernels take, and
+its size does not depend on m.
+
+When nearly every word of some length is a context, as in a fit to a genome, the tree saves nothing.
+If only the zeros matter, `Masks` then holds them in a bit for each word and symbol. A word's row is
+found by arithmetic, and whole tables are compared in one call.
 """
 
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from skelchain.runtime.limits import require
 from skelchain.runtime.objects import cached_property
@@ -16,6 +24,7 @@ from skelchain.trees.arrays import (
     Entries,
     Indices,
     Integers,
+    Item,
     Mask,
     Octets,
     Pointers,
@@ -30,6 +39,9 @@ from skelchain.trees.arrays import (
     pointers,
 )
 from skelchain.trees.trie import Trie
+
+# A tree with more nodes than this may be turned into masks.
+DENSE_ABOVE_NODES = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -191,37 +203,6 @@ def missing_child(trie: Trie, node: int) -> int:
     return least_missing(trie.symbol[trie.first[node] : trie.first[node + 1]])
 
 
-DENSE_ABOVE_NODES = 20_000
-
-
-def pack(allowed: Mask) -> Octets:
-    return np.packbits(allowed, axis=-1, bitorder="little")
-
-
-def as_integer(allowed: Mask) -> int:
-    """A set of symbols as the bits of an integer."""
-    return int.from_bytes(pack(allowed).tobytes(), "little")
-
-
-def members(mask: int) -> list[int]:
-    """The inverse of `as_integer`, as a sorted list of codes."""
-    if mask < 2**16:
-        return [code for code in range(mask.bit_length()) if mask >> code & 1]
-    packed = np.frombuffer(mask.to_bytes(mask.bit_length() // 8 + 1, "little"), np.uint8)
-    return list(np.flatnonzero(np.unpackbits(packed, bitorder="little")).tolist())
-
-
-def without_idle_symbols(bits: Octets, n: int, least: int = 1) -> Octets:
-    """Drop the oldest symbol for as long as the rows do not depend on it, down to `least` rows."""
-    while len(bits) > least and n > 1 and len(bits) % n == 0:
-        blocks = bits.reshape(n, -1)
-        blocks = blocks.view(np.uint64) if blocks.shape[1] % 8 == 0 else blocks
-        if not (blocks[1:] == blocks[0]).all():
-            break
-        bits = bits[: len(bits) // n]
-    return bits
-
-
 @dataclass(frozen=True, eq=False)
 class Masks:
     """Bit a of row i of `bits` is set if symbol a is allowed after word i of A^depth.
@@ -273,7 +254,7 @@ def fills_a_table(n: int, depth: int, num_nodes: int) -> bool:
     return num_nodes > DENSE_ABOVE_NODES and n <= 8 and n**depth <= 8 * num_nodes
 
 
-def spread(trie: Trie, n: int, values: Indices) -> Indices:
+def spread(trie: Trie, n: int, values: NDArray[Item]) -> NDArray[Item]:
     """For each word as long as the suffix tree is high, in order, the value at its deepest node."""
     result = values[:1]
     index = np.zeros(1, np.int32)  # the place in `result` of each node of the last depth
@@ -284,3 +265,31 @@ def spread(trie: Trie, n: int, values: Indices) -> Indices:
         result = np.tile(result, n)
         result[index] = values[level]
     return result
+
+
+def pack(allowed: Mask) -> Octets:
+    return np.packbits(allowed, axis=-1, bitorder="little")
+
+
+def as_integer(allowed: Mask) -> int:
+    """A set of symbols as the bits of an integer."""
+    return int.from_bytes(pack(allowed).tobytes(), "little")
+
+
+def members(mask: int) -> list[int]:
+    """The inverse of `as_integer`, as a sorted list of codes."""
+    if mask < 2**16:
+        return [code for code in range(mask.bit_length()) if mask >> code & 1]
+    packed = np.frombuffer(mask.to_bytes(mask.bit_length() // 8 + 1, "little"), np.uint8)
+    return list(np.flatnonzero(np.unpackbits(packed, bitorder="little")).tolist())
+
+
+def without_idle_symbols(bits: Octets, n: int, least: int = 1) -> Octets:
+    """Drop the oldest symbol for as long as the rows do not depend on it, down to `least` rows."""
+    while len(bits) > least and n > 1 and len(bits) % n == 0:
+        blocks = bits.reshape(n, -1)
+        blocks = blocks.view(np.uint64) if blocks.shape[1] % 8 == 0 else blocks
+        if not (blocks[1:] == blocks[0]).all():
+            break
+        bits = bits[: len(bits) // n]
+    return bits

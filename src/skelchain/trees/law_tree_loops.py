@@ -1,8 +1,12 @@
-"""Looking up and checking entries of sparse rows, and of trees of them."""
+"""The loops that look up and check the entries of sparse rows, and of trees of them.
+
+The symbols of a row are sorted, so an entry is found by bisection. A parent comes before its
+children, so whatever a node inherits is known after one pass forwards.
+"""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol
 
 import cython
 import numpy as np
@@ -24,12 +28,28 @@ from cython.cimports.skelchain.runtime.native import (
 from skelchain.trees.arrays import TINY
 
 if TYPE_CHECKING:
-    from skelchain.trees.arrays import Codes, Indices, Integers, Mask, SparseRows, Weights
-    from skelchain.trees.law_tree import LawTree
+    from skelchain.trees.arrays import Codes, Indices, Integers, Mask, Pointers, SparseRows, Weights
     from skelchain.trees.trie import Trie
 
 
-def weights_in_tree(tree: LawTree, nodes: Codes, symbols: Indices) -> Weights:
+class LawArrays(Protocol):
+    """What the loops read of a `LawTree`, which says what each array means."""
+
+    @property
+    def trie(self) -> Trie: ...
+    @property
+    def ptr(self) -> Pointers: ...
+    @property
+    def symbol(self) -> Codes: ...
+    @property
+    def weight(self) -> Weights: ...
+    @property
+    def backoff(self) -> Weights: ...
+    @property
+    def owner(self) -> Codes: ...
+
+
+def weights_in_tree(tree: LawArrays, nodes: Codes, symbols: Indices) -> Weights:
     """Climb from nodes[i] until a row lists symbols[i], multiplying the back-off weights."""
     parent: Int32s = view(tree.trie.parent)
     owner: Int32s = view(tree.owner)
@@ -118,7 +138,7 @@ def mark_minimal(prefixes: Trie, words: Mask) -> Mask:
     return result
 
 
-def fewest_allowed(tree: LawTree) -> int:
+def fewest_allowed(tree: LawArrays) -> int:
     """The fewest symbols that a node allows, where each entry below the root forbids one more."""
     parent: Int32s = view(tree.trie.parent)
     ptr: Int64s = view(tree.ptr)
@@ -147,7 +167,7 @@ def row_total(parent: Int32s, ptr: Int64s, weight: Floats, node: Int) -> Float:
     return total
 
 
-def mark_heavy(tree: LawTree, least: Float) -> Mask:
+def mark_heavy(tree: LawArrays, least: Float) -> Mask:
     """The root of a plain tree, and each child of a marked node whose row sums to `least`."""
     parent: Int32s = view(tree.trie.parent)
     ptr: Int64s = view(tree.ptr)
@@ -163,7 +183,7 @@ def mark_heavy(tree: LawTree, least: Float) -> Mask:
     return result
 
 
-def count_lost(tree: LawTree, below: Float, skipped: Integers) -> int:
+def count_lost(tree: LawArrays, below: Float, skipped: Integers) -> int:
     """By how many entries the rows that sum to less than `below` are shorter than their parents'.
     The nodes in the sorted `skipped` do not count."""
     parent: Int32s = view(tree.trie.parent)
@@ -183,7 +203,7 @@ def count_lost(tree: LawTree, below: Float, skipped: Integers) -> int:
     return count
 
 
-def mark_repeats(tree: LawTree, first_node: Int) -> Mask:
+def mark_repeats(tree: LawArrays, first_node: Int) -> Mask:
     """From `first_node` on, the nodes whose row does not back off and is that of their parent."""
     parent: Int32s = view(tree.trie.parent)
     ptr: Int64s = view(tree.ptr)

@@ -1,4 +1,19 @@
-"""A trie in flat arrays. It serves as the suffix tree of contexts and as the tree of prefixes."""
+"""A trie in flat arrays, which serves as the suffix tree of contexts and as the tree of prefixes.
+
+A trie has a node for each distinct beginning of some words. Given contexts with their newest symbol
+first, it is a *suffix tree*: descending along a history from its end finds the longest context that
+the history ends in. Given words as they are written, it is a *tree of prefixes*, and with its
+failure links it reads a text one symbol at a time (Aho and Corasick, 1975).
+
+Only the parent and the symbol of each node are stored, in breadth-first order. For ab, b and ac:
+
+    node     0   1   2   3   4
+    word         a   b   ab  ac
+    parent   0   0   0   1   1
+
+So a pass down the tree is a loop forwards, a pass up is a loop backwards, and a child is found by
+bisection. Nothing recurses, and no node has a slot for every symbol of the alphabet.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -63,13 +78,13 @@ class Trie:
     def num_children(self) -> Codes:
         return np.diff(self.first)
 
-    def upward(self, nodes: Integers) -> Words:
+    def upward(self, nodes: Indices) -> Words:
         """The symbols from each node up to the root: in a suffix tree, its context."""
         ptr = pointers(self.depth[nodes])
         require("cells", int(ptr[-1]), "spelling out the contexts")
         return Words(ptr, trie_loops.spell_upward(self, nodes, ptr))
 
-    def mirrored(self, nodes: Integers, n: int) -> tuple["Trie", Codes]:
+    def mirrored(self, nodes: Indices, n: int) -> tuple["Trie", Codes]:
         """`Trie.build(self.upward(nodes), n)`, in memory for the two tries only. It turns a suffix
         tree into the tree of the prefixes of some of its contexts, and back."""
         what = "the automaton of the contexts"

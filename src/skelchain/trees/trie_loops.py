@@ -1,9 +1,16 @@
-"""The loops of `trie`, whose invariants they rely on: a parent comes before its children, and the
-children of a node are consecutive and sorted by symbol."""
+"""The loops of `trie`: building one, and the passes down, up and along it.
+
+A trie is built one depth at a time, as a radix sort of its words from the first symbol on. That
+yields the nodes in the order that all the other loops rely on: a parent comes before its children,
+and the children of a node are consecutive and sorted by symbol.
+
+A large trie does not fit in the cache. So where a loop jumps about, it asks early for what it will
+read later, or moves several walks side by side.
+"""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import cython
 import numpy as np
@@ -24,13 +31,25 @@ from cython.cimports.skelchain.runtime.native import (
 
 if TYPE_CHECKING:
     from skelchain.trees.arrays import Codes, Indices, Integers, Mask, Pointers, Words
-    from skelchain.trees.trie import Trie
 
 # A run of at most this many words is sorted by insertion, and a longer one by counting.
 SHORT_RUN = cython.declare(Int, 24)
 # This many walks to the root advance side by side, so that their cache misses overlap.
 WALKS = cython.declare(Int, 64)
 LOW_HALF = cython.declare(Int, 0xFFFFFFFF)
+
+
+class TrieArrays(Protocol):
+    """What the loops read of a `Trie`. The last two are made here, when first asked for."""
+
+    @property
+    def parent(self) -> Codes: ...
+    @property
+    def symbol(self) -> Codes: ...
+    @property
+    def first(self) -> Codes: ...
+    @property
+    def failure(self) -> Codes: ...
 
 
 class BuiltTrie(NamedTuple):
@@ -143,8 +162,8 @@ class TrieBuilder:
 
     sorter: RunSorter
     reached: MutInt32s
-    parent_array: Any
-    symbol_array: Any
+    parent_array: Codes
+    symbol_array: Codes
     parent: MutInt32s
     symbol: MutInt32s
     size: Int
@@ -194,7 +213,7 @@ class TrieBuilder:
             low = high
         return 0
 
-    def finish(self, ends: Indices) -> BuiltTrie:
+    def finish(self, ends: Codes) -> BuiltTrie:
         return BuiltTrie(self.parent_array[: self.size], self.symbol_array[: self.size], ends)
 
 
@@ -231,7 +250,7 @@ def build(words: Words, n: Int) -> BuiltTrie:
     return builder.finish(word_ends)
 
 
-def build_upward(trie: Trie, nodes: Integers, n: Int, most_nodes: Int) -> BuiltTrie:
+def build_upward(trie: TrieArrays, nodes: Indices, n: Int, most_nodes: Int) -> BuiltTrie:
     """The trie of the words from each of `nodes` up to the root of `trie`, which are never spelled:
     an item is a word's number and, in its low half, the node that it has climbed to. The work
     stops once the new trie has more than `most_nodes`."""
@@ -270,7 +289,7 @@ def build_upward(trie: Trie, nodes: Integers, n: Int, most_nodes: Int) -> BuiltT
     return builder.finish(word_ends)
 
 
-def first_children(trie: Trie) -> Codes:
+def first_children(trie: TrieArrays) -> Codes:
     """Where the children of each node begin: the running sum of how many each has."""
     parent: Int32s = view(trie.parent)
     result = np.zeros(len(parent) + 1, np.int32)
@@ -285,7 +304,7 @@ def first_children(trie: Trie) -> Codes:
     return result
 
 
-def level_starts(trie: Trie) -> Integers:
+def level_starts(trie: TrieArrays) -> Pointers:
     """Where each depth begins: at the place for the children of the first node above it."""
     first: Int32s = view(trie.first)
     result = np.zeros(len(first), np.int64)
@@ -298,7 +317,7 @@ def level_starts(trie: Trie) -> Integers:
     return result[: depth + 1].copy()
 
 
-def spell_upward(trie: Trie, nodes: Integers, word_ptr: Pointers) -> Codes:
+def spell_upward(trie: TrieArrays, nodes: Indices, word_ptr: Pointers) -> Codes:
     """The symbols from each node up to the root, laid out by `word_ptr`."""
     parent: Int32s = view(trie.parent)
     symbol: Int32s = view(trie.symbol)
@@ -326,7 +345,7 @@ def spell_upward(trie: Trie, nodes: Integers, word_ptr: Pointers) -> Codes:
     return result
 
 
-def longest_suffixes(trie: Trie, text: Indices, starts: Indices, ends: Indices) -> Codes:
+def longest_suffixes(trie: TrieArrays, text: Indices, starts: Indices, ends: Indices) -> Codes:
     """Descend a suffix tree along each text[start:end], from its newest symbol back."""
     first: Int32s = view(trie.first)
     symbol: Int32s = view(trie.symbol)
@@ -352,7 +371,7 @@ def longest_suffixes(trie: Trie, text: Indices, starts: Indices, ends: Indices) 
     return result
 
 
-def nearest_marked(trie: Trie, marked: Mask) -> Codes:
+def nearest_marked(trie: TrieArrays, marked: Mask) -> Codes:
     """One pass down: an unmarked node takes the answer of its parent."""
     parent: Int32s = view(trie.parent)
     is_marked: Bytes = view(marked)
@@ -365,7 +384,7 @@ def nearest_marked(trie: Trie, marked: Mask) -> Codes:
     return result
 
 
-def mark_ancestors(trie: Trie, marked: Mask) -> Mask:
+def mark_ancestors(trie: TrieArrays, marked: Mask) -> Mask:
     """One pass up: a marked node marks its parent."""
     parent: Int32s = view(trie.parent)
     result = marked.copy()
@@ -391,7 +410,7 @@ def advance(first: Int32s, symbol: Int32s, failure: Int32s, node: Int, code: Int
     return max(child, 0)
 
 
-def failure_links(trie: Trie) -> Codes:
+def failure_links(trie: TrieArrays) -> Codes:
     """The longest proper suffix of each node that is a node (Aho and Corasick, 1975).
 
     It extends a suffix of the parent. Those are shallower, so their links are known already.
@@ -419,7 +438,7 @@ def failure_links(trie: Trie) -> Codes:
     return result
 
 
-def read_words(trie: Trie, words: Words) -> Integers:
+def read_words(trie: TrieArrays, words: Words) -> Integers:
     """In a tree of prefixes, the longest suffix of each word that is a node."""
     first: Int32s = view(trie.first)
     symbol: Int32s = view(trie.symbol)

@@ -88,7 +88,7 @@ def wait(found: Reach, last: int | None, canvas: Canvas) -> Axes:
 
 def _chances_by_bar(found: Reach, num_bars: int, width: int) -> Weights:
     record = record_of(found)
-    chances = waits(record.solution.course, record.start.floats(), width)
+    chances = waits(record.solution.chain, record.start.floats(), width)
     return np.fromiter(islice(chances, num_bars + 1), float)
 
 

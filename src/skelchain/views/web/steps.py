@@ -179,7 +179,7 @@ def _own_law(kernel: Kernel, data: Data) -> _Source:
 
 def _in_the_long_run(kernel: Kernel, position: int) -> _Source:
     law = record_of(stationary(kernel)[position])
-    traffic = _Traffic(law.presentation.recurrent.graph(position), law.equilibrium.mass.floats())
+    traffic = _Traffic(law.solved_on.recurrent.graph(position), law.equilibrium.mass.floats())
     return _Source(Basis.LONG_RUN, traffic.written(), traffic.written_after, position)
 
 
