@@ -9,6 +9,7 @@ from scipy.optimize import brentq
 import skelchain as sc
 from skelchain.linalg import costs, perron
 from skelchain.linalg import perron as module
+from skelchain.linalg.perron import Search
 
 
 def perron_of(matrix):
@@ -83,3 +84,20 @@ def test_a_dense_part_settles_the_eigenvalue_before_a_long_tail_does():
     expected = np.abs(np.linalg.eigvals(matrix)).max()
     for needs_vector in True, False:
         assert module.perron(graph, needs_vector).eigenvalue == approx(expected, rel=1e-11)
+
+
+@pytest.mark.parametrize("longest", [5, 300])
+def test_rough_eigenvalues_lead_to_the_exact_growth_rate(longest):
+    """A path of length L weighs x^-L, so at the growth rate the dense eigenvalue is 1."""
+    rng = np.random.default_rng(longest)
+    size = 60
+    source = np.repeat(np.arange(size), 2)
+    target = np.column_stack([np.roll(np.arange(size), 1), rng.integers(size, size=size)]).ravel()
+    length = np.ceil(longest ** rng.random(2 * size)).astype(int)
+    edges = np.arange(2 * size)
+    ptr = np.arange(size + 1) * 2
+    paths = perron.Paths(np.arange(size), ptr, edges, source, target, length, edges[:0])
+    growth = perron._by_paths(paths, 2 * size, Search(paths, lambda _: None)).eigenvalue
+    matrix = np.zeros((size, size))
+    np.add.at(matrix, (source, target), growth**-length)
+    assert np.abs(np.linalg.eigvals(matrix)).max() == approx(1, rel=1e-11)

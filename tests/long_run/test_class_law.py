@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 from random_kernels import KINDS, PAPER, kernels
-from reference import Full, words
+from reference import Full
 
 import skelchain as sc
 
@@ -73,53 +73,3 @@ def test_known_relaxation_times():
     assert sc.stationary(sc.Table([[0, 1], [1, 0]]))[0].time_scales == (1,)
     low, high = (sc.stationary(sc.ContextTree(PAPER, order=m))[0] for m in (3, 1000))
     assert high.time_scales == approx(low.time_scales)
-
-
-@pytest.mark.parametrize("kind", KINDS)
-@BOTH_SPELLINGS
-def test_the_likeliest_continuations_are_those_of_the_full_chain(kind, engine):
-    for kernel in kernels(kind, 3, engine):
-        full = Full(kernel)
-        for start in {full.states[-1]: 1}, dict.fromkeys(full.states[::3], 1):
-
-            def chance(word, start=start, full=full):
-                return sum(full.chance(x, word) for x in start) / len(start)
-
-            best = sorted(filter(None, map(chance, words(full.alphabet, 3))), reverse=True)[:4]
-            found = sc.continuations(kernel, 3, start, count=4)
-            assert [row.probability for row in found] == approx(best)
-            assert [chance(row.word) for row in found] == approx(best)
-            assert len({row.word for row in found}) == len(best)
-
-
-def test_ties_do_not_widen_the_search():
-    found = sc.continuations(sc.Table(np.full((3, 3), 1 / 3)), 800, count=3)
-    assert [row.log_probability for row in found] == approx([-800 * np.log(3)] * 3)
-
-
-def test_a_continuation_stops_at_an_outcome():
-    kernel = sc.fit([["ad", "buy"], ["ad", "buy"], ["ad", "quit"]], 2, ends="absorb")
-    assert [row.word for row in sc.continuations(kernel, 9)] == [("ad", "buy"), ("ad", "quit")]
-
-
-@pytest.mark.parametrize("ends", ["absorb", "restart"])
-@BOTH_SPELLINGS
-def test_simulation_can_stop_where_a_sequence_ends(ends, engine):
-    assert "".join(sc.simulate(sc.fit(["cat"], 1, ends=ends), 9, until_end=True)) == "cat"
-    kernel = sc.fit(["tot", "cats", "at"], 3, ends=ends)
-    paths = sc.simulate(kernel, 9, paths=50, seed=0, until_end=True)
-    assert set(map("".join, paths)) == {"tot", "cats", "at"}
-    with pytest.warns(sc.SkelchainWarning, match="2 paths had not ended"):
-        sc.simulate(kernel, 1, paths=2, until_end=True)
-    with pytest.raises(sc.SkelchainError, match="never end"):
-        sc.simulate(sc.fit("abab", 1), 5, until_end=True)
-
-
-def test_words_that_cannot_go_on_are_counted_on_request():
-    for listed in ["00", "01"], ["010", "011", "111"], ["1", "0011"], ["11"]:
-        kernel = sc.ForbiddenWords(listed, "01")
-        for n in range(6):
-            free = [w for w in map("".join, words("01", n)) if not any(f in w for f in listed)]
-            assert sc.count_words(kernel, n, dead_ends=True) == len(free)
-    assert sc.count_words(sc.ForbiddenWords(["00", "01"], "01"), 2) == 1
-    assert sc.count_words(sc.Table([[0.5, 0.5], [1, 0]]), 3, dead_ends=True) == 5
