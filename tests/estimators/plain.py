@@ -65,3 +65,31 @@ def significant(rows, alpha):
 
 def is_forbidden(word, words):
     return any(word[-length:] in words for length in range(1, len(word) + 1))
+
+
+def plain_counts(sequences, weights, m, ends):
+    """Every context of length 0 to m with what followed it, and the contexts at open ends."""
+    counts, last = defaultdict(Counter), set()
+    middle = {a for s in sequences for a in s[:-1]}
+    for sequence, weight in zip(sequences, weights, strict=True):
+        text = tuple(sequence)
+        if ends != "open":
+            final = ends == "absorb" and text[-1] not in middle
+            text = ("<s>", *text, *([] if text[-1] is None else [text[-1] if final else "</s>"]))
+        past = ()
+        for symbol in (*text, None) if ends == "open" else text:
+            if symbol is None:
+                last.add(past[-m:])
+            elif symbol != "<s>":
+                for k in range(min(m, len(past)) + 1):
+                    counts[past[len(past) - k :]][symbol] += weight
+            past = () if symbol is None else (*past, symbol)
+    return counts, {context for context in last if context and context not in counts}
+
+
+def planted(seed, n, length):
+    rng = np.random.default_rng(seed)
+    source = sc.ContextTree(rk.contexts(rng, "0123"[:n], 3), "0123"[:n], 3)
+    return [
+        list(map(int, sc.simulate(source, length, start="000", seed=k + seed))) for k in range(2)
+    ]

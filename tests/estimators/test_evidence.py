@@ -1,14 +1,15 @@
-from collections import Counter, defaultdict
-
 import numpy as np
 import pytest
 import random_kernels as rk
 import scipy.stats
 from estimators import plain
+from estimators.plain import plain_counts
 from pytest import approx
 from reference import words
 
 import skelchain as sc
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*missing value")
 
 
 @pytest.mark.parametrize("ends", plain.ENDS)
@@ -27,26 +28,6 @@ def test_the_evidence_of_a_pruned_tree_has_exactly_its_zeros(ends):
         for zero in found.zeros:
             assert found.zero(("a", *zero.context), zero.symbol) == zero
             assert zero.symbol not in kernel.counts(("a", *zero.context))
-
-
-def plain_counts(sequences, weights, m, ends):
-    """Every context of length 0 to m with what followed it, and the contexts at open ends."""
-    counts, last = defaultdict(Counter), set()
-    middle = {a for s in sequences for a in s[:-1]}
-    for sequence, weight in zip(sequences, weights, strict=True):
-        text = tuple(sequence)
-        if ends != "open":
-            final = ends == "absorb" and text[-1] not in middle
-            text = ("<s>", *text, *([] if text[-1] is None else [text[-1] if final else "</s>"]))
-        past = ()
-        for symbol in (*text, None) if ends == "open" else text:
-            if symbol is None:
-                last.add(past[-m:])
-            elif symbol != "<s>":
-                for k in range(min(m, len(past)) + 1):
-                    counts[past[len(past) - k :]][symbol] += weight
-            past = () if symbol is None else (*past, symbol)
-    return counts, {context for context in last if context and context not in counts}
 
 
 def test_evidence_lists_each_zero_at_its_shortest_context():

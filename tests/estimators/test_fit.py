@@ -1,4 +1,4 @@
-from collections import Counter, defaultdict
+from collections import Counter
 
 import numpy as np
 import pandas as pd
@@ -6,6 +6,7 @@ import polars as pl
 import pytest
 import random_kernels as rk
 from estimators import plain
+from estimators.plain import plain_counts
 from pytest import approx
 from reference import Full, words
 
@@ -14,26 +15,6 @@ from skelchain.counting import corpus, tally
 from skelchain.kernels.absorbing import with_absorbing
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*missing value")
-
-
-def plain_counts(sequences, weights, m, ends):
-    """Every context of length 0 to m with what followed it, and the contexts at open ends."""
-    counts, last = defaultdict(Counter), set()
-    middle = {a for s in sequences for a in s[:-1]}
-    for sequence, weight in zip(sequences, weights, strict=True):
-        text = tuple(sequence)
-        if ends != "open":
-            final = ends == "absorb" and text[-1] not in middle
-            text = ("<s>", *text, *([] if text[-1] is None else [text[-1] if final else "</s>"]))
-        past = ()
-        for symbol in (*text, None) if ends == "open" else text:
-            if symbol is None:
-                last.add(past[-m:])
-            elif symbol != "<s>":
-                for k in range(min(m, len(past)) + 1):
-                    counts[past[len(past) - k :]][symbol] += weight
-            past = () if symbol is None else (*past, symbol)
-    return counts, {context for context in last if context and context not in counts}
 
 
 @pytest.mark.parametrize("ends", ["open", "absorb", "restart"])

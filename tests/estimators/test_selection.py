@@ -2,18 +2,18 @@
 
 import math
 import warnings
-from collections import Counter, defaultdict
+from collections import Counter
 from itertools import product
 
-import numpy as np
 import pytest
-import random_kernels as rk
 import vlmc
+from estimators.plain import plain_counts, planted
 from pytest import approx
 from reference import words
 
 import skelchain as sc
-from skelchain.counting import corpus, tally
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*missing value")
 
 
 def test_an_inner_context_speaks_for_what_its_children_leave():
@@ -37,40 +37,6 @@ def test_structure_is_not_lost_quietly(select, length):
 def test_long_sequences_get_no_warning():
     with warnings.catch_warnings(action="error"):
         assert sc.fit([list("aab" * 30)] * 50, max_order=5).order == 2
-
-
-@pytest.fixture(params=["keys", "texts", "keys that outgrow their bits"])
-def small_blocks(request, monkeypatch):
-    monkeypatch.setattr(corpus, "BLOCK_SYMBOLS", 3)
-    monkeypatch.setattr(tally, "KEY_BITS", {"keys": 63, "texts": 0}.get(request.param, 8))
-
-
-def plain_counts(sequences, weights, m, ends):
-    """Every context of length 0 to m with what followed it, and the contexts at open ends."""
-    counts, last = defaultdict(Counter), set()
-    middle = {a for s in sequences for a in s[:-1]}
-    for sequence, weight in zip(sequences, weights, strict=True):
-        text = tuple(sequence)
-        if ends != "open":
-            final = ends == "absorb" and text[-1] not in middle
-            text = ("<s>", *text, *([] if text[-1] is None else [text[-1] if final else "</s>"]))
-        past = ()
-        for symbol in (*text, None) if ends == "open" else text:
-            if symbol is None:
-                last.add(past[-m:])
-            elif symbol != "<s>":
-                for k in range(min(m, len(past)) + 1):
-                    counts[past[len(past) - k :]][symbol] += weight
-            past = () if symbol is None else (*past, symbol)
-    return counts, {context for context in last if context and context not in counts}
-
-
-def planted(seed, n, length):
-    rng = np.random.default_rng(seed)
-    source = sc.ContextTree(rk.contexts(rng, "0123"[:n], 3), "0123"[:n], 3)
-    return [
-        list(map(int, sc.simulate(source, length, start="000", seed=k + seed))) for k in range(2)
-    ]
 
 
 @pytest.mark.parametrize("penalty", [0.3, 1.0])

@@ -4,12 +4,14 @@ from collections import Counter, defaultdict
 
 import numpy as np
 import pytest
-import random_kernels as rk
+from estimators.plain import plain_counts, planted
 from pytest import approx
 from random_kernels import PAPER
 from scipy.stats import chi2_contingency
 
 import skelchain as sc
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*missing value")
 
 
 def plain_test(sequences, order, ends):
@@ -52,34 +54,6 @@ def test_a_row_is_still_seven_fields():
     assert pickle.loads(pickle.dumps(row)).p_value == row.p_value < 1e-9
     assert (lowest.p_value, beyond.degrees_of_freedom, beyond.p_value) == (None, 0, 1)
     assert sc.sweep("ACGGT" * 9, [1], both_strands=True)[0].p_value is None
-
-
-def plain_counts(sequences, weights, m, ends):
-    """Every context of length 0 to m with what followed it, and the contexts at open ends."""
-    counts, last = defaultdict(Counter), set()
-    middle = {a for s in sequences for a in s[:-1]}
-    for sequence, weight in zip(sequences, weights, strict=True):
-        text = tuple(sequence)
-        if ends != "open":
-            final = ends == "absorb" and text[-1] not in middle
-            text = ("<s>", *text, *([] if text[-1] is None else [text[-1] if final else "</s>"]))
-        past = ()
-        for symbol in (*text, None) if ends == "open" else text:
-            if symbol is None:
-                last.add(past[-m:])
-            elif symbol != "<s>":
-                for k in range(min(m, len(past)) + 1):
-                    counts[past[len(past) - k :]][symbol] += weight
-            past = () if symbol is None else (*past, symbol)
-    return counts, {context for context in last if context and context not in counts}
-
-
-def planted(seed, n, length):
-    rng = np.random.default_rng(seed)
-    source = sc.ContextTree(rk.contexts(rng, "0123"[:n], 3), "0123"[:n], 3)
-    return [
-        list(map(int, sc.simulate(source, length, start="000", seed=k + seed))) for k in range(2)
-    ]
 
 
 @pytest.mark.parametrize("ends", ["open", "absorb", "restart"])
