@@ -141,7 +141,8 @@ def _(counts: CountTable, model: FittedModel) -> _Tests:
         codes = (numbers - first_numbers[lengths])[word] // counts.n**num_newer % counts.n
         return Words(ptr, codes.astype(np.int32)), np.arange(len(numbers))
 
-    return _Tests(partial(zero_loops.scan_levels, counts.levels, counts.min_count), spell)
+    totals = [seen.totals for seen in counts.seen]
+    return _Tests(partial(zero_loops.scan_levels, counts.levels, totals, counts.min_count), spell)
 
 
 @dataclass(frozen=True, eq=False)

@@ -321,21 +321,30 @@ def scan_tree(tree: LawTree, fixed_nodes: Integers, request: ZeroScan) -> Findin
 @cython.cfunc
 @cython.inline
 @cython.nogil
-def cell_total(cells: UInt32s, low: Int, length: Int) -> Float:
-    total: Int = 0
-    cell: Int
-    for cell in range(low, low + length):
-        total += cells[cell]
-    return total
+def greatest_cell(cells: UInt32s, first: Int, stride: Int, length: Int) -> Float:
+    greatest: Int = 0
+    i: Int
+    for i in range(length):
+        cell: Int = cells[first + i * stride]
+        greatest = max(greatest, cell)
+    return greatest
 
 
-def scan_levels(levels: Sequence[Tallies], min_count: Float, request: ZeroScan) -> Findings:
-    """As `scan_tree`, for the levels of a `CountTable`. Words are numbered by length, and then in
-    lexicographic order."""
+def scan_levels(
+    levels: Sequence[Tallies], totals: Sequence[Tallies], min_count: Float, request: ZeroScan
+) -> Findings:
+    """As `scan_tree`, for the levels of a `CountTable` and the sums of their rows. Words are
+    numbered by length, and then in lexicographic order.
+
+    A surprise grows with how often the context was seen, and with the symbol's count. So one test
+    of the greatest of both rules out all those below a suffix, as it mostly does in a genome.
+    """
     n: Int = levels[0].shape[1]
     scan: Scan = Scan(request)
     shorter: UInt32s
     longer: UInt32s
+    shorter_totals: UInt32s
+    longer_totals: UInt32s
     first_number: Int = 1
     depth: Int
     suffix: Int
@@ -344,15 +353,25 @@ def scan_levels(levels: Sequence[Tallies], min_count: Float, request: ZeroScan) 
     for depth in range(1, len(levels)):
         shorter = view(levels[depth - 1].ravel())
         longer = view(levels[depth].ravel())
+        shorter_totals = view(totals[depth - 1])
+        longer_totals = view(totals[depth])
         num_suffixes: Int = len(shorter) // n
         with cython.nogil:
             for suffix in range(num_suffixes):
                 poll(suffix)
-                exact_total: Float = cell_total(shorter, suffix * n, n)
+                exact_total: Float = shorter_totals[suffix]
                 total: Float = rounded_up(exact_total * scan.per_count)
-                for oldest in range(n if total >= scan.least_parent else 0):
+                if total < scan.least_parent:
+                    continue
+                most_seen: Float = greatest_cell(longer_totals, suffix, num_suffixes, n)
+                most_seen = rounded_down(most_seen * scan.per_count)
+                most: Float = greatest_cell(shorter, suffix * n, 1, n)
+                most = rounded_down(most * scan.per_count)
+                if most_seen + most <= total and scan.surprise(most_seen, most, total) < scan.least:
+                    continue
+                for oldest in range(n):
                     word: Int = oldest * num_suffixes + suffix
-                    exact_seen: Float = cell_total(longer, word * n, n)
+                    exact_seen: Float = longer_totals[word]
                     seen: Float = rounded_down(exact_seen * scan.per_count)
                     greatest: Float = scan.surprise(seen, total - seen, total)
                     if exact_seen < min_count or greatest < scan.least:
