@@ -169,7 +169,7 @@ def sweep(rows: Iterable[SweepRow], *, ax: "Axes | None" = None) -> "Axes":
     'BIC prefers order 2'
     """
     canvas = _canvas(ax)
-    from skelchain.views.pictures.sweep import sweep
+    from skelchain.views.pictures.charts import sweep
 
     return sweep(rows, canvas)
 
@@ -196,9 +196,9 @@ def forecast(found: Forecast, *, ax: "Axes | None" = None) -> "Axes":
     2
     """
     canvas = _canvas(ax)
-    from skelchain.views.pictures import questions
+    from skelchain.views.pictures import charts
 
-    return questions.forecast(found, canvas)
+    return chartsrecast(found, canvas)
 
 
 def wait(found: Reach, n: int | None = None, *, ax: "Axes | None" = None) -> "Axes":
@@ -225,9 +225,9 @@ def wait(found: Reach, n: int | None = None, *, ax: "Axes | None" = None) -> "Ax
     'Wait for HTH'
     """
     canvas = _canvas(ax)
-    from skelchain.views.pictures import questions
+    from skelchain.views.pictures import charts
 
-    return questions.wait(found, n, canvas)
+    return chartsit(found, n, canvas)
 
 
 def dot(
@@ -258,6 +258,6 @@ def dot(
       1 -> 0 [label="0"];
     }
     """
-    from skelchain.views.dot import source
+    from skelchain.views.diagram import source
 
     return source(kernel, what)

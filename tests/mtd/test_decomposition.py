@@ -6,7 +6,7 @@ from command import answer
 from random_kernels import COPY, FLIP
 
 import skelchain as sc
-from skelchain.views import explanation_text, summary
+from skelchain.views import explanations, summary
 from skelchain.views.long_run_summary import LongRun
 
 TURN = [[0, 1, 0, 0], [0, 0, 1, 0], [1, 0, 0, 0], [0, 0, 0, 1]]
@@ -25,7 +25,7 @@ def test_a_history_is_explained_as_far_as_it_can_be():
     assert list(mixed["refused"]) == ["continuation"]
     undecided = summary.why_history(KERNEL, tuple("ab" * 50), None)
     assert undecided["transient"] is None and "transient" in undecided["refused"]
-    shown = explanation_text.why_history(undecided, "a model", False)
+    shown = explanations.why_history(undecided, "a model", False)
     assert "not classified" in shown and "No continuation" not in shown
 
 

@@ -19,10 +19,10 @@ from skelchain.cli.terminal import print_notice
 from skelchain.formats.api import output_format
 from skelchain.runtime.errors import SkelchainError
 from skelchain.trees.alphabet import END, START
-from skelchain.views import explanation_text, long_run_text, summary, text, wording, zero_text
-from skelchain.views.layout import MOST, escaped
+from skelchain.views import long_run_text, summary, text, wording, zero_text
+from skelchain.views.document import MOST, Refusals, escaped
+from skelchain.views.explanations import why_class, why_history, why_verdict
 from skelchain.views.long_run_summary import LongRun
-from skelchain.views.refusals import Refusals
 
 _MOST_CONTEXTS = 40
 
@@ -257,7 +257,7 @@ def explain(
         output.show(
             summary.why_history(kernel, parse_word(kernel, history), goal),
             source,
-            explanation_text.why_history,
+            why_history,
         )
     elif index is not None:
         figure = Refusals()
@@ -265,9 +265,7 @@ def explain(
         output.show(
             {"alphabet": kernel.alphabet, **data, "refused": figure.refused},
             source,
-            explanation_text.why_class,
+            why_class,
         )
     else:
-        output.show(
-            summary.why_verdict(kernel, output.most()), source, explanation_text.why_verdict
-        )
+        output.show(summary.why_verdict(kernel, output.most()), source, why_verdict)

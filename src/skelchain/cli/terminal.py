@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from skelchain.runtime import progress
-from skelchain.views.layout import escaped
+from skelchain.views.document import escaped
 
 _DELAY = 0.5
 

@@ -23,7 +23,7 @@ from skelchain.runtime.objects import record_of
 from skelchain.structure.classes import cyclic_part
 from skelchain.structure.classification import classify
 from skelchain.trees.alphabet import START, Symbol, Word
-from skelchain.views.refusals import Refusals
+from skelchain.views.document import Refusals
 from skelchain.views.summary import Data, verdict
 
 # Up to this many symbols, those that have no chance are listed with a 0.

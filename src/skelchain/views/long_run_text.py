@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from skelchain.runtime.limits import is_changed
 from skelchain.trees.alphabet import Word, printable
 from skelchain.views import wording, zero_text
-from skelchain.views.layout import MOST, Style, decimal, escaped, paragraphs, steps, table
+from skelchain.views.document import MOST, Style, decimal, escaped, paragraphs, steps, table
 from skelchain.views.long_run_summary import LongRun
 from skelchain.views.summary import Data
 from skelchain.views.text import closing, example, sizes, verdict_blocks

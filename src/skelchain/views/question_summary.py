@@ -11,9 +11,9 @@ from skelchain.long_run.start import Origin, StartLike
 from skelchain.long_run.waiting import Question
 from skelchain.runtime.objects import record_of
 from skelchain.structure.classification import classify
+from skelchain.views.document import Refusals
 from skelchain.views.ending_summary import absorbing_symbol
 from skelchain.views.long_run_summary import padded
-from skelchain.views.refusals import Refusals
 from skelchain.views.summary import Data
 
 # From an absorbing start there is nothing to wait for, so up to this many others are given unasked.

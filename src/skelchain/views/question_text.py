@@ -7,7 +7,7 @@ from itertools import accumulate
 
 from skelchain.runtime.numbers import counted
 from skelchain.trees.alphabet import START, Symbol, Word, printable
-from skelchain.views.layout import Style, decimal, paragraphs, quoted, steps, table
+from skelchain.views.document import Style, decimal, paragraphs, quoted, steps, table
 from skelchain.views.long_run_text import ranked_table, start_phrase, word_table
 from skelchain.views.summary import Data
 from skelchain.views.text import closing

@@ -21,7 +21,7 @@ from skelchain.structure.explain import explain, without_continuation
 from skelchain.structure.skeleton import skeleton
 from skelchain.trees.alphabet import Symbol, Word
 from skelchain.views import ending_summary, zero_summary
-from skelchain.views.refusals import Refusals
+from skelchain.views.document import Refusals
 
 Data = dict[str, Any]
 

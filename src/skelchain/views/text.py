@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from skelchain.runtime.numbers import counted
 from skelchain.trees.alphabet import Symbol, printable, set_off
 from skelchain.views import wording, zero_text
-from skelchain.views.layout import Style, escaped, paragraphs, table
+from skelchain.views.document import Style, escaped, paragraphs, table
 from skelchain.views.summary import Data
 
 # Beyond this, the histories of a fit are counted in the text only with --all.

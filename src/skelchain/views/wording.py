@@ -5,7 +5,7 @@ import shlex
 
 from skelchain.runtime.numbers import brief, counted
 from skelchain.trees.alphabet import END, START, Symbol, Word
-from skelchain.views.layout import Style, escaped, quoted
+from skelchain.views.document import Style, escaped, quoted
 from skelchain.views.summary import Data
 
 # The command's flag is enough where a refusal is shown; its message also names Python's way.

@@ -17,7 +17,7 @@ from skelchain.structure.skeleton import support_model_of
 from skelchain.trees.alphabet import Word
 from skelchain.trees.arrays import Words
 from skelchain.trees.trie import Trie
-from skelchain.views.refusals import Refusals
+from skelchain.views.document import Refusals
 
 Data = dict[str, Any]
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from skelchain.runtime.numbers import brief, counted
 from skelchain.trees.alphabet import printable
-from skelchain.views.layout import MOST, Style, decimal, table
+from skelchain.views.document import MOST, Style, decimal, table
 from skelchain.views.zero_summary import Data
 
 SUPPORT = "times seen", "95% upper bound", "expected", "adjusted p"

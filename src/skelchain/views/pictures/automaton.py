@@ -9,7 +9,7 @@ from skelchain.kernels.model import Kernel
 from skelchain.trees.arrays import AnyArray, Weights
 from skelchain.views import diagram
 from skelchain.views.diagram import Diagram
-from skelchain.views.palette import GREY, INK
+from skelchain.views.labels import GREY, INK
 from skelchain.views.pictures import placement
 from skelchain.views.pictures.canvas import FONT, LEAST_SCALE, Canvas, caption, text_width, write
 

@@ -15,8 +15,7 @@ from matplotlib.textpath import text_to_path
 
 from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.objects import cached_property
-from skelchain.views.labels import clip
-from skelchain.views.palette import GREY, INK
+from skelchain.views.labels import GREY, INK, clip
 
 FONT = 9.0
 # Without these a symbol such as $x$ would be typeset.

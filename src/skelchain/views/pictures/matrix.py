@@ -15,8 +15,7 @@ from skelchain.runtime.objects import record_of
 from skelchain.structure.skeleton import skeleton
 from skelchain.structure.supports import SupportTree
 from skelchain.trees.arrays import Codes, Octets, distinct_pairs, owners, to_digits
-from skelchain.views.labels import Labels
-from skelchain.views.palette import INK, PROHIBITS, SKELETON, tint
+from skelchain.views.labels import INK, PROHIBITS, SKELETON, Labels, tint
 from skelchain.views.pictures.canvas import FONT, PLAIN, Canvas, caption, text_width
 
 _MOST_ROWS = 256

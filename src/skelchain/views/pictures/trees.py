@@ -12,8 +12,8 @@ from matplotlib.lines import Line2D
 from skelchain.kernels.model import Kernel
 from skelchain.structure.skeleton import skeleton as find_skeleton
 from skelchain.views import outline
+from skelchain.views.labels import FAINT, GREY, INK, PROHIBITS, SKELETON, tint
 from skelchain.views.outline import Branch, Outline, Role
-from skelchain.views.palette import FAINT, GREY, INK, PROHIBITS, SKELETON, tint
 from skelchain.views.pictures.canvas import FONT, LEAST_SCALE, Canvas, caption, text_width, write
 
 # The numbers of leaves to try, until the picture fits.

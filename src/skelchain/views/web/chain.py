@@ -7,8 +7,7 @@ import numpy as np
 from skelchain.kernels.model import Kernel, model_of
 from skelchain.runtime.numbers import counted
 from skelchain.trees.alphabet import Symbol
-from skelchain.views.labels import symbol
-from skelchain.views.palette import SKELETON, tint
+from skelchain.views.labels import SKELETON, symbol, tint
 from skelchain.views.summary import Data
 from skelchain.views.web import arrows
 from skelchain.views.web.markup import Html, code, details, fragment, note, table, tag

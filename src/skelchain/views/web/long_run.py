@@ -1,7 +1,7 @@
 """The section of the report on the long run."""
 
+from skelchain.views.document import decimal
 from skelchain.views.labels import Labels
-from skelchain.views.layout import decimal
 from skelchain.views.long_run_text import SLOW_FIGURES, slow_figures
 from skelchain.views.summary import Data
 from skelchain.views.web import parts

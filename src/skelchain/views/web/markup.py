@@ -5,8 +5,8 @@ from html import escape
 from importlib.resources import files
 
 from skelchain.runtime.numbers import brief
+from skelchain.views.document import escaped
 from skelchain.views.labels import clip
-from skelchain.views.layout import escaped
 
 _LONGEST_TEXT = 600
 # The length of a bar for a share of 1, in ems.

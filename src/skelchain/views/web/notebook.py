@@ -17,9 +17,8 @@ from skelchain.runtime.objects import record_of
 from skelchain.structure.classification import Classification
 from skelchain.structure.skeleton import Skeleton
 from skelchain.views import outline
+from skelchain.views.document import MOST, Refusals, decimal
 from skelchain.views.labels import Labels
-from skelchain.views.layout import MOST, decimal
-from skelchain.views.refusals import Refusals
 from skelchain.views.summary import Data, witness
 from skelchain.views.synopsis import Code, Share, Synopsis, synopsis_of
 from skelchain.views.web import parts

@@ -13,13 +13,12 @@ from skelchain.runtime.numbers import counted
 from skelchain.runtime.objects import record_of
 from skelchain.trees.alphabet import START, Symbol, Word
 from skelchain.trees.arrays import Weights
-from skelchain.views.labels import Labels, symbol
-from skelchain.views.layout import Style, decimal
+from skelchain.views.document import Style, decimal
+from skelchain.views.labels import LINES, Labels, symbol
 from skelchain.views.long_run_text import journey_sentence
-from skelchain.views.palette import LINES
 from skelchain.views.summary import Data
 from skelchain.views.web import parts
-from skelchain.views.web.chart import Curve, chart, round_above
+from skelchain.views.web.drawing import Curve, chart, round_above
 from skelchain.views.web.markup import Html, bar, code, details, fragment, note, table, tag
 
 _MOST_ROWS = 200

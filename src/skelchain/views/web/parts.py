@@ -9,10 +9,9 @@ from skelchain.runtime.numbers import brief
 from skelchain.trees.alphabet import Symbol, Word
 from skelchain.trees.arrays import AnyArray
 from skelchain.views import wording, zero_text
+from skelchain.views.document import Refusals, decimal
 from skelchain.views.labels import Labels, symbol
-from skelchain.views.layout import decimal
 from skelchain.views.outline import Branch, Outline, Role
-from skelchain.views.refusals import Refusals
 from skelchain.views.summary import Data
 from skelchain.views.web.markup import Html, bar, code, details, fragment, note, table, tag
 

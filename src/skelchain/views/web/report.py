@@ -20,9 +20,9 @@ from skelchain.runtime.numbers import counted
 from skelchain.runtime.objects import cached_property
 from skelchain.trees.alphabet import START, Symbol, Word
 from skelchain.views import summary, wording
+from skelchain.views.document import Refusals
 from skelchain.views.labels import Labels
 from skelchain.views.long_run_summary import LongRun
-from skelchain.views.refusals import Refusals
 from skelchain.views.summary import Data
 from skelchain.views.web import chain, forbidden, long_run, outcomes, parts, structure
 from skelchain.views.web.markup import Html, asset, code, details, fragment, note, style, tag

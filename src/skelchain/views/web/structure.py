@@ -23,7 +23,7 @@ _MOST_LEAVES = 200
 def _picture(name: str, subject: Kernel | Sequence[SweepRow]) -> Html:
     def draw() -> Html:
         require_matplotlib()
-        from skelchain.views.pictures import automaton, matrix, sweep, trees
+        from skelchain.views.pictures import automaton, charts, matrix, trees
         from skelchain.views.web.svg import inline
 
         drawers: dict[str, Callable[..., Any]] = {
@@ -31,7 +31,7 @@ def _picture(name: str, subject: Kernel | Sequence[SweepRow]) -> Html:
             "context tree": trees.context_tree,
             "matrix": matrix.matrix,
             "skeleton": trees.skeleton,
-            "sweep": sweep.sweep,
+            "sweep": charts.sweep,
         }
         return inline(partial(drawers[name], subject), name)
 
@@ -42,17 +42,17 @@ def orders(kernel: Kernel, sweep: Sequence[SweepRow]) -> Html:
     keys = "order", "skeleton_order", "num_recurrent_classes", "period", "recurrent_states"
     rows = [
         [*(number(entry[key]) for key in keys), f"{entry['bic']:,.1f}", *order_test(entry)]
-        for entry in summary.orders(sweep[:_MOST_ORDERS])["orders"]
+        for entry in summary.orders(charts[:_MOST_ORDERS])["orders"]
     ]
     header = ["order", "skeleton order", "classes", "period", "recurrent states", "BIC"]
-    listing = table([*header, *ORDER_TEST], rows, len(sweep))
+    listing = table([*header, *ORDER_TEST], rows, len(charts))
     opening = (
         f"The rest of this report is on order {kernel.order:,}, which BIC prefers. "
         "Structure that appears only above it may be memorised data."
     )
     return fragment(
         tag("p", opening),
-        _picture("sweep", sweep),
+        _picture("sweep", charts),
         details("The figures for each order", listing, note(ORDER_TEST_NOTE)),
     )
 

@@ -2,7 +2,7 @@
 
 from skelchain.runtime.numbers import brief, counted
 from skelchain.views import wording
-from skelchain.views.layout import Style, paragraphs, quoted, table
+from skelchain.views.document import Style, paragraphs, quoted, table
 from skelchain.views.summary import Data
 from skelchain.views.text import closing, rule
 

@@ -1,9 +1,14 @@
-"""The pieces of terminal output: tables, and words and numbers that are shortened unless asked."""
+"""The pieces of terminal output: tables, and words and numbers that are shortened unless asked.
+
+Parts of an answer that may be refused one by one while the rest stands.
+"""
 
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
+from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.numbers import brief, digits
 from skelchain.trees.alphabet import Symbol, printable, set_off, show
 
@@ -127,3 +132,20 @@ def _width(text: str) -> int:
 
 def paragraphs(*blocks: Sequence[str]) -> str:
     return "\n\n".join("\n".join(block) for block in blocks if block)
+
+
+T = TypeVar("T")
+
+
+class Refusals:
+    """Calling it gives the figure, or None, and then `refused` has the reason under its name."""
+
+    def __init__(self) -> None:
+        self.refused: dict[str, str] = {}
+
+    def __call__(self, name: str, compute: Callable[[], T]) -> T | None:
+        try:
+            return compute()
+        except SkelchainError as error:
+            self.refused.setdefault(name, str(error))
+            return None
