@@ -4,7 +4,7 @@ Each draws on `ax`, or on a new figure of a size that suits it, and returns the 
 is too large is drawn in part, and a note in the picture says what is left out.
 """
 
-# The views are imported on first use, since `import skelchain` imports this module.
+# Each picture is imported when it is drawn, once it is known that Matplotlib is there.
 
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Literal
@@ -198,7 +198,7 @@ def forecast(found: Forecast, *, ax: "Axes | None" = None) -> "Axes":
     canvas = _canvas(ax)
     from skelchain.views.pictures import charts
 
-    return chartsrecast(found, canvas)
+    return charts.forecast(found, canvas)
 
 
 def wait(found: Reach, n: int | None = None, *, ax: "Axes | None" = None) -> "Axes":
@@ -227,7 +227,7 @@ def wait(found: Reach, n: int | None = None, *, ax: "Axes | None" = None) -> "Ax
     canvas = _canvas(ax)
     from skelchain.views.pictures import charts
 
-    return chartsit(found, n, canvas)
+    return charts.wait(found, n, canvas)
 
 
 def dot(

@@ -6,8 +6,9 @@ from command import answer
 from random_kernels import COPY, FLIP
 
 import skelchain as sc
-from skelchain.views import explanations, summary
-from skelchain.views.long_run_summary import LongRun
+from skelchain.views import explanations
+from skelchain.views.document import Style, not_given
+from skelchain.views.long_run import LongRun
 
 TURN = [[0, 1, 0, 0], [0, 0, 1, 0], [1, 0, 0, 0], [0, 0, 0, 1]]
 KERNEL = sc.MTD({99: (0.5, TURN), 100: (0.5, np.eye(4))}, "abcd")
@@ -20,12 +21,17 @@ def test_a_refused_absorption_leaves_the_frequencies():
 
 
 def test_a_history_is_explained_as_far_as_it_can_be():
-    mixed = summary.why_history(KERNEL, tuple("ad" * 50), None)
+    mixed = explanations.why_history(KERNEL, tuple("ad" * 50), None)
     assert (mixed["transient"], mixed["allowed"]) == (True, ("a", "d"))
     assert list(mixed["refused"]) == ["continuation"]
-    undecided = summary.why_history(KERNEL, tuple("ab" * 50), None)
+    undecided = explanations.why_history(KERNEL, tuple("ab" * 50), None)
     assert undecided["transient"] is None and "transient" in undecided["refused"]
-    shown = explanations.why_history(undecided, "a model", False)
+    shown = " ".join(
+        [
+            *next(explanations.describe_history(undecided, Style.of("ab"))),
+            *not_given(undecided["refused"]),
+        ]
+    )
     assert "not classified" in shown and "No continuation" not in shown
 
 

@@ -1,11 +1,10 @@
 from pathlib import Path
 
 import pytest
+from command import run
 from matplotlib.figure import Figure
-from typer.testing import CliRunner
 
 import skelchain as sc
-from skelchain.cli.app import app
 
 # Each symbol, and the text that must be shown for it.
 AWKWARD = {
@@ -50,7 +49,4 @@ def ax():
 def command(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
-    def run(*arguments, stdin=None):
-        return CliRunner().invoke(app, arguments, input=stdin)
-
-    return run
+    return lambda *arguments, stdin="": run(*arguments, input=stdin, status=None)

@@ -3,10 +3,9 @@ import subprocess
 from xml.etree import ElementTree
 
 import pytest
-from typer.testing import CliRunner
+from command import run as run_command
 
 import skelchain as sc
-from skelchain.cli.app import app
 
 SNAPSHOT = r"""digraph skelchain {
   graph [label="Automaton with 2 states", labelloc="t", rankdir="LR", fontname="Helvetica"];
@@ -41,10 +40,10 @@ def test_an_unknown_picture_is_refused(paper):
 
 def test_the_flags(paper, paper_file):
     def command(*arguments):
-        return CliRunner().invoke(app, arguments)
+        return run_command(*arguments, status=None)
 
     assert command("skeleton", paper_file, "--dot").stdout == sc.plot.dot(paper, "skeleton")
     done = command("classify", paper_file, "--dot", "--require", "irreducible")
-    assert (done.exit_code, done.stdout) == (1, sc.plot.dot(paper))
+    assert (done.returncode, done.stdout) == (1, sc.plot.dot(paper))
     done = command("classify", paper_file, "--dot", "--json")
-    assert not done.stdout and "--dot does not go with --json" in str(done.exception)
+    assert not done.stdout and "--dot does not go with --json" in done.stderr

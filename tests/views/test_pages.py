@@ -43,7 +43,7 @@ def no_pictures(monkeypatch):
 
 def test_the_command_reports_on_the_paper(command, paper, paper_file, tmp_path):
     done = command("report", paper_file, "-o", "out.html")
-    assert (done.exit_code, done.stdout) == (0, "")
+    assert (done.returncode, done.stdout) == (0, "")
     assert [path.name for path in tmp_path.iterdir()] == ["out.html"]
     html = (tmp_path / "out.html").read_text("utf-8")
     parsed = Parsed(html)
@@ -64,7 +64,7 @@ def test_a_sweep_from_a_pipe_reports_on_the_order_that_bic_prefers(command):
 def test_the_input_is_never_replaced(command, tmp_path):
     (tmp_path / "data.txt").write_text("abab\n")
     done = command("report", "data.txt", "--order", "1", "-o", "./data.txt")
-    assert isinstance(done.exception, sc.SkelchainError)
+    assert done.returncode == 2
     assert (tmp_path / "data.txt").read_text() == "abab\n"
 
 

@@ -8,7 +8,7 @@ import pytest
 from random_kernels import KINDS, kernels
 
 import skelchain as sc
-from skelchain.views.long_run_summary import LongRun
+from skelchain.views.long_run import LongRun
 from skelchain.views.web.arrows import chosen_arrows
 from skelchain.views.web.steps import Basis, steps_of
 

@@ -194,10 +194,9 @@ class FittedModel(Model[Laws], ABC):
         How deep an automatic choice looked.
     may_be_unfinished
         Whether a sequence with a start marker can break off without a step to an end.
-    closing_symbols
-        With open ends, the symbols that end all the sequences and occur nowhere else. They serve
-        to suggest another way to fit, and are not saved.
     """
+
+    keeps_counts = True
 
     observed: Counts
     ends: Ends
@@ -209,12 +208,15 @@ class FittedModel(Model[Laws], ABC):
     posterior: Posterior | None = field(default=None, kw_only=True)
     searched_order: int | None = field(default=None, kw_only=True)
     may_be_unfinished: bool = field(default=False, kw_only=True)
-    closing_symbols: Word = field(default=(), kw_only=True)
 
     @property
     def counts(self) -> LawTree:
         """The counts as a tree, which for a genome is built only now: see `Counts`."""
         return self.observed.tree
+
+    @property
+    def symbol_counts(self) -> Row:
+        return self.observed.row(np.zeros(0, np.int32))
 
     @cached_property
     def deciding_counts(self) -> Counts:

@@ -80,8 +80,12 @@ class Model(Generic[SomeLaws]):
     """Laws for the histories of `order` symbols of an alphabet.
 
     `dead_ends` are the contexts that the data has only at the end of a sequence. If `is_partial`,
-    only the histories that `starts` lead to have a law.
+    only the histories that `starts` lead to have a law. `closing_symbols` end all the sequences
+    of a fit with open ends and occur nowhere else; they suggest another way to fit, and are not
+    saved.
     """
+
+    keeps_counts: ClassVar[bool] = False
 
     alphabet: Alphabet
     order: int
@@ -89,6 +93,7 @@ class Model(Generic[SomeLaws]):
     starts: Starts | None = field(default=None, kw_only=True)
     dead_ends: Words | None = field(default=None, kw_only=True)
     is_partial: bool = field(default=False, kw_only=True)
+    closing_symbols: Word = field(default=(), kw_only=True)
 
     def row(self, history: Codes) -> Row:
         """The law after `history`, or an error that says why it has none."""
@@ -96,6 +101,11 @@ class Model(Generic[SomeLaws]):
         if not len(row.symbols):
             raise self.no_law(history)
         return row
+
+    @property
+    def symbol_counts(self) -> Row | None:
+        """How often the data has each symbol, if the model keeps counts."""
+        return None
 
     def no_law(self, history: Codes) -> SkelchainError:
         if len(history) < self.order:

@@ -10,9 +10,11 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, NamedTuple
 
-import cython
 import numpy as np
-from cython.cimports.skelchain.runtime.native import (
+
+from skelchain.linalg.extended_floats import ExtendedFloats
+from skelchain.runtime import cython
+from skelchain.runtime.native import (
     Float,
     Floats,
     Int,
@@ -28,8 +30,6 @@ from cython.cimports.skelchain.runtime.native import (
     poll,
     view,
 )
-
-from skelchain.linalg.extended_floats import ExtendedFloats
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

@@ -16,7 +16,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skelchain.kernels.fitted import FittedModel
 from skelchain.kernels.model import Kernel, Laws, Model, model_of
 from skelchain.long_run.start import StartLike, end_symbols, origin_of, own_origin
 from skelchain.long_run.waiting import Question, Solution, Wait
@@ -376,7 +375,8 @@ def observed_conversions(wait: Wait) -> float | None:
     model = question.model
     starts = wait.origin.starts
     own = own_origin(model)
-    if not isinstance(model, FittedModel) or START not in model.alphabet or starts is None:
+    seen = model.symbol_counts
+    if seen is None or START not in model.alphabet or starts is None:
         return None
     assert own is not None and own.starts is not None
     words = question.wanted + question.avoided
@@ -384,5 +384,4 @@ def observed_conversions(wait: Wait) -> float | None:
     is_from_the_start = np.array_equal(starts.histories, own.starts.histories)
     if not (asks_for_outcomes and is_from_the_start and question.within is None):
         return None
-    seen = model.counts.row(np.zeros(0, np.int32))
     return float(seen.weights[np.isin(seen.symbols, question.wanted.codes)].sum())

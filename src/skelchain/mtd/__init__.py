@@ -10,13 +10,11 @@ from skelchain.long_run.forecast import forecast_symbols
 from skelchain.long_run.simulation import continue_histories
 from skelchain.long_run.stationary import class_laws
 from skelchain.mtd.decomposition import MTDDecomposition
-from skelchain.mtd.kernel import MTD, mtd_model_of
 from skelchain.mtd.laws import MTDLaws
 from skelchain.mtd.long_run import continue_mtd, forecast_mtd, mtd_class_laws
 from skelchain.mtd.supports import MTDSupports
 from skelchain.structure.classes import decompose
 from skelchain.structure.supports import supports_of
-from skelchain.views.synopsis import Share, Synopsis, synopsis_of
 
 as_tree_laws.register(MTDLaws, lambda laws: as_tree_laws(laws.expanded))
 truncated.register(MTDLaws, lambda laws, model, rule: truncated(laws.expanded, model, rule))
@@ -25,11 +23,3 @@ decompose.register(MTDLaws, MTDDecomposition)
 class_laws.register(MTDLaws, mtd_class_laws)
 continue_histories.register(MTDLaws, continue_mtd)
 forecast_symbols.register(MTDLaws, forecast_mtd)
-
-
-@synopsis_of.register
-def _(kernel: MTD, most: int) -> Synopsis:
-    laws = mtd_model_of(kernel).laws
-    parts = zip(laws.lags, laws.weights, strict=True)
-    lags = [(f"{lag:,}", Share(weight)) for lag, weight in parts]
-    return Synopsis(("lag", "weight"), lags[:most], len(lags))

@@ -1,1 +1,1 @@
-"""Results as text, JSON, pictures and HTML."""
+"""Results as text, JSON, HTML, columns and pictures. There is a file for each topic."""

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from skelchain.estimators.evidence import Evidence, Zero, zero_fields
+from skelchain.estimators.evidence import Evidence, Zero
 from skelchain.estimators.sweep import SweepRow
 from skelchain.long_run.forecast import Forecast
 from skelchain.long_run.reach import Reach
@@ -15,6 +15,7 @@ from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.limits import require
 from skelchain.runtime.numbers import digits
 from skelchain.runtime.objects import record_of
+from skelchain.views.zeros import zero_row
 
 Record = Mapping[str, Any]
 
@@ -44,7 +45,7 @@ def to_columns(result: object) -> dict[str, list[Any]]:
     {'step': [1, 1], 'symbol': ['a', 'b'], 'probability': [0.0, 1.0]}
     """
     columns: dict[str, list[Any]] = {}
-    for record in _records(result):
+    for record in rows_of(result):
         for name, value in record.items():
             columns.setdefault(name, []).append(value)
     return {name: _of_one_type(values) for name, values in columns.items()}
@@ -63,48 +64,49 @@ def _of_one_type(values: list[Any]) -> list[Any]:
 
 
 @singledispatch
-def _records(result: object) -> Iterable[Record]:
-    """The rows of a result, each by the names of the columns."""
+def rows_of(result: object) -> Iterable[Record]:
+    """The rows of a result, each by the names of the columns. A new result registers the function
+    that makes the rows of its table."""
     raise SkelchainError(
         f"{type(result).__name__} is not a tabular result; give a stationary law, a forecast, or "
         "rows such as those of sweep"
     )
 
 
-@_records.register(Sequence)
+@rows_of.register(Sequence)
 def _(rows: Sequence[Any]) -> Iterable[Record]:
     require("items", len(rows), "listing these rows")
     if hasattr(rows, "_asdict"):
         return [rows._asdict()]
     if isinstance(rows, str):
-        return _records.dispatch(object)(rows)
-    return (record for row in rows for record in _records(row))
+        return rows_of.dispatch(object)(rows)
+    return (record for row in rows for record in rows_of(row))
 
 
-@_records.register(Mapping)
+@rows_of.register(Mapping)
 def _(values: Mapping[Any, float]) -> Iterable[Record]:
     for key, value in values.items():
         yield {"word" if isinstance(key, tuple) else "symbol": key, "value": value}
 
 
-@_records.register
+@rows_of.register
 def _(row: SweepRow) -> Iterable[Record]:
     test = {name: getattr(row, name) for name in ("lr_statistic", "degrees_of_freedom", "p_value")}
     return [row._asdict() | test]
 
 
-@_records.register
+@rows_of.register
 def _(zero: Zero) -> Iterable[Record]:
-    return [zero_fields(zero)]
+    return [zero_row(zero)]
 
 
-@_records.register
+@rows_of.register
 def _(law: StationaryLaw) -> Iterable[Record]:
     for symbol, frequency in law.symbols.items():
         yield {"class": record_of(law).position, "symbol": symbol, "frequency": frequency}
 
 
-@_records.register
+@rows_of.register
 def _(found: Forecast) -> Iterable[Record]:
     outlook = record_of(found)
     require("items", outlook.table.size, "listing every symbol at every step")
@@ -113,11 +115,11 @@ def _(found: Forecast) -> Iterable[Record]:
         yield {"step": found.steps[index], "symbol": symbols[code], "probability": float(chance)}
 
 
-@_records.register
+@rows_of.register
 def _(found: Reach) -> Iterable[Record]:
-    return _records(found.attribution())
+    return rows_of(found.attribution())
 
 
-@_records.register
+@rows_of.register
 def _(found: Evidence) -> Iterable[Record]:
-    return _records(found.zeros)
+    return rows_of(found.zeros)

@@ -1,6 +1,8 @@
-"""As much of the automaton behind a classification as fits in a picture, for any back end.
+"""As much of the automaton behind a classification as fits in a picture, and its DOT source.
 
-Trees and automata in the DOT language of Graphviz.
+An automaton can have millions of states, and a picture holds a few dozen. So the room is shared
+among the first classes, with a way into each, and a note says what is left out. Matplotlib and
+Graphviz draw the same choice. Trees, which `outline` cuts down, are written as DOT here too.
 """
 
 from collections import deque
@@ -17,7 +19,7 @@ from skelchain.runtime.numbers import counted
 from skelchain.structure.class_index import ComponentIndex
 from skelchain.structure.classes import decomposition_of
 from skelchain.structure.skeleton import skeleton
-from skelchain.trees.arrays import AnyArray, Codes, Indices
+from skelchain.trees.arrays import AnyArray, Indices
 from skelchain.views import outline
 from skelchain.views.labels import CLASSES, FAINT, PROHIBITS, SKELETON, Labels, row_after, tint
 from skelchain.views.outline import Branch, Role
@@ -120,7 +122,7 @@ def _real_states(automaton: Automaton) -> range | list[int]:
     return range(automaton.num_states)
 
 
-def _steps(kernel: Kernel, automaton: Automaton, state: int) -> tuple[Codes, Indices]:
+def _steps(kernel: Kernel, automaton: Automaton, state: int) -> tuple[Indices, Indices]:
     """The symbols that a state allows, and where they lead."""
     if automaton.has_every_word:  # its graph may be far larger than the picture
         symbols = row_after(kernel, automaton.words(np.array([state])).codes)[0]

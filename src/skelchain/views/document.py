@@ -1,20 +1,41 @@
-"""The pieces of terminal output: tables, and words and numbers that are shortened unless asked.
+"""What an answer is made of, whichever medium shows it, and its form on a terminal.
 
-Parts of an answer that may be refused one by one while the rest stands.
+Each topic gives its answer twice over. First as plain data, a `TypedDict`, which is what `--json`
+prints. Then as *paragraphs* of sentences and tables, which this module writes as text and
+`web.markup` as HTML.
+
+A table is declared once, as the type of its rows. A key that is annotated with a `Column` is shown
+to people, and every key goes into the JSON and `to_columns`:
+
+>>> from typing import Annotated, TypedDict
+>>> class Row(TypedDict):
+...     symbol: Annotated[str, symbols("symbol")]
+...     chance: Annotated[float, reals("chance")]
+>>> table = Table.of(Row, [{"symbol": "a", "chance": 0.25}], total=3)
+>>> print(as_text([table], Style.of("ab")))
+symbol  chance
+a         0.25
+... and 2 more
 """
 
+import re
 import unicodedata
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import TypeVar
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple, Self, TypeVar, get_args, get_type_hints
 
 from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.numbers import brief, digits
 from skelchain.trees.alphabet import Symbol, printable, set_off, show
 
-# How many rows of a list are shown without --all.
+T = TypeVar("T")
+
+# How many rows of a list are shown without --all, and of one that was asked for by name.
 MOST = 10
+MOST_ASKED = 40
 _MOST_CHARACTERS = 40
+_WIDEST_COLUMN = 60
+# Below this a p-value underflows.
+_LEAST_P = 1e-300
 
 
 def quoted(symbol: Symbol) -> str:
@@ -29,17 +50,34 @@ def escaped(text: str) -> str:
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
-@dataclass
-class Style:
-    """`shortened` records whether anything was left out."""
+def decimal(value: float | None) -> str:
+    return "?" if value is None else f"{value:.6g}"
 
-    characters: bool
-    everything: bool
-    shortened: bool = False
+
+def steps(mean: float | None) -> str:
+    return "1 step" if decimal(mean) == "1" else f"{decimal(mean)} steps"
+
+
+def p_value(value: float) -> str:
+    return f"<{_LEAST_P:g}" if value < _LEAST_P else f"{value:.2g}"
+
+
+class Style:
+    """How words and numbers are spelled. What is long is cut short, unless `everything` is wanted,
+    and `shortened` then records that something was left out."""
+
+    def __init__(self, characters: bool, everything: bool) -> None:
+        self.characters = characters
+        self.everything = everything
+        self.shortened = False
 
     @classmethod
-    def of(cls, alphabet: Sequence[Symbol], everything: bool) -> "Style":
+    def of(cls, alphabet: Sequence[Symbol], everything: bool = False) -> Self:
         return cls(all(len(str(symbol)) == 1 for symbol in alphabet), everything)
+
+    def first(self, items: Sequence[T], most: int = MOST) -> Sequence[T]:
+        """The items of a list that there is room for."""
+        return items if self.everything else items[:most]
 
     def _longest(self, word: Sequence[Symbol]) -> int | None:
         """How many symbols of `word` are shown, or None if all are."""
@@ -48,6 +86,10 @@ class Style:
             return None
         self.shortened = True
         return longest
+
+    def symbol(self, symbol: Symbol, remark: str = "") -> str:
+        """A symbol for a table."""
+        return printable(symbol) + remark
 
     def word(self, word: Sequence[Symbol] | None) -> str:
         """A word for a table."""
@@ -91,34 +133,174 @@ class Style:
         self.shortened |= shown < total
         return [f"... and {self.number(total - shown)} more"] if shown < total else []
 
-    def footer(self) -> list[str]:
-        return ["Shortened: add --all to see everything."] if self.shortened else []
+
+class Headline(str):
+    """The sentence that answers the question."""
 
 
-def steps(mean: float | None) -> str:
-    return "1 step" if decimal(mean) == "1" else f"{decimal(mean)} steps"
+class Note(str):
+    """A sentence on how to read a table or a picture."""
 
 
-def decimal(value: float | None) -> str:
-    return "?" if value is None else f"{value:.6g}"
+class Caution(str):
+    """A sentence on what the answer rests on."""
 
 
-def table(
-    header: Sequence[str], rows: Sequence[Sequence[str]], left: Sequence[str] = ()
-) -> list[str]:
-    """Columns aligned to the right, except those named in `left`."""
-    widths = [min(max(map(_width, column)), 60) for column in zip(header, *rows, strict=True)]
+class Refusal(str):
+    """A sentence on why a figure is missing."""
 
-    def line(cells: Sequence[str]) -> str:
-        padded = [
-            cell + " " * (width - _width(cell))
-            if name in left
-            else " " * (width - _width(cell)) + cell
-            for name, cell, width in zip(header, cells, widths, strict=True)
-        ]
-        return "  ".join(padded).rstrip()
 
-    return [line(header), *map(line, rows)]
+class Badge(str):
+    """A cell that is a judgement in a word or two, such as "thin"."""
+
+
+class Column(NamedTuple):
+    """`spell` writes a value as a cell. Text is set to the left, and numbers to the right.
+
+    A page has more room than a terminal. There a column can have a `long_heading`, a bar beside
+    each value, or be shown only there.
+    """
+
+    heading: str
+    spell: Callable[[Style, Any], str]
+    is_text: bool = False
+    long_heading: str = ""
+    has_bars: bool = False
+    is_for_pages: bool = False
+
+
+def words(heading: str) -> Column:
+    return Column(heading, lambda style, word: style.word(word), is_text=True)
+
+
+def symbols(heading: str) -> Column:
+    return Column(heading, lambda style, symbol: style.symbol(symbol), is_text=True)
+
+
+def integers(heading: str, long_heading: str = "") -> Column:
+    return Column(heading, lambda style, value: style.number(value), long_heading=long_heading)
+
+
+def reals(heading: str, spell: Callable[[float], str] = decimal, missing: str = "?") -> Column:
+    return Column(heading, lambda _, value: missing if value is None else spell(value))
+
+
+def shares(heading: str) -> Column:
+    return reals(heading)._replace(has_bars=True)
+
+
+def texts(heading: str, *, is_text: bool = True) -> Column:
+    """A column of values that are shown as they are."""
+    return Column(
+        heading, lambda _, value: value if isinstance(value, str) else str(value), is_text
+    )
+
+
+Filled = tuple[Column, Sequence[Any]]
+
+
+class Table(NamedTuple):
+    """Columns with their values, which are the first rows of a `total`. On a terminal, a table
+    that `is_list` is indented, and has no heading if it has one column."""
+
+    columns: Sequence[Filled]
+    total: int = 0
+    is_list: bool = False
+
+    @classmethod
+    def of(
+        cls,
+        row_type: type,
+        rows: Sequence[Mapping[str, Any] | None],
+        total: int = 0,
+        without: Iterable[str] = (),
+    ) -> "Table":
+        """The table that a `TypedDict` declares, less the keys `without`."""
+        declared = dict(_declared_columns(row_type))
+        for key in without:
+            del declared[key]
+        filled = [(column, [row and row[key] for row in rows]) for key, column in declared.items()]
+        return cls(filled, total)
+
+    def between(self, before: Sequence[Filled] = (), after: Sequence[Filled] = ()) -> "Table":
+        """With more columns, whose values are not in the rows' data."""
+        return self._replace(columns=[*before, *self.columns, *after])
+
+    def numbered(self, heading: str, numbers: Iterable[int] | None = None) -> "Table":
+        numbers = range(self.num_rows) if numbers is None else numbers
+        return self.between([(texts(heading, is_text=False), list(numbers))])
+
+    @property
+    def num_rows(self) -> int:
+        return len(self.columns[0][1]) if self.columns else 0
+
+
+def _declared_columns(row_type: type) -> Iterable[tuple[str, Column]]:
+    for key, hint in get_type_hints(row_type, include_extras=True).items():
+        while get_args(hint) and not isinstance(hint, Column):  # through NotRequired and Annotated
+            hint = get_args(hint)[-1]
+        if isinstance(hint, Column):
+            yield key, hint
+
+
+def ranked(
+    heading: str, column: Column, values: Mapping[Symbol, float], style: Style, most: int = MOST
+) -> Table:
+    """The symbols whose values are not 0, the greatest first."""
+    used = sorted((symbol for symbol in values if values[symbol]), key=lambda s: -values[s])
+    shown = style.first(used, most)
+    return Table([(symbols(heading), shown), (column, [values[s] for s in shown])], len(used))
+
+
+Paragraph = Sequence[str | Table]
+
+
+class Refusals:
+    """Parts of an answer that may be refused one by one while the rest stands."""
+
+    def __init__(self) -> None:
+        self.reasons: dict[str, str] = {}
+
+    def attempt(self, name: str, compute: Callable[[], T]) -> T | None:
+        """The result, or None, and then `reasons` says why under `name`."""
+        try:
+            return compute()
+        except SkelchainError as error:
+            self.reasons.setdefault(name, str(error))
+            return None
+
+
+def not_given(reasons: Mapping[str, str]) -> list[Refusal]:
+    """A sentence for each reason. It names the command's way to raise a limit, not Python's."""
+    names: dict[str, list[str]] = {}
+    for name, reason in reasons.items():
+        for_command = re.sub(r"sc\.limits\(\w+=N\) or ", "", reason)
+        names.setdefault(for_command, []).append(name.replace("_", " "))
+    return [Refusal(f"Not given ({', '.join(names[reason])}): {reason}.") for reason in names]
+
+
+def as_text(paragraph: Paragraph, style: Style) -> str:
+    lines: list[str] = []
+    for block in paragraph:
+        lines += _table_lines(block, style) if isinstance(block, Table) else [block]
+    return "\n".join(lines)
+
+
+def _table_lines(table: Table, style: Style) -> list[str]:
+    if not table.num_rows:
+        return []
+    shown = [(column, values) for column, values in table.columns if not column.is_for_pages]
+    columns = []
+    for column, values in shown:
+        cells = [column.heading, *(column.spell(style, value) for value in values)]
+        width = min(max(map(_width, cells)), _WIDEST_COLUMN)
+        gaps = [" " * (width - _width(cell)) for cell in cells]
+        pairs = zip(cells, gaps, strict=True)
+        columns.append([cell + gap if column.is_text else gap + cell for cell, gap in pairs])
+    lines = ["  ".join(cells).rstrip() for cells in zip(*columns, strict=True)]
+    if table.is_list:
+        lines = [f"  {line}" for line in (lines if len(shown) > 1 else lines[1:])]
+    return lines + style.more(table.num_rows, table.total)
 
 
 def _width(text: str) -> int:
@@ -128,24 +310,3 @@ def _width(text: str) -> int:
         0 if unicodedata.combining(c) else 1 + (unicodedata.east_asian_width(c) in "WF")
         for c in text
     )
-
-
-def paragraphs(*blocks: Sequence[str]) -> str:
-    return "\n\n".join("\n".join(block) for block in blocks if block)
-
-
-T = TypeVar("T")
-
-
-class Refusals:
-    """Calling it gives the figure, or None, and then `refused` has the reason under its name."""
-
-    def __init__(self) -> None:
-        self.refused: dict[str, str] = {}
-
-    def __call__(self, name: str, compute: Callable[[], T]) -> T | None:
-        try:
-            return compute()
-        except SkelchainError as error:
-            self.refused.setdefault(name, str(error))
-            return None

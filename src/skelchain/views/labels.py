@@ -1,8 +1,7 @@
-"""Symbols, words and laws as plain text of bounded length, for pictures and pages.
+"""What pictures and pages mark things with: short labels for words and laws, and colours.
 
-Labels hold printable characters only. Escaping them is left to whatever writes the markup.
-
-The colours of Okabe and Ito, which stay apart under the common kinds of colour blindness.
+Labels hold printable characters only. Escaping them is left to whatever writes the markup. The
+colours are those of Okabe and Ito, which stay apart under the common kinds of colour blindness.
 """
 
 from collections.abc import Sequence
@@ -11,7 +10,7 @@ import numpy as np
 
 from skelchain.kernels.model import Kernel, model_of
 from skelchain.trees.alphabet import Alphabet, Symbol, printable, show
-from skelchain.trees.arrays import Codes, Weights
+from skelchain.trees.arrays import Codes, Indices, Row, Weights
 
 _SYMBOL_WIDTH = 24
 _WORD_WIDTH = 60
@@ -35,7 +34,7 @@ def symbol(value: Symbol) -> str:
     return clip(printable(clip(str(value), _SYMBOL_WIDTH)), _SYMBOL_WIDTH)
 
 
-def row_after(kernel: Kernel, context: Codes) -> tuple[Codes, Weights]:
+def row_after(kernel: Kernel, context: Codes) -> Row:
     """The symbols and probabilities after the first history that ends in `context`."""
     history = np.zeros(kernel.order, np.int32)
     history[kernel.order - len(context) :] = context
@@ -63,7 +62,7 @@ class Labels:
         more = f" and {len(codes) - len(shown):,} more" if len(shown) < len(codes) else ""
         return " ".join(map(symbol, self._alphabet.decode(shown))) + more
 
-    def law(self, codes: Codes, weights: Weights) -> str:
+    def law(self, codes: Indices, weights: Weights) -> str:
         """The likeliest symbols of a row, with their probabilities."""
         top = np.argsort(-weights, kind="stable")[:_LISTED]
         if len(top) == len(codes):  # a whole law reads best in the order of the alphabet

@@ -88,17 +88,17 @@ class Outline:
         )
 
 
-def of_skeleton(bones: Skeleton, most: int) -> Outline:
+def of_skeleton(found: Skeleton, most: int) -> Outline:
     """At most `most` leaves of the skeleton."""
-    supports = record_of(bones).supports
-    n = len(record_of(bones).alphabet)
+    supports = record_of(found).supports
+    n = len(record_of(found).alphabet)
     shape: _Shape
     if supports.prefers_contexts:
         shape = _Complete(n, lambda context: supports.context_length(context) > len(context))
     else:
         shape = _Sparse(n, supports.tree.trie, supports.tree.support)
-    title = f"Skeleton of order {bones.order:,} with {counted(bones.size, 'context')}"
-    return Outline(title, _Grower(bones, shape, most).grow())
+    title = f"Skeleton of order {found.order:,} with {counted(found.size, 'context')}"
+    return Outline(title, _Grower(found, shape, most).grow())
 
 
 def of_contexts(kernel: Kernel, most: int) -> Outline:
@@ -179,8 +179,8 @@ def _(kernel: ContextTree | ForbiddenWords) -> _Shape:
 class _Grower:
     """Opens the branches of a shape, best first, while the leaves are at most `most`."""
 
-    def __init__(self, bones: Skeleton, shape: _Shape, most: int) -> None:
-        model = record_of(bones)
+    def __init__(self, found: Skeleton, shape: _Shape, most: int) -> None:
+        model = record_of(found)
         self.supports = model.supports
         self.n = len(model.alphabet)
         self.labels = Labels(model.alphabet)

@@ -1,7 +1,4 @@
-"""BIC against the order, with the verdict at each order.
-
-A forecast against the step, and the law of a wait.
-"""
+"""The pictures with axes: BIC against the order, a forecast, and the law of a wait."""
 
 import math
 from collections.abc import Iterable

@@ -59,13 +59,13 @@ _LOOKS = {
 
 
 def matrix(kernel: Kernel, canvas: Canvas) -> Axes:
-    bones = skeleton(kernel)
+    found = skeleton(kernel)
     n = len(model_of(kernel).alphabet)
-    length = bones.order
+    length = found.order
     if n ** min(length, _MOST_ROWS) > _MOST_ROWS:
         length = max(k for k in range(1, 8) if k == 1 or n**k <= _MOST_LABELS)
     words = to_digits(np.arange(min(n**length, _MOST_ROWS)), n, length)
-    cells = _cells(record_of(bones).supports.tree, words)
+    cells = _cells(record_of(found).supports.tree, words)
     side = len(words)
 
     labels = Labels(model_of(kernel).alphabet)
@@ -92,12 +92,12 @@ def matrix(kernel: Kernel, canvas: Canvas) -> Axes:
         _mark(ax, cells, step)
     keys = [look.key(marked) for kind, look in reversed(_LOOKS.items()) if (cells == kind).any()]
     note = "A row is a history, and a column is the history one step later."
-    if length < bones.order:
+    if length < found.order:
         note += f" Too large to show whole: all but the last {counted(length, 'symbol')} of"
-        note += f" {bones.order:,} are left out."
+        note += f" {found.order:,} are left out."
     if side < n**length:
         note += f" Only the first {side} of {n:,} symbols are shown."
-    caption(ax, f"Skeleton matrix with {brief(n**bones.order)} rows", keys, note)
+    caption(ax, f"Skeleton matrix with {brief(n**found.order)} rows", keys, note)
     return ax
 
 

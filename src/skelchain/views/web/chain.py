@@ -7,10 +7,11 @@ import numpy as np
 from skelchain.kernels.model import Kernel, model_of
 from skelchain.runtime.numbers import counted
 from skelchain.trees.alphabet import Symbol
-from skelchain.views.labels import SKELETON, symbol, tint
-from skelchain.views.summary import Data
+from skelchain.views.document import Column, Filled, Table, symbols
+from skelchain.views.labels import SKELETON, tint
+from skelchain.views.long_run import LongRunAnswer
 from skelchain.views.web import arrows
-from skelchain.views.web.markup import Html, code, details, fragment, note, table, tag
+from skelchain.views.web.markup import Html, PageStyle, details, fragment, note, tag
 from skelchain.views.web.steps import Basis, SymbolSteps, steps_of
 
 # The shade of a certain step, which is still light enough to read on.
@@ -19,7 +20,9 @@ _DARKEST = 0.55
 _SMALL_TABLE = 8
 
 
-def section(kernel: Kernel, data: Data, featured: Sequence[Symbol]) -> Html:
+def section(
+    kernel: Kernel, data: LongRunAnswer, featured: Sequence[Symbol], style: PageStyle
+) -> Html:
     """`featured` are the symbols of the finding, which are shown even if they are rare."""
     steps = steps_of(kernel, data, featured)
     edges = arrows.chosen_arrows(steps)
@@ -29,11 +32,11 @@ def section(kernel: Kernel, data: Data, featured: Sequence[Symbol]) -> Html:
         tag("p", _meaning(steps, kernel.order, data)),
         arrows.picture(steps, edges),
         note(" ".join(remarks)),
-        details("Every step between these symbols", _table(steps), is_open=is_open),
+        details("Every step between these symbols", _table(steps, style), is_open=is_open),
     )
 
 
-def _meaning(steps: SymbolSteps, order: int, data: Data) -> str:
+def _meaning(steps: SymbolSteps, order: int, data: LongRunAnswer) -> str:
     if steps.basis is Basis.LAW:
         return "An arrow carries the probability that its head comes next, after its tail."
     if steps.basis is Basis.JOURNEY:
@@ -67,15 +70,16 @@ def _left_out(steps: SymbolSteps, num_arrows: int, num_symbols: int) -> list[str
     return sentences
 
 
-def _table(steps: SymbolSteps) -> Html:
-    names = [code(symbol(value)) for value in steps.symbols]
-    header: list[str] = ["after", *names]
-    shares = steps.shares
+def _table(steps: SymbolSteps, style: PageStyle) -> Html:
+    def shaded(heading: str) -> Column:
+        return Column(heading, lambda _, share: _cell(share))
+
+    columns: list[Filled] = [(symbols("after"), steps.symbols)]
+    for value, shares in zip(steps.symbols, steps.shares.T.tolist(), strict=True):
+        columns.append((shaded(style.symbol(value)), shares))
     if steps.elsewhere.any():
-        header.append("others")
-        shares = np.column_stack([shares, steps.elsewhere])
-    rows = [[name, *map(_cell, row)] for name, row in zip(names, shares.tolist(), strict=True)]
-    listing = tag("div", table(header, rows, left=["after"]), class_="shaded")
+        columns.append((shaded("others"), steps.elsewhere.tolist()))
+    listing = tag("div", style.html([Table(columns)]), class_="shaded")
     return fragment(listing, note("A row is what follows its symbol."))
 
 

@@ -1,7 +1,7 @@
-"""The elements of SVG that is written without Matplotlib. A point is a complex number of pixels,
-with y downward.
+"""SVG that is written without Matplotlib: its elements, and a chart of chances against the step.
 
-Chances against the step, as lines in SVG. Each line has its name at its end.
+A point is a complex number of pixels, with y downward. Each line of a chart has its name at its
+end, so the chart needs no legend.
 """
 
 import math

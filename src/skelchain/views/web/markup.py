@@ -1,13 +1,43 @@
-"""Building HTML. A plain `str` is always text: it is escaped, and clipped if it is very long."""
+"""Building HTML, and the form that paragraphs, tables and trees take in it.
 
-from collections.abc import Iterable, Sequence
+A plain `str` is always text: it is escaped, and clipped if it is very long. Only an `Html` is
+written as it is, so a user's symbol cannot become markup by an oversight.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
 from html import escape
 from importlib.resources import files
+from typing import TypeVar
 
 from skelchain.runtime.numbers import brief
-from skelchain.views.document import escaped
-from skelchain.views.labels import clip
+from skelchain.trees.alphabet import Alphabet, Symbol
+from skelchain.trees.arrays import Codes
+from skelchain.views.document import (
+    Badge,
+    Caution,
+    Headline,
+    Note,
+    Paragraph,
+    Refusal,
+    Refusals,
+    Style,
+    Table,
+    escaped,
+    not_given,
+)
+from skelchain.views.labels import Labels, clip, symbol
+from skelchain.views.outline import Branch, Outline, Role
 
+T = TypeVar("T")
+
+# A tree starts out unfolded down to the level that would show more rows than this.
+_OPEN_ROWS = 24
+_CLASSES: dict[type, str] = {
+    Headline: "headline",
+    Note: "note",
+    Caution: "caution",
+    Refusal: "refused",
+}
 _LONGEST_TEXT = 600
 # The length of a bar for a share of 1, in ems.
 _FULL_BAR = 8
@@ -72,27 +102,110 @@ def facts(pairs: Iterable[tuple[str, str]]) -> Html:
     return tag("dl", *(tag("div", tag("dt", name), tag("dd", value)) for name, value in pairs))
 
 
-def table(
-    header: Sequence[str],
-    rows: Sequence[Sequence[str]],
-    total: int | None = None,
-    left: Sequence[str] = (),
-) -> Html:
-    """Columns aligned to the right, except those named in `left`. `total` counts all the rows
-    that there are, shown or not."""
-    looks = [{"class_": "left"} if name in left else {} for name in header]
+class PageStyle(Style):
+    """Symbols and words are set as code, and a list has up to `most` rows."""
 
-    def row(kind: str, cells: Sequence[str]) -> Html:
-        return tag("tr", *(tag(kind, c, **look) for c, look in zip(cells, looks, strict=True)))
+    def __init__(self, alphabet: Alphabet, most: int) -> None:
+        super().__init__(alphabet.is_characters, everything=False)
+        self.labels = Labels(alphabet)
+        self.most = most
 
-    if not rows:
-        return Html()
-    head = tag("thead", row("th", header))
-    body = tag("tbody", *(row("td", cells) for cells in rows))
-    kind = "scroll tall" if len(rows) > _TALL_TABLE else "scroll"
-    more = f"… and {brief(total - len(rows))} more." if total and total > len(rows) else ""
-    return fragment(tag("div", tag("table", head, body), class_=kind), note(more))
+    def first(self, items: Sequence[T], most: int = 0) -> Sequence[T]:
+        return items[: self.most]
+
+    def symbol(self, value: Symbol, remark: str = "") -> Html:
+        return fragment(code(symbol(value)), remark)
+
+    def word(self, word: Sequence[Symbol] | None) -> Html:
+        if word is None:
+            return fragment("?")
+        text = self.labels.word(word)
+        length = f" ({len(word):,} symbols)" if "…" in text and len(word) > 1 else ""
+        return fragment(code(text), length)
+
+    def html(self, *paragraphs: Paragraph) -> Html:
+        blocks = (block for paragraph in paragraphs for block in paragraph)
+        return fragment(*(self._table(b) if isinstance(b, Table) else sentence(b) for b in blocks))
+
+    def _table(self, table: Table) -> Html:
+        if not table.num_rows:
+            return Html()
+        headings: list[Html] = []
+        columns: list[list[Html]] = []
+        for column, values in table.columns:
+            look = {"class_": "left"} if column.is_text else {}
+            headings.append(tag("th", column.long_heading or column.heading, **look))
+            columns.append([tag("td", _cell(column.spell(self, v)), **look) for v in values])
+            if column.has_bars:
+                headings.append(tag("th", class_="left"))
+                longest = max(values) or 1
+                columns.append([tag("td", _bar(v / longest), class_="left") for v in values])
+        head = tag("thead", tag("tr", *headings))
+        body = tag("tbody", *(tag("tr", *cells) for cells in zip(*columns, strict=True)))
+        kind = "scroll tall" if table.num_rows > _TALL_TABLE else "scroll"
+        num_more = table.total - table.num_rows
+        more = f"… and {brief(num_more)} more." if num_more > 0 else ""
+        return fragment(tag("div", tag("table", head, body), class_=kind), note(more))
 
 
-def bar(share: float) -> Html:
+def sentence(text: str) -> Html:
+    kind = _CLASSES.get(type(text))
+    return tag("p", text, class_=kind) if kind else tag("p", text)
+
+
+def _cell(text: str) -> str:
+    return tag("span", text, class_=text.replace(" ", "-")) if isinstance(text, Badge) else text
+
+
+def _bar(share: float) -> Html:
     return tag("span", class_="bar", style=f"width:{_FULL_BAR * share:.2f}em")
+
+
+def or_refusal(name: str, make: Callable[[], Html]) -> Html:
+    """What `make` gives, or else why it was refused."""
+    refusals = Refusals()
+    return fragment(refusals.attempt(name, make) or "", *map(sentence, not_given(refusals.reasons)))
+
+
+def tree(drawn: Outline, labels: Labels, law: Callable[[Codes], str] | None = None) -> Html:
+    """Nested lists that fold. `law` gives what to say after each leaf."""
+    unfolded = _first_levels(drawn.root)
+
+    def item(branch: Branch) -> Html:
+        line = _line(branch, labels)
+        if branch.children:
+            return tag("li", details(line, items(branch), is_open=branch in unfolded))
+        if branch.is_cut:
+            return tag("li", line, tag("span", "… left out", class_="note"))
+        return tag("li", line, tag("span", law(branch.context), class_="law") if law else "")
+
+    def items(branch: Branch) -> Html:
+        return tag("ul", *map(item, branch.children))
+
+    return fragment(tag("div", items(drawn.root), class_="tree"), note(drawn.note))
+
+
+def _first_levels(root: Branch) -> set[Branch]:
+    """The branches that start out unfolded."""
+    unfolded: set[Branch] = set()
+    level = [root]
+    num_rows = 0
+    while level:
+        children = [child for branch in level for child in branch.children]
+        num_rows += len(children)
+        if num_rows > _OPEN_ROWS:
+            break
+        unfolded.update(level)
+        level = children
+    return unfolded
+
+
+def _line(branch: Branch, labels: Labels) -> Html:
+    name = code(labels.codes(branch.context))
+    if branch.is_rest or branch.role is Role.OMITTED:
+        name = tag("i", branch.label)
+    if branch.role is not Role.CONTEXT:
+        return name
+    return fragment(
+        name, tag("span", branch.rule or "anything", class_="rule" if branch.rule else "free")
+    )

@@ -4,25 +4,44 @@ Displaying must never keep anyone waiting, so it runs under low limits and leave
 that those refuse.
 """
 
+from collections.abc import Iterable
 from functools import singledispatch
+from itertools import islice
 
 import numpy as np
 
 from skelchain.estimators.evidence import Evidence
+from skelchain.kernels.black_box import Explored, listed_laws_of
+from skelchain.kernels.context_tree import ContextTree
+from skelchain.kernels.forbidden import ForbiddenWords, given_words
 from skelchain.kernels.model import Kernel, model_of
+from skelchain.kernels.table import Table as TableKernel
+from skelchain.kernels.table import table_laws_of
+from skelchain.kernels.table_laws import TableLaws
 from skelchain.long_run.absorption import Absorption
 from skelchain.long_run.stationary import StationaryLaw
+from skelchain.mtd.kernel import MTD, mtd_model_of
 from skelchain.runtime.limits import limit, limits
 from skelchain.runtime.objects import record_of
 from skelchain.structure.classification import Classification
 from skelchain.structure.skeleton import Skeleton
-from skelchain.views import outline
-from skelchain.views.document import MOST, Refusals, decimal
+from skelchain.trees.alphabet import Alphabet
+from skelchain.trees.arrays import Codes
+from skelchain.views import outline, verdict, zeros
+from skelchain.views.document import (
+    MOST,
+    Note,
+    Refusals,
+    Table,
+    decimal,
+    integers,
+    shares,
+    texts,
+    words,
+)
 from skelchain.views.labels import Labels
-from skelchain.views.summary import Data, witness
-from skelchain.views.synopsis import Code, Share, Synopsis, synopsis_of
-from skelchain.views.web import parts
-from skelchain.views.web.markup import Html, bar, code, fragment, note, style, table, tag
+from skelchain.views.long_run import frequency_table
+from skelchain.views.web.markup import Html, PageStyle, code, fragment, note, style, tag, tree
 
 _QUICK = {"cells": 2 * 10**6, "items": 10**4, "work": 10**7}
 _MOST_LEAVES = 64
@@ -30,7 +49,7 @@ _MOST_LEAVES = 64
 
 def render(value: object) -> str | None:
     with limits(**{name: min(limit(name), most) for name, most in _QUICK.items()}):
-        body = Refusals()("body", lambda: _body(value))
+        body = Refusals().attempt("body", lambda: _body(value))
         if body is None:
             return None
         heading = tag("p", tag("b", repr(value)[1:-1]))
@@ -44,83 +63,115 @@ def _body(value: object) -> Html | None:
 
 @_body.register
 def _(kernel: Kernel) -> Html:
-    alphabet = model_of(kernel).alphabet
-    symbols = Labels(alphabet).symbols(range(len(alphabet)), 2 * MOST)
-    return fragment(tag("p", "Alphabet: ", code(symbols)), _synopsis(synopsis_of(kernel, MOST)))
-
-
-def _synopsis(synopsis: Synopsis) -> Html:
-    """A share is followed by a bar, under an empty heading."""
-
-    def cells(value: str | Share) -> list[str]:
-        if isinstance(value, Share):
-            return [decimal(value), bar(value)]
-        return [code(value) if isinstance(value, Code) else value]
-
-    rows = [[cell for value in row for cell in cells(value)] for row in synopsis.rows]
-    has_bars = bool(rows) and len(rows[0]) > len(synopsis.header)
-    header = [*synopsis.header, ""] if has_bars else synopsis.header
-    return table(header, rows, synopsis.total, [""] if has_bars else header)
+    page = PageStyle(model_of(kernel).alphabet, MOST)
+    symbols = page.labels.symbols(range(len(kernel.alphabet)), 2 * MOST)
+    return fragment(tag("p", "Alphabet: ", code(symbols)), page.html([_synopsis(kernel)]))
 
 
 @_body.register
 def _(law: StationaryLaw) -> Html:
-    rate = Refusals()("entropy_rate", lambda: law.entropy_rate)
-    opening = "" if rate is None else tag("p", f"Entropy rate {decimal(rate)} bits.")
-    return fragment(opening, parts.frequencies(law.symbols, MOST))
+    rate = Refusals().attempt("entropy_rate", lambda: law.entropy_rate)
+    opening = [] if rate is None else [f"Entropy rate {decimal(rate)} bits."]
+    page = PageStyle(Alphabet(law.symbols), MOST)
+    return page.html(opening, [frequency_table(law.symbols, page)])
 
 
 @_body.register
 def _(ending: Absorption) -> Html:
     chances = np.array(ending.probabilities)
-    top = np.argsort(-chances, kind="stable")[:MOST].tolist()
-    rows = [(str(index), Share(chances[index])) for index in top]
-    return _synopsis(Synopsis(("class", "chance"), rows, len(chances)))
+    top = np.argsort(-chances, kind="stable")[:MOST]
+    table = Table([(shares("chance"), chances[top].tolist())], len(chances))
+    return PageStyle(record_of(ending).model.alphabet, MOST).html([table.numbered("class", top)])
 
 
 @_body.register
 def _(found: Evidence) -> Html:
-    return parts.zeros(found, found.strongest, Labels(record_of(found).model.alphabet), MOST)
+    rows = zeros.zero_rows(found.strongest, MOST)
+    table = zeros.judged(zeros.zero_table(rows, len(found.zeros)), rows, found.min_count)
+    return PageStyle(record_of(found).model.alphabet, MOST).html([table])
 
 
 @_body.register
-def _(bones: Skeleton) -> Html:
-    model = record_of(bones)
+def _(found: Skeleton) -> Html:
+    model = record_of(found)
     if model.supports.cells_for_tree > limit("cells"):
         return note("Too large to display at once; sc.plot.skeleton draws a part of it.")
-    return parts.tree(outline.of_skeleton(bones, _MOST_LEAVES), Labels(model.alphabet))
+    return tree(outline.of_skeleton(found, _MOST_LEAVES), Labels(model.alphabet))
 
 
 @_body.register
 def _(result: Classification) -> Html:
-    figure = Refusals()
+    refusals = Refusals()
+    alphabet = record_of(result).alphabet
 
-    def listed() -> list[Data]:
-        return [
-            {
-                "size": figure("size", lambda: group.size),  # noqa: B023
-                "period": group.period,
-                "example": figure("example", lambda: group.example),  # noqa: B023
-            }
-            for group in result.recurrent_classes[:MOST]
-        ]
+    def listed() -> list[verdict.ClassRow]:
+        groups = result.recurrent_classes[:MOST]
+        return [verdict.class_row(group, refusals, has_dead_ends=False) for group in groups]
 
-    data: Data = {
+    data: verdict.Statement = {
         "order": result.order,
-        "alphabet": record_of(result).alphabet.symbols,
+        "alphabet": alphabet.symbols,
         "partial": result.is_partial,
         "num_recurrent_classes": result.num_recurrent_classes,
         "period": result.period,
         "aperiodic": result.is_aperiodic,
-        "irreducible": figure("irreducible", lambda: result.is_irreducible),
-        "reason": figure("reason", lambda: result.reason),
-        "recurrent_classes": figure("classes", listed),
+        "irreducible": refusals.attempt("irreducible", lambda: result.is_irreducible),
+        "reason": refusals.attempt("reason", lambda: result.reason),
+        "recurrent_classes": refusals.attempt("classes", listed),
     }
     if data["reason"] is not None:
-        data |= witness(result)
-    skipped = ""
-    if figure.refused:
-        skipped = f"Not computed for this display: {', '.join(figure.refused)}."
-    return fragment(
-        parts.verdict(data), parts.classes(data, Labels(record_of(result).alphabet)), note(skipped)
-    )
+        data = {**data, **verdict.witness(result)}
+    skipped = Note(f"Not computed for this display: {', '.join(refusals.reasons)}.")
+    page = PageStyle(alphabet, MOST)
+    table = verdict.class_table(data, page)
+    return page.html(verdict.statement(data), [table], [skipped] if refusals.reasons else [])
+
+
+@singledispatch
+def _synopsis(kernel: Kernel) -> Table:
+    """The first few lines of what a kernel was made from. A kind that registers none shows none."""
+    return Table([])
+
+
+@_synopsis.register
+def _(kernel: ForbiddenWords) -> Table:
+    given = given_words(kernel)
+    first = list(islice(model_of(kernel).alphabet.decode_all(given), MOST))
+    return Table([(words("forbidden word"), first)], len(given))
+
+
+@_synopsis.register
+def _(kernel: ContextTree) -> Table:
+    contexts = map(model_of(kernel).alphabet.encode, islice(kernel.contexts, MOST))
+    return _laws_after(kernel, contexts, len(kernel.contexts))
+
+
+@_synopsis.register
+def _(kernel: TableKernel) -> Table:
+    return _first_rows(kernel, table_laws_of(kernel))
+
+
+@_synopsis.register
+def _(kernel: Explored) -> Table:
+    return _first_rows(kernel, listed_laws_of(kernel))
+
+
+@_synopsis.register
+def _(kernel: MTD) -> Table:
+    laws = mtd_model_of(kernel).laws
+    lags = integers("lag"), list(laws.lags[:MOST])
+    return Table([lags, (shares("weight"), list(laws.weights[:MOST]))], len(laws.lags))
+
+
+def _first_rows(kernel: Kernel, laws: TableLaws) -> Table:
+    total = laws.num_rows if laws.is_local else 0
+    contexts = laws.contexts(np.arange(min(total, MOST)))
+    return _laws_after(kernel, (contexts[i] for i in range(len(contexts))), total)
+
+
+def _laws_after(kernel: Kernel, contexts: Iterable[Codes], total: int) -> Table:
+    model = model_of(kernel)
+    listed = list(contexts)
+    laws = [Labels(model.alphabet).law(*model.laws.row(codes)) for codes in listed]
+    decoded = [model.alphabet.decode(codes) for codes in listed]
+    return Table([(words("context"), decoded), (texts("law"), laws)], total)

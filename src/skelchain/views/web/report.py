@@ -8,25 +8,46 @@ from base64 import b64encode
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from hashlib import sha256
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
-from skelchain.estimators.evidence import Zero, evidence
+from skelchain.estimators.evidence import evidence
 from skelchain.estimators.sweep import SweepRow
-from skelchain.kernels.fitted import fitted_model_of
 from skelchain.kernels.model import Kernel, model_of
 from skelchain.runtime.errors import SkelchainError
-from skelchain.runtime.limits import DEFAULTS, limit, limits
 from skelchain.runtime.numbers import counted
 from skelchain.runtime.objects import cached_property
 from skelchain.trees.alphabet import START, Symbol, Word
-from skelchain.views import summary, wording
-from skelchain.views.document import Refusals
-from skelchain.views.labels import Labels
-from skelchain.views.long_run_summary import LongRun
-from skelchain.views.summary import Data
-from skelchain.views.web import chain, forbidden, long_run, outcomes, parts, structure
-from skelchain.views.web.markup import Html, asset, code, details, fragment, note, style, tag
+from skelchain.views import long_run, verdict, zeros
+from skelchain.views.document import Refusal, Refusals, not_given
+from skelchain.views.long_run import LongRun, LongRunAnswer
+from skelchain.views.method import ZeroRow
+from skelchain.views.web import chain, outcomes, structure
+from skelchain.views.web.markup import (
+    Html,
+    PageStyle,
+    asset,
+    code,
+    details,
+    fragment,
+    note,
+    or_refusal,
+    style,
+    tag,
+)
 
+# The figures whose refusal is told in the section on the long run.
+_LONG_RUN_FIGURES = {
+    "long_run",
+    "stationary",
+    "entropy_rate",
+    "capacity",
+    "symbols",
+    "absorption",
+    "expected_steps",
+    "time_scales",
+    "reversible",
+    "journeys",
+}
 _MOST_CLASSES = 20
 _MOST_ROWS = 200
 # A law, or the evidence for a zero, costs as much as the alphabet is large.
@@ -81,7 +102,7 @@ class _Section(NamedTuple):
 
     def html(self) -> Html:
         heading = tag("h2", self.title)
-        body = parts.or_refusal(self.title.lower(), self.make)
+        body = or_refusal(self.title.lower(), self.make)
         if self.is_folded:
             # A link to something inside a folded element unfolds it.
             return tag("section", details(heading, tag("div", body, id=self.anchor)))
@@ -89,7 +110,7 @@ class _Section(NamedTuple):
 
 
 def _quickly(make: Callable[..., Html], *arguments: object) -> Html:
-    with limits(work=_QUICK_WORK if limit("work") == DEFAULTS["work"] else limit("work")):
+    with long_run.at_most(_QUICK_WORK):
         return make(*arguments)
 
 
@@ -104,68 +125,69 @@ class _Report:
         self.sweep = sweep
         self.values = values
         self.alphabet = model_of(kernel).alphabet
-        self.labels = Labels(self.alphabet)
-        self.is_fitted = fitted_model_of(kernel) is not None
-        self.most = _MOST_ROWS if len(self.alphabet) < _LARGE_ALPHABET else _MOST_COSTLY_ROWS
-        self._figure = Refusals()
+        self.is_fitted = model_of(kernel).keeps_counts
+        most = _MOST_ROWS if len(self.alphabet) < _LARGE_ALPHABET else _MOST_COSTLY_ROWS
+        self.style = PageStyle(self.alphabet, most)
+        self._refusals = Refusals()
 
     def sections(self) -> Iterator[_Section]:
-        kernel = self.kernel
-        data = self._figure("verdict", lambda: self.data)
+        kernel, style = self.kernel, self.style
+        data = self._refusals.attempt("verdict", lambda: self.data)
         if data is None:
-            yield _Section("Verdict", partial(parts.refusals, self._figure.refused))
+            yield _Section("Verdict", partial(style.html, not_given(self._refusals.reasons)))
             yield _Section("Forbidden words", self.forbidden_words)
         else:
             yield from self._findings(data)
             yield _Section("Long run", self.long_run)
         if self.sweep:
-            yield _Section("Orders", partial(structure.orders, kernel, self.sweep))
+            yield _Section("Orders", partial(structure.orders, kernel, self.sweep, style))
         yield _Section("Input", self.input)
         if data is not None:
-            yield _Section("States and classes", partial(structure.classes, kernel, data), True)
-        yield _Section("Skeleton", partial(structure.skeleton_tree, kernel), True)
-        yield _Section("Contexts", partial(structure.contexts, kernel, self.most), True)
+            classes = partial(structure.classes, kernel, data, style)
+            yield _Section("States and classes", classes, is_folded=True)
+        yield _Section("Skeleton", partial(structure.skeleton_tree, kernel), is_folded=True)
+        yield _Section("Contexts", partial(structure.contexts, kernel, style.most), is_folded=True)
 
-    def _findings(self, data: Data) -> Iterator[_Section]:
+    def _findings(self, data: LongRunAnswer) -> Iterator[_Section]:
         """What the owner of such a model asks first comes first."""
-        kernel = self.kernel
-        verdict = _Section("Verdict", self.verdict)
+        kernel, style = self.kernel, self.style
+        statement = _Section("Verdict", self.verdict)
         drawing = _Section("The chain", self.drawing)
         words = _Section("Forbidden words", self.forbidden_words)
         forecasts = []
         if self.absorbing:
-            make = partial(_quickly, outcomes.absorption, kernel, self.absorbing)
+            make = partial(_quickly, outcomes.absorption, kernel, self.absorbing, style)
             forecasts.append(_Section("Absorption", make))
         elif start := outcomes.forecast_start(kernel, data):
-            make = partial(_quickly, outcomes.outlook, kernel, data, start)
+            make = partial(_quickly, outcomes.outlook, kernel, data, start, style)
             forecasts.append(_Section("Forecast", make))
 
-        ends = _Section("Outcomes", partial(outcomes.journeys, data))
-        num_outcomes = len(data["journeys"]["outcomes"]) if data.get("journeys") else 0
-        if num_outcomes > 1:
-            yield ends
+        journeys = data.get("journeys")
+        ends = []
+        if journeys:
+            listing = partial(style.html, long_run.describe_journeys(journeys, style))
+            ends.append(_Section("Outcomes", listing))
+        if journeys and len(journeys["outcomes"]) > 1:
+            yield from ends
             if START in self.alphabet:
-                make = partial(_quickly, outcomes.channels, kernel, data, self.values)
+                make = partial(_quickly, outcomes.channels, kernel, journeys, self.values, style)
                 yield _Section("Channels", make)
-            yield from (drawing, *forecasts, verdict, words)
-        elif self.is_fitted or num_outcomes:
-            yield from (verdict, drawing, words)
-            if num_outcomes:
-                yield ends
-            yield from forecasts
+            yield from (drawing, *forecasts, statement, words)
+        elif self.is_fitted or journeys:
+            yield from (statement, drawing, words, *ends, *forecasts)
         elif self.absorbing:
-            yield from (*forecasts, drawing, verdict, words)
+            yield from (*forecasts, drawing, statement, words)
         else:
-            yield from (verdict, drawing, *forecasts, words)
+            yield from (statement, drawing, *forecasts, words)
 
     @cached_property
-    def data(self) -> Data:
+    def data(self) -> LongRunAnswer:
         try:
             return LongRun(self.kernel, _MOST_CLASSES).completed(is_patient=False)
         except SkelchainError as error:
-            data = summary.verdict(self.kernel, _MOST_CLASSES)
+            data = verdict.verdict(self.kernel, _MOST_CLASSES)
             data["refused"]["long_run"] = str(error)
-            return data
+            return cast(LongRunAnswer, data)
 
     @cached_property
     def absorbing(self) -> Word:
@@ -173,25 +195,27 @@ class _Report:
         if START in self.alphabet:
             return ()
         find = partial(outcomes.absorbing_symbols, self.kernel, self.data)
-        return self._figure("absorbing_states", find) or ()
+        return self._refusals.attempt("absorbing_states", find) or ()
 
     @cached_property
-    def leading_zeros(self) -> list[Zero]:
+    def leading_zeros(self) -> list[ZeroRow]:
         if not self.is_fitted:
             return []
-        return self._figure("evidence", lambda: forbidden.leading(evidence(self.kernel))) or []
+        leading = self._refusals.attempt(
+            "evidence", lambda: structure.leading_zeros(evidence(self.kernel))
+        )
+        return leading or []
 
-    def _refused(self, *, in_long_run: bool) -> Html:
-        refused = self.data["refused"] | self._figure.refused
-        names = [name for name in refused if (name in long_run.FIGURES) == in_long_run]
-        return parts.refusals({name: refused[name] for name in names})
+    def _refused(self, *, in_long_run: bool) -> list[Refusal]:
+        reasons = self.data["refused"] | self._refusals.reasons
+        names = [name for name in reasons if (name in _LONG_RUN_FIGURES) == in_long_run]
+        return not_given({name: reasons[name] for name in names})
 
     def verdict(self) -> Html:
         return fragment(
-            parts.verdict(self.data),
-            forbidden.cards(self.leading_zeros, self.labels),
-            *(tag("p", sentence, class_="caution") for sentence in wording.cautions(self.data)),
-            self._refused(in_long_run=False),
+            self.style.html(verdict.statement(self.data)),
+            structure.cards(self.leading_zeros, self.style),
+            self.style.html(verdict.cautions(self.data), self._refused(in_long_run=False)),
         )
 
     def drawing(self) -> Html:
@@ -200,25 +224,25 @@ class _Report:
         if journeys := self.data.get("journeys"):
             featured += [end["outcome"] for end in journeys["outcomes"]]
         for zero in self.leading_zeros:
-            featured += forbidden.word_of(zero)
-        return chain.section(self.kernel, self.data, featured)
+            featured += zeros.word_of(zero)
+        return chain.section(self.kernel, self.data, featured, self.style)
 
     def forbidden_words(self) -> Html:
         if self.is_fitted:
-            return forbidden.ranked(evidence(self.kernel), self.labels, self.most)
-        return _quickly(forbidden.minimal, self.kernel, self.most)
+            return structure.ranked_words(evidence(self.kernel), self.style)
+        return _quickly(structure.minimal_words, self.kernel, self.style)
 
     def long_run(self) -> Html:
-        refusals = self._refused(in_long_run=True)
+        refusals = self.style.html(self._refused(in_long_run=True))
         if "long_run" in self.data["refused"]:
             return refusals
-        return fragment(long_run.section(self.data, self.labels), refusals)
+        return fragment(outcomes.long_run(self.data, self.alphabet), refusals)
 
     def input(self) -> Html:
         size = len(self.alphabet)
         opening = f"The kernel has order {self.kernel.order:,} over {counted(size, 'symbol')}: "
         return fragment(
             tag("p", f"Read {self.source}."),
-            tag("p", opening, code(self.labels.symbols(range(size), _MOST_SYMBOLS))),
+            tag("p", opening, code(self.style.labels.symbols(range(size), _MOST_SYMBOLS))),
             note("Words are written oldest symbol first."),
         )

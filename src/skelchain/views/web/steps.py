@@ -22,8 +22,8 @@ from skelchain.long_run.stationary import stationary
 from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.objects import record_of
 from skelchain.trees.alphabet import START, Symbol
-from skelchain.trees.arrays import AnyArray, Codes, Mask, Weights
-from skelchain.views.summary import Data
+from skelchain.trees.arrays import AnyArray, Codes, Mask, Weights, group_sums
+from skelchain.views.verdict import ClassRow, Verdict
 
 # An alphabet up to this size is shown whole, but for symbols that are rarer than this share.
 _WHOLE_ALPHABET = 24
@@ -80,7 +80,7 @@ class _Source(NamedTuple):
     position: int | None = None
 
 
-def steps_of(kernel: Kernel, data: Data, featured: Sequence[Symbol] = ()) -> SymbolSteps:
+def steps_of(kernel: Kernel, data: Verdict, featured: Sequence[Symbol] = ()) -> SymbolSteps:
     """The steps among the most frequent symbols and the first of the `featured` ones.
 
     `data` is the kernel's summary from `LongRun`. Past order 1 the cost is one linear system, and
@@ -113,7 +113,7 @@ def _are_dead_ends(kernel: Kernel, codes: Codes) -> Mask:
     if fitted is None:
         return np.isin(codes, last_symbols[dead_ends.lengths == 1])
     # A context without counts gets those of the empty context.
-    total = fitted.observed.row(np.zeros(0, np.int32)).weights.sum()
+    total = fitted.symbol_counts.weights.sum()
     totals = np.array([fitted.observed.row(context).weights.sum() for context in codes[:, None]])
     return np.asarray(np.isin(codes, last_symbols) & (totals == total))
 
@@ -131,11 +131,11 @@ def _chosen(importance: Weights, featured: list[int]) -> Codes:
     return np.sort(distinct[:count]).astype(np.int32)
 
 
-def _source(kernel: Kernel, data: Data) -> _Source:
+def _source(kernel: Kernel, data: Verdict) -> _Source:
     model = model_of(kernel)
     if model.laws.depth <= 1 and not model.is_partial:
         return _own_law(kernel, data)
-    groups = data["recurrent_classes"] or ()
+    groups = data["recurrent_classes"] or []
     sizes = [group["size"] or 0 for group in groups]
     position = sizes.index(max(sizes)) if sizes else 0
     if groups and (max(sizes) == 1 or _is_a_trap(kernel, groups[position])):
@@ -148,27 +148,28 @@ def _source(kernel: Kernel, data: Data) -> _Source:
     return _in_the_long_run(kernel, position)
 
 
-def _is_a_trap(kernel: Kernel, group: Data) -> bool:
+def _is_a_trap(kernel: Kernel, group: ClassRow) -> bool:
     """Whether the symbols of a class make up less than half of the data that was fitted."""
     fitted = fitted_model_of(kernel)
-    if fitted is None or not group.get("symbols"):
+    frequencies = group.get("symbols")
+    if fitted is None or not frequencies:
         return False
-    inside = [fitted.alphabet.code(symbol) for symbol, share in group["symbols"].items() if share]
-    seen = fitted.observed.row(np.zeros(0, np.int32))
+    inside = [fitted.alphabet.code(symbol) for symbol, share in frequencies.items() if share]
+    seen = fitted.symbol_counts
     return bool(seen.weights[np.isin(seen.symbols, inside)].sum() < seen.weights.sum() / 2)
 
 
-def _own_law(kernel: Kernel, data: Data) -> _Source:
+def _own_law(kernel: Kernel, data: Verdict) -> _Source:
     model = model_of(kernel)
     alphabet = model.alphabet
 
     def after(code: int) -> Weights:
         row = model.row(np.full(model.order, code, np.int32))
-        return np.bincount(row.symbols, row.weights, len(alphabet))
+        return group_sums(row.symbols, row.weights, len(alphabet))
 
     importance = np.ones(len(alphabet))
     if fitted := fitted_model_of(kernel):
-        seen = fitted.observed.row(np.zeros(0, np.int32))
+        seen = fitted.symbol_counts
         importance[seen.symbols] += seen.weights
     else:
         for group in data["recurrent_classes"] or ():
@@ -189,13 +190,11 @@ def _on_a_journey(kernel: Kernel) -> _Source | None:
     origin = own_origin(model)
     if origin is None:
         return None
-    presentation = chain_of(model)
-    graph = presentation.automaton.graph
+    chain = chain_of(model)
+    graph = chain.automaton.graph
     placed = origin.placement()
-    visits = presentation.chain.visits_before(
-        presentation.recurrent.owner, placed.states, placed.mass.floats()
-    )
-    traffic = _Traffic(graph, np.bincount(visits.states, visits.counts, graph.num_states))
+    visits = chain.chain.visits_before(chain.recurrent.owner, placed.states, placed.mass.floats())
+    traffic = _Traffic(graph, group_sums(visits.states, visits.counts, graph.num_states))
     importance = traffic.written()
     if not importance.any():
         return None
@@ -220,16 +219,16 @@ class _Traffic:
         # A step may take several edges, of which the last writes its symbol.
         for _ in range(graph.in_edges(1) - 1):
             moving = on_nodes[graph.source] * graph.probability
-            on_nodes = np.bincount(graph.target, moving, graph.num_nodes)
+            on_nodes = group_sums(graph.target, moving, graph.num_nodes)
         writes = graph.writes_symbol
         self._flow = on_nodes[graph.source[writes]] * graph.probability[writes]
         self._symbol = graph.label[writes]
         self._target = graph.target[writes]
 
     def written(self) -> Weights:
-        return np.bincount(self._symbol, self._flow, self._graph.n)
+        return group_sums(self._symbol, self._flow, self._graph.n)
 
     def written_after(self, code: int) -> Weights:
         chosen = self._symbol == code
-        arrived = np.bincount(self._target[chosen], self._flow[chosen], self._graph.num_states)
+        arrived = group_sums(self._target[chosen], self._flow[chosen], self._graph.num_states)
         return _Traffic(self._graph, arrived).written()

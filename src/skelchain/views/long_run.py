@@ -1,0 +1,375 @@
+"""The answer of `stationary`: the verdict, the figures of each class, and where a start ends up.
+
+It comes in two parts, so that what is quickly known need not wait for capacities and time scales.
+Those were not asked for by name, so they get a small share of the limit on work.
+"""
+
+import shlex
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager
+from functools import partial
+from typing import Annotated, TypedDict, TypeVar, cast
+
+from skelchain.kernels.fitted import fitted_model_of
+from skelchain.kernels.model import Kernel, model_of
+from skelchain.long_run.absorption import absorption
+from skelchain.long_run.capacity import capacity
+from skelchain.long_run.chain import chain_of
+from skelchain.long_run.reach import Reach, question_of
+from skelchain.long_run.start import StartLike, origin_of, own_origin, repeating_symbols
+from skelchain.long_run.stationary import StationaryLaw, stationary
+from skelchain.long_run.waiting import Wait
+from skelchain.runtime.errors import LimitError, SkelchainError
+from skelchain.runtime.limits import is_changed, limit, limits, require
+from skelchain.runtime.objects import record_of
+from skelchain.structure.classes import cyclic_part
+from skelchain.structure.classification import classify
+from skelchain.trees.alphabet import START, Symbol, Word
+from skelchain.views import method, verdict
+from skelchain.views.document import (
+    Column,
+    Headline,
+    Paragraph,
+    Refusals,
+    Style,
+    Table,
+    decimal,
+    escaped,
+    ranked,
+    reals,
+    shares,
+    steps,
+    symbols,
+    texts,
+    words,
+)
+from skelchain.views.verdict import ClassRow, Verdict, WordChance
+
+T = TypeVar("T")
+
+# Up to this many symbols, those that have no chance are listed with a 0.
+_PAD_SYMBOLS = 1000
+# Time scales and reversibility get about a second, unless the limit on work has been set.
+_QUICK_WORK = 2 * 10**8
+# In the text, capacities get a few seconds.
+_CAPACITY_WORK = 10**9
+_WORK_FOR_A_CLASS = 10**7
+_WORK_FOR_AN_EDGE = 200
+_TIME_SCALES_WORK_A_STATE = 2 * 10**4
+_REVERSIBILITY_WORK_A_STATE = 10**3
+_SLOW_KEYS = {"capacity", "time_scales", "reversible"}
+_TOO_SLOW = "too slow to give unasked; raise the limit with --limit work=1e10"
+
+_REVERSIBLE = Column("reversible", lambda _, value: {True: "yes", False: "no", None: "?"}[value])
+_NEXT_SCALES = Column(
+    "next time scales", lambda _, scales: ", ".join(map(decimal, (scales or ())[1:])), is_text=True
+)
+
+EndRow = TypedDict(
+    "EndRow",
+    {
+        "class": Annotated[int, texts("class", is_text=False)],
+        "probability": Annotated[float, shares("chance")],
+        "example": Word,
+    },
+)
+
+
+class AbsorptionAnswer(TypedDict):
+    start: Word | None
+    starts: Sequence[Word]
+    probabilities: Sequence[float]
+    likeliest: list[EndRow]
+    expected_steps: float | None
+    residual: float
+
+
+class OutcomeRow(TypedDict):
+    outcome: Annotated[Symbol, symbols("outcome")]
+    probability: Annotated[float, shares("chance")]
+
+
+class Journeys(TypedDict):
+    starts: Sequence[Word]
+    outcomes: list[OutcomeRow]
+    expected_steps: float
+    mean_length: float | None
+
+
+class LongRunAnswer(Verdict, total=False):
+    absorption: AbsorptionAnswer
+    journeys: Journeys | None
+    capacity: float | None
+
+
+class _SlowColumns(TypedDict):
+    """The keys of a class that wait for `LongRun.completed`."""
+
+    capacity: Annotated[float | None, reals("capacity in bits")]
+    reversible: Annotated[bool | None, _REVERSIBLE]
+    relaxation_time: Annotated[float | None, reals("relaxation time")]
+    time_scales: Annotated[Sequence[float] | None, _NEXT_SCALES]
+
+
+def padded(kernel: Kernel, law: dict[Symbol, float]) -> dict[Symbol, float]:
+    padding = kernel.alphabet if len(kernel.alphabet) <= _PAD_SYMBOLS else ()
+    return dict.fromkeys(padding, 0.0) | law
+
+
+def equally_likely(starts: Sequence[Word]) -> StartLike:
+    return {start: starts.count(start) for start in starts} or None
+
+
+def at_most(work: int) -> AbstractContextManager[None]:
+    """A lower limit on work, unless the user has set one."""
+    return limits(work=limit("work") if is_changed("work") else work)
+
+
+class LongRun:
+    """The verdict, with the stationary figures of each class, and absorption from `starts`. With
+    several classes, absorption is from the kernel's own start if it has one.
+
+    `data` lacks the slow figures until `completed` is called.
+    """
+
+    def __init__(
+        self,
+        kernel: Kernel,
+        most: int | None = None,
+        starts: Sequence[Word] = (),
+        wanted: Sequence[Word] = (),
+    ) -> None:
+        self._kernel = kernel
+        self._most = most
+        self._starts = starts
+        self.data = cast(LongRunAnswer, verdict.verdict(kernel, most))
+        self._refusals = Refusals()
+        self._refusals.reasons = self.data["refused"]
+        self._rows = self.data["recurrent_classes"] or []
+        self._classes = classify(kernel).recurrent_classes if self._rows else ()
+        self._laws: Sequence[StationaryLaw] = ()
+        try:
+            self._laws = stationary(kernel)
+        except LimitError as error:
+            self.data["refused"]["stationary"] = str(error)
+
+        def chances(law: StationaryLaw) -> list[WordChance]:
+            return [{"word": word, "probability": law.probability(word)} for word in wanted]
+
+        for index, row in enumerate(self._rows):
+            row["entropy_rate"] = self._of_law(index, "entropy_rate", lambda law: law.entropy_rate)
+            row["symbols"] = self._of_law(index, "symbols", lambda law: padded(kernel, law.symbols))
+            row["residual"] = self._of_law(index, "residual", lambda law: law.residual)
+            if wanted:
+                row["words"] = self._of_law(index, "words", chances)
+        if starts or (len(self._classes) > 1 and own_origin(model_of(kernel)) is not None):
+            try:
+                self.data["absorption"] = self._absorption()
+            except LimitError as error:
+                self.data["refused"]["absorption"] = str(error)
+        if self._is_about_journeys():
+            self.data["journeys"] = self._refusals.attempt("journeys", self._journeys)
+
+    def _of_law(self, index: int, name: str, get: Callable[[StationaryLaw], T]) -> T | None:
+        return self._refusals.attempt(name, partial(get, self._laws[index])) if self._laws else None
+
+    def _absorption(self) -> AbsorptionAnswer:
+        ending = absorption(self._kernel, equally_likely(self._starts))
+        likeliest = sorted(enumerate(ending.probabilities), key=lambda pair: -pair[1])
+        classes = classify(self._kernel).recurrent_classes
+        return {
+            "start": self._starts[0] if len(self._starts) == 1 else None,
+            "starts": self._starts,
+            "probabilities": ending.probabilities,
+            "likeliest": [
+                {"class": index, "probability": chance, "example": classes[index].example}
+                for index, chance in likeliest[: self._most]
+                if chance > 0
+            ],
+            "expected_steps": self._refusals.attempt(
+                "expected_steps", lambda: ending.expected_steps
+            ),
+            "residual": ending.residual,
+        }
+
+    def _outcomes(self) -> Word:
+        model = model_of(self._kernel)
+        return model.alphabet.decode(repeating_symbols(model.laws, model))
+
+    def _is_about_journeys(self) -> bool:
+        """Whether sequences have a start, and every class is one symbol that repeats for ever."""
+        model = model_of(self._kernel)
+        fitted = fitted_model_of(self._kernel)
+        has_named_outcomes = fitted is not None and len(fitted.fixed) and model.starts is not None
+        if not (START in model.alphabet or has_named_outcomes) or not self._laws:
+            return False
+        if any(row["size"] != 1 for row in self._rows):
+            return False
+        return len(self._outcomes()) == len(self._laws)
+
+    def _journeys(self) -> Journeys:
+        ends = [(outcome,) for outcome in self._outcomes()]
+        model = model_of(self._kernel)
+        start = equally_likely(self._starts)
+        origin = own_origin(model) if start is None else origin_of(model, start)
+        assert origin is not None
+        found = Reach(Wait.of(question_of(model, ends, (), None, True), origin))
+        assert found.expected_steps is not None
+        likeliest = sorted(found.first.items(), key=lambda pair: -pair[1])
+        is_complete = start is None and START in model.alphabet
+        return {
+            "starts": self._starts,
+            "outcomes": [{"outcome": word[0], "probability": chance} for word, chance in likeliest],
+            "expected_steps": found.expected_steps,
+            "mean_length": found.expected_steps - 1 if is_complete else None,
+        }
+
+    def completed(self, is_patient: bool = True) -> LongRunAnswer:
+        """`data`, with the capacities, the time scales and reversibility. Unless `is_patient`,
+        capacities too are refused if they take long."""
+        attempt = self._refusals.attempt
+        with at_most(limit("work") if is_patient else _CAPACITY_WORK):
+            for row, group in zip(self._rows, self._classes, strict=False):
+                row["capacity"] = attempt("capacity", partial(capacity, group))
+            self.data["capacity"] = attempt("capacity", partial(capacity, self._kernel))
+        with at_most(_QUICK_WORK):
+            for index, row in enumerate(self._rows):
+                scales = attempt("time_scales", partial(self._time_scales, index))
+                row["relaxation_time"] = scales[0] if scales else None
+                row["time_scales"] = scales
+                row["reversible"] = attempt("reversible", partial(self._reversible, index))
+        return self.data
+
+    def _affordable_law(self, index: int, work_a_state: int) -> StationaryLaw:
+        if not self._laws:
+            raise LimitError(self.data["refused"]["stationary"])
+        model = model_of(self._kernel)
+        num_states = chain_of(cyclic_part(model.laws, model)).automaton.num_states
+        size = min(self._rows[index]["size"] or num_states, num_states)
+        work = size * work_a_state + index * _WORK_FOR_A_CLASS
+        require("work", work, "this figure", at_least=True)
+        law = self._laws[index]
+        require("work", record_of(law).num_edges * _WORK_FOR_AN_EDGE, "this figure", at_least=True)
+        return law
+
+    def _time_scales(self, index: int) -> tuple[float, ...]:
+        if self._rows[index]["size"] == self._rows[index]["period"]:  # the class is one cycle
+            return (1.0,)
+        law = self._affordable_law(index, _TIME_SCALES_WORK_A_STATE)
+        try:
+            return law.time_scales
+        except LimitError:
+            raise
+        except SkelchainError as error:
+            raise SkelchainError(f"{error}; a higher --limit work=N may settle it") from None
+
+    def _reversible(self, index: int) -> bool:
+        if self._rows[index]["size"] == 1:
+            return True
+        return self._affordable_law(index, _REVERSIBILITY_WORK_A_STATE).is_reversible
+
+    def describe(self, style: Style) -> Iterator[Paragraph]:
+        """What is quickly known, and then the rest, which is worked out when it is asked for."""
+        data = self.data
+        has_words = any(row.get("words") for row in self._rows)
+        # Where sequences restart, an absorbing class is a trap and not an outcome.
+        if (journeys := data.get("journeys")) and "restart" not in data:
+            yield describe_journeys(journeys, style)
+            if not has_words:
+                yield from (method.chosen(data), verdict.cautions(data))
+                return
+        yield from verdict.opening(data, style)
+        if "absorption" in data:
+            yield describe_absorption(data, style)
+        elif "absorption" not in data["refused"]:
+            yield _how_to_ask_for_absorption(data)
+        # All that there is to say of an absorbing class has been said.
+        shown = {
+            index: row
+            for index, row in enumerate(self._rows)
+            if verdict.absorbing(row) is None or has_words or style.everything
+        }
+        for index, row in shown.items():
+            title = "In the long run" if data["num_recurrent_classes"] == 1 else f"Class {index}"
+            yield describe_class(title, row, style)
+        if shown or not self._rows:
+            self.completed(is_patient=style.everything)
+            for name in _SLOW_KEYS & data["refused"].keys():
+                if "--limit work" in data["refused"][name] and not is_changed("work"):
+                    data["refused"][name] = _TOO_SLOW
+            yield from describe_slow_figures(data, shown)
+        yield verdict.sizes(data, style)
+
+
+def _how_to_ask_for_absorption(data: Verdict) -> Paragraph:
+    outcomes = verdict.outcomes(data)
+    if not outcomes or not data["transient_states"]:
+        return []
+    wanted = "the time to absorption" if len(outcomes) == 1 else "the chance of each"
+    word = escaped(shlex.quote(str(outcomes[0])))
+    return [f"For {wanted}, give --start, or try: skelchain reach FILE --word {word} --every-start"]
+
+
+def describe_class(title: str, row: ClassRow, style: Style) -> Paragraph:
+    is_shown = style.everything and row["residual"] is not None
+    residual = f" (residual {row['residual']:.1e})" if is_shown else ""
+    return [
+        f"{title}: entropy rate {decimal(row['entropy_rate'])} bits{residual}.",
+        frequency_table(row["symbols"] or {}, style),
+        word_table("word", "probability", row.get("words") or ()),
+    ]
+
+
+def frequency_table(frequencies: Mapping[Symbol, float], style: Style) -> Table:
+    return ranked("symbol", shares("frequency"), frequencies, style)
+
+
+def word_table(heading: str, chance_heading: str, rows: Sequence[WordChance]) -> Table:
+    chances = reals(chance_heading), [row["probability"] for row in rows]
+    return Table([(words(heading), [row["word"] for row in rows]), chances])
+
+
+def describe_slow_figures(data: LongRunAnswer, rows: Mapping[int, ClassRow]) -> Iterator[Paragraph]:
+    """The capacities and time scales of the classes `rows`, and the capacity of all together."""
+    yield [Table.of(_SlowColumns, list(rows.values())).numbered("class", rows)]
+    whole = decimal(data["capacity"])
+    if data["capacity"] is not None and [whole] != [decimal(r["capacity"]) for r in rows.values()]:
+        yield [f"Capacity of the whole constraint: {whole} bits."]
+
+
+def start_phrase(starts: Sequence[Word], style: Style) -> str:
+    if len(starts) > 1:
+        return f"{' or '.join(map(style.quoted, starts))} (equally likely)"
+    return style.quoted(starts[0]) if starts else "the start"
+
+
+def describe_journeys(journeys: Journeys, style: Style) -> Paragraph:
+    wait = f"the outcome comes after {decimal(journeys['expected_steps'])} more steps on average"
+    if journeys["mean_length"] is not None:
+        takes = f"a journey takes {steps(journeys['mean_length'])} on average"
+        sentence = f"From the start, {takes} and then ends in its outcome."
+    elif journeys["starts"]:
+        sentence = f"From {start_phrase(journeys['starts'], style)}, {wait}."
+    else:
+        advice = "--ends absorb counts whole journeys"
+        sentence = f"From the first histories of the data, {wait}; {advice}."
+    rows = journeys["outcomes"]
+    return [Headline(sentence), Table.of(OutcomeRow, style.first(rows), len(rows))]
+
+
+def describe_absorption(data: LongRunAnswer, style: Style) -> Paragraph:
+    ending = data["absorption"]
+    event = "the chain is absorbed" if verdict.outcomes(data) else "the history is recurrent"
+    listed = dict(enumerate(data["recurrent_classes"] or ()))
+    examples = [
+        verdict.example(listed[end["class"]], style)
+        if end["class"] in listed
+        else style.word(end["example"])
+        for end in ending["likeliest"]
+    ]
+    table = Table.of(EndRow, ending["likeliest"], sum(map(bool, ending["probabilities"])))
+    start = start_phrase(ending["starts"], style)
+    return [
+        f"From {start} {event} after {steps(ending['expected_steps'])} on average.",
+        table.between(after=[(texts("example"), examples)]),
+    ]

@@ -1,0 +1,317 @@
+"""The answers of `reach` and `forecast`: waits for words, removal effects, and laws by the step."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import accumulate
+from typing import Annotated, NamedTuple, NotRequired, TypedDict
+
+from skelchain.kernels.model import Kernel
+from skelchain.long_run.continuations import continuations
+from skelchain.long_run.forecast import forecast
+from skelchain.long_run.reach import Reach, StartRow
+from skelchain.long_run.start import Origin, StartLike
+from skelchain.long_run.waiting import Question
+from skelchain.runtime.numbers import counted
+from skelchain.runtime.objects import record_of
+from skelchain.structure.classification import classify
+from skelchain.trees.alphabet import START, Symbol, Word
+from skelchain.views.document import (
+    MOST_ASKED,
+    Filled,
+    Paragraph,
+    Refusals,
+    Style,
+    Table,
+    decimal,
+    quoted,
+    ranked,
+    reals,
+    shares,
+    steps,
+    symbols,
+    texts,
+    words,
+)
+from skelchain.views.long_run import padded, start_phrase, word_table
+from skelchain.views.verdict import WordChance, absorbing_symbol
+
+# From an absorbing start there is nothing to wait for, so up to this many others are given unasked.
+_FEW_STARTS = 1000
+_MOST_COLUMNS = 8
+
+
+class Extras(NamedTuple):
+    """The figures of a wait that are given only on request. `value` is that of all conversions."""
+
+    visits: bool
+    removal: bool
+    value: float | None
+    distribution: int | None
+    every_start: bool
+
+
+class Start(TypedDict, total=False):
+    """Some histories, or else the stationary law of a class."""
+
+    starts: list[Word]
+    start_class: int | None
+    start_absorbing: Symbol | None
+
+
+class ChannelRow(TypedDict):
+    symbol: Annotated[Symbol, symbols("symbol")._replace(long_heading="channel")]
+    removal: Annotated[float, reals("removal effect")]
+    share: Annotated[float, shares("share")]
+    conversions: Annotated[float | None, reals("conversions", "{:,.2f}".format)]
+    value: Annotated[float | None, reals("value", "{:,.2f}".format)]
+
+
+class WaitRow(TypedDict):
+    start: Annotated[Word, words("start")]
+    probability: Annotated[float, reals("chance")]
+    expected_steps: Annotated[float | None, reals("mean wait", missing="-")]
+
+
+class WaitAnswer(Start):
+    """Where no one start is meant, it has only the question and `every_start`."""
+
+    alphabet: Sequence[Symbol]
+    words: list[Word]
+    avoid: list[Word]
+    within: int | None
+    count_start: bool
+    probability: NotRequired[float]
+    expected_steps: NotRequired[float | None]
+    variance: NotRequired[float | None]
+    first: NotRequired[list[WordChance] | None]
+    visits: NotRequired[dict[Symbol, float] | None]
+    removal: NotRequired[dict[Symbol, float] | None]
+    attribution: NotRequired[list[ChannelRow] | None]
+    distribution: NotRequired[list[float] | None]
+    every_start: NotRequired[list[WaitRow] | None]
+    refused: dict[str, str]
+
+
+class ContinuationRow(WordChance):
+    log_probability: float
+
+
+class ForecastAnswer(Start):
+    alphabet: Sequence[Symbol]
+    laws: list[dict[Symbol, float]]
+    steps: list[int]
+    likeliest: NotRequired[list[ContinuationRow] | None]
+    refused: dict[str, str]
+
+
+def _start(kernel: Kernel, origin: Origin) -> Start:
+    if origin.law is not None:
+        position = origin.law.position
+        symbol = absorbing_symbol(kernel, classify(kernel).recurrent_classes[position])
+        return {"starts": [], "start_class": position, "start_absorbing": symbol}
+    assert origin.words is not None
+    starts = list(origin.model.alphabet.decode_all(origin.words))
+    return {"starts": starts, "start_class": None, "start_absorbing": None}
+
+
+def _asked(question: Question, refusals: Refusals) -> WaitAnswer:
+    alphabet = question.model.alphabet
+    return {
+        "alphabet": alphabet.symbols,
+        "words": list(alphabet.decode_all(question.wanted)),
+        "avoid": list(alphabet.decode_all(question.avoided)),
+        "within": question.within,
+        "count_start": question.count_start,
+        "refused": refusals.reasons,
+    }
+
+
+def wait_answer(kernel: Kernel, found: Reach, extras: Extras) -> WaitAnswer:
+    record = record_of(found)
+    refusals = Refusals()
+    attempt = refusals.attempt
+
+    def first() -> list[WordChance]:
+        return [{"word": word, "probability": chance} for word, chance in found.first.items()]
+
+    data = _asked(record.solution.question, refusals)
+    data = {**data, **_start(kernel, record.origin)}
+    data["probability"] = found.probability
+    data["expected_steps"] = attempt("expected_steps", lambda: found.expected_steps)
+    data["variance"] = attempt("variance", lambda: found.variance)
+    data["first"] = attempt("first", first)
+    if extras.visits:
+        data["visits"] = attempt("visits", lambda: found.visits)
+    if extras.removal:
+        data["removal"] = attempt("removal", lambda: found.removal)
+        data["attribution"] = None if data["removal"] is None else channel_rows(found, extras.value)
+    last = extras.distribution
+    if last is not None:
+        data["distribution"] = attempt("distribution", lambda: found.distribution(last).tolist())
+    is_idle = data["start_absorbing"] is not None
+    if extras.every_start or (is_idle and classify(kernel).num_states <= _FEW_STARTS):
+        data["every_start"] = attempt("every_start", lambda: _wait_rows(found.every_start))
+    return data
+
+
+def every_start_answer(question: Question, rows: Sequence[StartRow]) -> WaitAnswer:
+    return {**_asked(question, Refusals()), "every_start": _wait_rows(rows)}
+
+
+def _wait_rows(rows: Sequence[StartRow]) -> list[WaitRow]:
+    return [
+        {"start": start, "probability": chance, "expected_steps": mean}
+        for start, chance, mean in rows
+    ]
+
+
+def channel_rows(found: Reach, value: float | None) -> list[ChannelRow]:
+    return [
+        ChannelRow(symbol=symbol, removal=removal, share=share, conversions=count, value=worth)
+        for symbol, removal, share, count, worth in found.attribution(value=value)
+    ]
+
+
+def describe_wait(data: WaitAnswer, style: Style) -> Iterator[Paragraph]:
+    starts = data.get("every_start")
+    # A wait that begins after absorption says nothing that the table of every start does not.
+    is_idle = data.get("start_absorbing") is not None and starts
+    if "probability" in data and not is_idle:
+        yield _chance_and_wait(data, style)
+    if len(first := data.get("first") or ()) > 1:
+        yield [word_table("comes first", "chance", first)]
+    yield [ranked("on the way", reals("mean count"), data.get("visits") or {}, style)]
+    yield [channel_table(data.get("attribution") or (), style)]
+    yield [_distribution(data.get("distribution") or (), style)]
+    if starts:
+        yield [
+            f"The chance that {_event(data, style)}, and the mean wait if it does:",
+            Table.of(WaitRow, style.first(starts, MOST_ASKED), len(starts)),
+        ]
+
+
+def _from(data: Start, style: Style) -> str:
+    if data["start_absorbing"] is not None:
+        return f"From the absorbing {quoted(data['start_absorbing'])}"
+    if data["start_class"] is not None:
+        return f"From the stationary law of class {data['start_class']}"
+    starts = [_without_padding(start) for start in data["starts"]]
+    return f"From {start_phrase(starts if any(starts) else [], style)}"
+
+
+def _without_padding(history: Word) -> Word:
+    """A history as it was typed: without the start markers that fill it up to the order."""
+    num_markers = next((i for i, symbol in enumerate(history) if symbol != START), len(history))
+    return history[num_markers:]
+
+
+def _event(data: WaitAnswer, style: Style) -> str:
+    event = f"{' or '.join(map(style.quoted, data['words']))} comes"
+    if data["avoid"]:
+        event += f" before {' or '.join(map(style.quoted, data['avoid']))}"
+    if data["within"] is not None:
+        event += f"{' and' if data['avoid'] else ''} within {counted(data['within'], 'step')}"
+    return event
+
+
+def _chance_and_wait(data: WaitAnswer, style: Style) -> list[str]:
+    chance = decimal(data["probability"])
+    if data["probability"] == 0 and data["expected_steps"] is not None:
+        chance = "too small for a float"
+    lines = [f"{_from(data, style)}, the chance that {_event(data, style)} is {chance}."]
+    if data["expected_steps"] is not None:
+        opening = "The wait" if data["probability"] == 1 else "If it does, the wait"
+        deviation = None if data["variance"] is None else math.sqrt(data["variance"])
+        lines.append(
+            f"{opening} is {steps(data['expected_steps'])} on average, with a standard "
+            f"deviation of {decimal(deviation)}."
+        )
+    if data["start_class"] is not None:
+        lines.append("Give --start to begin from a history instead.")
+    return lines
+
+
+def channel_table(rows: Sequence[ChannelRow], style: Style) -> Table:
+    unknown = [key for key in ("conversions", "value") if rows and rows[0].get(key) is None]
+    return Table.of(ChannelRow, style.first(rows, MOST_ASKED), len(rows), unknown)
+
+
+def _distribution(law: Sequence[float], style: Style) -> Table:
+    so_far = list(accumulate(law))
+    waits = [wait for wait, chance in enumerate(law) if wait or chance]
+    shown = style.first(waits, MOST_ASKED)
+    columns: list[Filled] = [
+        (texts("wait"), [f"{wait:,}" for wait in shown]),
+        (reals("chance"), [law[wait] for wait in shown]),
+        (reals("by then"), [so_far[wait] for wait in shown]),
+    ]
+    return Table(columns, len(waits))
+
+
+def forecast_answer(
+    kernel: Kernel, at: int | Sequence[int], start: StartLike, likeliest: int = 0
+) -> ForecastAnswer:
+    """The law at each of the steps `at`, and the `likeliest` words that lead up to the last."""
+    found = forecast(kernel, at, start)
+    refusals = Refusals()
+
+    def best_words() -> list[ContinuationRow]:
+        best = continuations(kernel, max(found.steps, default=0), start, count=likeliest)
+        return [{"word": w, "probability": p, "log_probability": log} for w, p, log in best]
+
+    data: ForecastAnswer = {
+        "alphabet": kernel.alphabet,
+        "laws": [padded(kernel, law) for law in found],
+        "steps": list(found.steps),
+        "refused": refusals.reasons,
+    }
+    if likeliest:
+        data["likeliest"] = refusals.attempt("likeliest", best_words)
+    return {**data, **_start(kernel, record_of(found).origin)}
+
+
+def describe_forecast(data: ForecastAnswer, style: Style, is_cut: bool) -> Iterator[Paragraph]:
+    """If the steps are cut short, a row of dots stands before the last."""
+    paragraph: list[str | Table] = [
+        f"{_from(data, style)}, the chance of each symbol at each step:",
+        law_table(
+            data,
+            likeliest_symbols(data, None if style.everything else _MOST_COLUMNS),
+            style,
+            is_cut,
+        ),
+    ]
+    if data["start_class"] is not None:
+        paragraph.append("A stationary law stays as it is; give --start to begin from a history.")
+    yield paragraph
+    yield [word_table("likeliest words", "chance", data.get("likeliest") or ())]
+
+
+def likeliest_symbols(data: ForecastAnswer, most: int | None) -> list[Symbol]:
+    """The symbols whose chances peak highest, the highest first."""
+    peak: Counter[Symbol] = Counter()
+    for law in data["laws"]:
+        peak |= Counter(law)
+    return [symbol for symbol, _ in peak.most_common(most)]
+
+
+def law_table(
+    data: ForecastAnswer, shown: Sequence[Symbol], style: Style, is_cut: bool = False
+) -> Table:
+    """A row for each step, and a column for each of the symbols `shown`."""
+    chosen = set(shown)
+    labels = [f"{step:,}" for step in data["steps"]]
+    laws: list[Mapping[Symbol, float] | None] = list(data["laws"])
+    if is_cut:
+        labels.insert(-1, "...")
+        laws.insert(-1, None)
+    columns: list[Filled] = [(texts("step", is_text=False), labels)]
+    for symbol in filter(chosen.__contains__, data["alphabet"]):
+        chances = [law and law.get(symbol, 0) for law in laws]
+        columns.append((reals(style.symbol(symbol), missing=""), chances))
+    others = [law and sum(law[symbol] for symbol in law if symbol not in chosen) for law in laws]
+    if any(others):
+        columns.append((reals("(others)", missing=""), others))
+    style.shortened |= any(others) or is_cut
+    return Table(columns)
