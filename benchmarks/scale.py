@@ -12,7 +12,7 @@ from measure import Row, best_times, seconds, status, within
 from workloads import verdict
 
 import skelchain as sc
-from skelchain.cli.cluster import cluster
+from skelchain.cli.model import cluster
 
 
 def memory_map() -> Iterator[Row]:

@@ -15,7 +15,7 @@ import files
 import inputs
 
 import skelchain as sc
-from skelchain.cli.app import app
+from skelchain.cli.app import main
 
 Run = Callable[[], Any]
 Workload = Callable[[Path, bool], Run]
@@ -30,7 +30,7 @@ def verdict(make: Any, *arguments: Any) -> Any:
 
 def _quietly(arguments: list[str]) -> None:
     with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
-        app(arguments, standalone_mode=False)
+        assert main(arguments) == 0
 
 
 def _command(verb: str, output: str, folder: Path, large: bool) -> Run:

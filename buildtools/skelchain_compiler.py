@@ -1,21 +1,20 @@
 """Compile the `*_loops.py` files of the package with Cython and a C compiler.
 
 A compiled module is stored under a digest of all that it was made from, so a stale one is never
-picked up and an unchanged one is never made twice.
+picked up and an unchanged one is never made twice. An editable install looks in that store at
+every start, so what only a build needs is imported when it is needed.
+
+A loop file imports `cython` and `native` from `skelchain.runtime`, which are plain Python. Cython
+is given a copy that names its own forms of both.
 
 SKELCHAIN_LOOPS chooses "fast" (the default), "checked" (with bounds checks) or "plain" (nothing is
 compiled). SKELCHAIN_BUILD_CACHE moves the store from build/loops.
 """
 
-import hashlib
 import importlib.util
 import os
 import shlex
-import subprocess
 import sys
-import sysconfig
-import tempfile
-from concurrent.futures import ThreadPoolExecutor
 from functools import cache, partial
 from importlib.machinery import EXTENSION_SUFFIXES
 from pathlib import Path
@@ -27,6 +26,12 @@ DECLARATIONS = SOURCES / "skelchain" / "runtime" / "native.pxd"
 UTILITY = "skelchain.runtime._cython_utility"
 SUFFIX = EXTENSION_SUFFIXES[0]
 
+# The series that pyproject.toml asks for. Its modules and their shared utility work together.
+_CYTHON = "3.3"
+_FOR_CYTHON = {
+    "from skelchain.runtime import cython\n": "import cython\n",
+    "from skelchain.runtime.native import": "from cython.cimports.skelchain.runtime.native import",
+}
 _DIRECTIVES = "language_level=3,wraparound=False,cdivision=True,binding=False,auto_pickle=False"
 _CYTHON_DIRECTIVES = {
     # Where nothing is checked, a helper cannot raise, so no call needs a test for an error.
@@ -63,15 +68,11 @@ def source_of(module: str) -> Path:
 
 def binary_of(module: str) -> Path:
     """Where the compiled form of the present source is stored, whether or not it exists yet."""
-    from Cython import __version__ as cython_version
-
-    settings = [cython_version, _CYTHON_DIRECTIVES[mode()], *_flags()]
-    digest = hashlib.sha256(repr(settings).encode())
+    inputs = repr([_CYTHON, _CYTHON_DIRECTIVES[mode()], *_flags()]).encode()
     if module != UTILITY:
-        digest.update(DECLARATIONS.read_bytes())
-        digest.update(source_of(module).read_bytes())
+        inputs += DECLARATIONS.read_bytes() + source_of(module).read_bytes()
     store = Path(os.environ.get("SKELCHAIN_BUILD_CACHE") or ROOT / "build" / "loops")
-    return store / f"{module}-{digest.hexdigest()[:20]}{SUFFIX}"
+    return store / f"{module}-{importlib.util.source_hash(inputs).hex()}{SUFFIX}"
 
 
 def build() -> bool:
@@ -82,8 +83,10 @@ def build() -> bool:
     if not missing:
         return True
     compiler = system_compiler() or _zig_compiler()
-    if compiler is None:
+    if compiler is None or not importlib.util.find_spec("Cython"):
         return False
+    from concurrent.futures import ThreadPoolExecutor
+
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         list(pool.map(partial(_compile, compiler), missing))
     return True
@@ -92,6 +95,8 @@ def build() -> bool:
 @cache
 def system_compiler() -> list[str] | None:
     """$CC, or else the first usual compiler that can build an extension module."""
+    import sysconfig
+
     usual = [sysconfig.get_config_var("CC"), "cc", "gcc", "clang"]
     candidates = [os.environ["CC"]] if os.environ.get("CC") else filter(None, usual)
     return next(filter(_works, map(shlex.split, candidates)), None)
@@ -102,6 +107,8 @@ def _zig_compiler() -> list[str] | None:
 
 
 def _works(compiler: list[str]) -> bool:
+    import tempfile
+
     with tempfile.TemporaryDirectory() as folder:
         probe = Path(folder, "probe.c")
         probe.write_text("#include <Python.h>\nvoid *probe(void) { return PyList_New(0); }\n")
@@ -113,6 +120,8 @@ def _works(compiler: list[str]) -> bool:
 
 
 def _compile(compiler: list[str], module: str) -> None:
+    import tempfile
+
     binary = binary_of(module)
     binary.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=binary.parent) as folder:
@@ -121,9 +130,13 @@ def _compile(compiler: list[str], module: str) -> None:
         if module == UTILITY:
             _run([*cython, f"--generate-shared={c_file}"])
         else:
-            source = source_of(module).relative_to(SOURCES)
-            options = [f"--shared={UTILITY}", "-X", _CYTHON_DIRECTIVES[mode()]]
-            _run([*cython, *options, str(source), "-o", str(c_file)])
+            source = source_of(module).read_text("utf-8")
+            for plain, compiled in _FOR_CYTHON.items():
+                source = source.replace(plain, compiled)
+            copy = c_file.with_suffix(".py")
+            copy.write_text(source, "utf-8")
+            options = [f"--shared={UTILITY}", "-X", _CYTHON_DIRECTIVES[mode()], "-I", str(SOURCES)]
+            _run([*cython, *options, "--module-name", module, str(copy), "-o", str(c_file)])
         _link(compiler, c_file, c_file.with_suffix(SUFFIX))
         os.replace(c_file.with_suffix(SUFFIX), binary)
 
@@ -134,6 +147,8 @@ def _flags() -> list[str]:
 
 
 def _link(compiler: list[str], c_file: Path, binary: Path) -> None:
+    import sysconfig
+
     headers = [f"-I{sysconfig.get_path(name)}" for name in ("include", "platinclude")]
     libraries = []
     if sys.platform == "darwin":
@@ -145,6 +160,8 @@ def _link(compiler: list[str], c_file: Path, binary: Path) -> None:
 
 
 def _run(command: list[str]) -> None:
+    import subprocess
+
     done = subprocess.run(command, cwd=SOURCES, capture_output=True, text=True)
     if done.returncode:
         raise BuildError(f"{shlex.join(command)} failed:\n{done.stdout}{done.stderr}")

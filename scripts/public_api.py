@@ -5,10 +5,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import typer.main
-
 import skelchain as sc
-from skelchain.cli.app import app
+from skelchain.cli.parser import VERBS, flags_of
 
 LISTING = Path(__file__).resolve().parent.parent / "tests" / "public_api.txt"
 # What the readers and the counting need of a corpus. It has no underscore, since they share it.
@@ -50,9 +48,8 @@ def surface() -> Iterator[str]:
         yield f"sc.{name}{signature(thing) if is_called else ''}"
         for attribute, member in members(thing).items() if inspect.isclass(thing) else ():
             yield f"{name}.{attribute}{signature(member) if inspect.isfunction(member) else ''}"
-    for verb, command in typer.main.get_command(app).commands.items():
-        flags = (flag for p in command.params for flag in (*p.opts, *p.secondary_opts))
-        yield f"skelchain {verb} {' '.join(sorted(flag for flag in flags if flag[0] == '-'))}"
+    for verb in VERBS:
+        yield f"skelchain {verb} {' '.join(sorted(flags_of(verb).keys() - {'--help', '-h'}))}"
 
 
 if __name__ == "__main__":

@@ -4,20 +4,16 @@ import io
 import json
 import subprocess
 import sys
-from functools import cache
 from unittest import mock
-
-import typer.main
 
 from skelchain.cli.app import main
 
 COMMAND = [sys.executable, "-m", "skelchain"]
-# Typer builds its parser anew at each call, which takes longer than most commands.
-_get_command_once = cache(typer.main.get_command)
 
 
 def run(*args, status=0, input="", **process_options):
-    """Any option of `subprocess.run`, such as `env`, asks for a real process."""
+    """Any option of `subprocess.run`, such as `env`, asks for a real process. A `status` of None
+    allows any."""
     arguments = list(map(str, args))
     if process_options:
         done = subprocess.run(
@@ -25,7 +21,7 @@ def run(*args, status=0, input="", **process_options):
         )
     else:
         done = _in_this_process(arguments, input)
-    assert done.returncode == status, done.stderr
+    assert status in (None, done.returncode), done.stderr
     return done
 
 
@@ -48,10 +44,7 @@ def _in_this_process(arguments, text):
     most_digits = sys.get_int_max_str_digits()
     sys.set_int_max_str_digits(0)
     try:
-        with (
-            mock.patch.multiple(sys, stdin=_stream(text), stdout=stdout, stderr=stderr),
-            mock.patch.object(typer.main, "get_command", _get_command_once),
-        ):
+        with mock.patch.multiple(sys, stdin=_stream(text), stdout=stdout, stderr=stderr):
             status = main(arguments)
     finally:
         sys.set_int_max_str_digits(most_digits)

@@ -2,6 +2,7 @@ import importlib.util
 import inspect
 import os
 import sys
+import warnings
 from functools import cache
 from pathlib import Path
 
@@ -31,7 +32,8 @@ def plain_loops():
         compiled = importlib.import_module(name)
         spec = importlib.util.spec_from_file_location(f"plain_{source.stem}", source)
         plain = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
-        spec.loader.exec_module(plain)
+        with warnings.catch_warnings(action="ignore", category=sc.SkelchainWarning):
+            spec.loader.exec_module(plain)
         for key, function in inspect.getmembers(plain, inspect.isfunction):
             if function.__module__ == spec.name and hasattr(compiled, key):
                 found[compiled, key] = function

@@ -1,131 +1,41 @@
 """What a higher-order Markov chain does in the long run, computed from its skeleton."""
 
-from skelchain.runtime import native as _native  # the loops need it, so it comes first
+# A public name is imported when it is first used, so that a command loads only what it needs. The
+# names and their modules stand in __init__.pyi, where type checkers and editors see them too.
 
-# isort: split
-from skelchain import plot
-from skelchain.counting.corpus import Corpus
-from skelchain.estimators.evidence import Evidence, Zero, evidence
-from skelchain.estimators.fit import fit
-from skelchain.estimators.held_out import held_out_loss
-from skelchain.estimators.likelihood import ForbiddenStep, LogLikelihood, log_likelihood
-from skelchain.estimators.refit import refit
-from skelchain.estimators.sweep import SweepRow, sweep
-from skelchain.formats.api import load, read_sequences, save
-from skelchain.kernels.black_box import from_function
-from skelchain.kernels.context_tree import ContextTree
-from skelchain.kernels.fitted import FittedTree, ProbableTree
-from skelchain.kernels.forbidden import ForbiddenWords
-from skelchain.kernels.model import Kernel
-from skelchain.kernels.table import Table
-from skelchain.kernels.truncation import truncate
-from skelchain.long_run.absorption import Absorption, absorption
-from skelchain.long_run.capacity import capacity, count_words, max_entropy_kernel
-from skelchain.long_run.continuations import Continuation, continuations
-from skelchain.long_run.forecast import Forecast, forecast
-from skelchain.long_run.reach import Attribution, Reach, StartRow, reach
-from skelchain.long_run.reduced import ReducedChain, reduced_chain
-from skelchain.long_run.simulation import simulate
-from skelchain.long_run.stationary import StationaryLaw, stationary
-from skelchain.mtd.fit import FittedMTD, fit_mtd
-from skelchain.mtd.kernel import MTD
-from skelchain.runtime.errors import LimitError, SkelchainError, SkelchainWarning
-from skelchain.runtime.limits import limits
-from skelchain.runtime.objects import renderers as _renderers
-from skelchain.structure.classes import (
-    CommunicatingClass,
-    HistorySet,
-    RecurrentClass,
-    TransientClass,
-)
-from skelchain.structure.classification import Classification, classify
-from skelchain.structure.explain import (
-    ClassExplanation,
-    Cycle,
-    HistoryExplanation,
-    Prohibition,
-    VerdictExplanation,
-    explain,
-)
-from skelchain.structure.skeleton import Skeleton, skeleton
-from skelchain.trees import trie_loops as _trie_loops
-from skelchain.views.columns import to_columns
+import ast as _ast
+from importlib import import_module as _import_module
+
+from skelchain import runtime as _runtime
 
 __version__ = "0.2.0"
 
-__all__ = [
-    "MTD",
-    "Absorption",
-    "Attribution",
-    "ClassExplanation",
-    "Classification",
-    "CommunicatingClass",
-    "ContextTree",
-    "Continuation",
-    "Corpus",
-    "Cycle",
-    "Evidence",
-    "FittedMTD",
-    "FittedTree",
-    "ForbiddenStep",
-    "ForbiddenWords",
-    "Forecast",
-    "HistoryExplanation",
-    "HistorySet",
-    "Kernel",
-    "LimitError",
-    "LogLikelihood",
-    "ProbableTree",
-    "Prohibition",
-    "Reach",
-    "RecurrentClass",
-    "ReducedChain",
-    "SkelchainError",
-    "SkelchainWarning",
-    "Skeleton",
-    "StartRow",
-    "StationaryLaw",
-    "SweepRow",
-    "Table",
-    "TransientClass",
-    "VerdictExplanation",
-    "Zero",
-    "absorption",
-    "capacity",
-    "classify",
-    "continuations",
-    "count_words",
-    "evidence",
-    "explain",
-    "fit",
-    "fit_mtd",
-    "forecast",
-    "from_function",
-    "held_out_loss",
-    "limits",
-    "load",
-    "log_likelihood",
-    "max_entropy_kernel",
-    "plot",
-    "reach",
-    "read_sequences",
-    "reduced_chain",
-    "refit",
-    "save",
-    "simulate",
-    "skeleton",
-    "stationary",
-    "sweep",
-    "to_columns",
-    "truncate",
-]
+_MODULE_OF = {
+    alias.name: statement.module
+    for statement in _ast.parse(__spec__.loader.get_data(f"{__path__[0]}/__init__.pyi")).body
+    if isinstance(statement, _ast.ImportFrom)
+    for alias in statement.names
+}
+__all__ = sorted(_MODULE_OF)
+
+
+def __getattr__(name: str) -> object:
+    if name not in _MODULE_OF:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    if _MODULE_OF[name] == __name__:
+        return _import_module(f"{__name__}.{name}")
+    value = globals()[name] = getattr(_import_module(_MODULE_OF[name]), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return [*__all__, *(name for name in globals() if name.startswith("__"))]
 
 
 def _render(value: object) -> str | None:
-    from skelchain.views.web.notebook import render  # only notebooks need it
+    from skelchain.views.web.notebook import render
 
     return render(value)
 
 
-_renderers.append(_render)
-_native.warn_if_uncompiled(_trie_loops)
+_runtime.renderers.append(_render)

@@ -4,11 +4,9 @@ import os
 import pytest
 from command import run
 from pytest import approx
-from typer.testing import CliRunner
 
 import skelchain as sc
-from skelchain.cli.app import app
-from skelchain.views import long_run_summary
+from skelchain.views import long_run
 
 JOURNEYS = """path,total_conversions,total_conversion_value,total_null
 ad > mail,1,60,1
@@ -18,7 +16,7 @@ ad,0,0,5
 
 
 def text(*args):
-    return CliRunner().invoke(app, list(map(str, args)), catch_exceptions=False).stdout
+    return run(*args, status=None).stdout
 
 
 def answer(*args):
@@ -128,7 +126,7 @@ def test_named_outcomes_lead_where_journeys_may_be_unfinished(tmp_path):
 
 def test_time_scales_are_bounded_unless_the_limit_is_set(saved, monkeypatch):
     path = saved(sc.Table([[0.75, 0.25], [0.25, 0.75]]))
-    monkeypatch.setattr(long_run_summary, "_QUICK_WORK", 10**4)
+    monkeypatch.setattr(long_run, "_QUICK_WORK", 10**4)
     found = answer("stationary", path)
     assert found["recurrent_classes"][0]["relaxation_time"] is None
     assert "--limit work" in found["refused"]["time_scales"]
@@ -140,7 +138,7 @@ def test_frequencies_do_not_wait_for_the_capacity(coin, monkeypatch):
     def interrupted(_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(long_run_summary, "capacity", interrupted)
+    monkeypatch.setattr(long_run, "capacity", interrupted)
     assert "frequency" in text("stationary", coin)
 
 

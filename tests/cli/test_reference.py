@@ -5,9 +5,8 @@ from pathlib import Path
 
 import pytest
 from command import answer
-from typer.main import get_command
 
-from skelchain.cli.app import app
+from skelchain.cli.parser import OWN_FLAGS, VERBS, flags_of
 
 PAGE = (Path(__file__).parents[2] / "docs" / "command.md").read_text("utf-8")
 NAMED = set(re.findall(r"[-\w]+", " ".join(re.findall(r"`([^`\n]+)`", PAGE))))
@@ -15,11 +14,7 @@ BY_SYMBOL = {"symbols", "laws", "visits", "removal"}
 
 
 def test_the_page_lists_every_verb_and_flag():
-    group = get_command(app)
-    wanted = set(group.commands)
-    for command in group, *group.commands.values():
-        for parameter in command.params:
-            wanted |= {name for name in parameter.opts if name.startswith("-")}
+    wanted = {*VERBS, *OWN_FLAGS, *(flag for verb in VERBS for flag in flags_of(verb))}
     assert wanted - NAMED == set()
 
 

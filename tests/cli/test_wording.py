@@ -7,7 +7,7 @@ import pytest
 from command import answer, run
 
 import skelchain as sc
-from skelchain.views import long_run_summary
+from skelchain.views import long_run
 
 RATINGS = "from,to,probability\nA,A,0.5\nA,B,0.5\nB,A,0.5\nB,D,0.5\nD,D,1\n"
 SENTENCES = {
@@ -106,7 +106,7 @@ def test_the_best_zeros_stand_in_for_too_many_forbidden_words():
 
 
 def test_a_slow_figure_is_refused_in_a_few_words(monkeypatch):
-    monkeypatch.setattr(long_run_summary, "_QUICK_WORK", 10**4)
+    monkeypatch.setattr(long_run, "_QUICK_WORK", 10**4)
     coin = "from,to,probability\nH,H,0.75\nH,T,0.25\nT,H,0.25\nT,T,0.75\n"
     shown = text("stationary", given=coin)
     assert (

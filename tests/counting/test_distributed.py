@@ -11,7 +11,7 @@ import zarr
 from command import answer, run
 
 import skelchain as sc
-from skelchain.cli.cluster import cluster
+from skelchain.cli.model import cluster
 from skelchain.counting.corpus import Corpus
 from skelchain.formats import file
 

@@ -1,6 +1,8 @@
 """The build of the loops: what is rebuilt, and what happens where nothing can be."""
 
+import ast
 import os
+import pydoc
 import subprocess
 import sys
 from pathlib import Path
@@ -69,12 +71,24 @@ def test_a_checked_build_catches_an_index_out_of_range():
         Trie(np.array([0, 7], np.int32), np.array([-1, 0], np.int32)).first  # noqa: B018
 
 
-def test_a_small_answer_imports_no_compiler_and_no_scipy():
-    code = (
-        f"import sys, skelchain as sc; sc.classify(sc.load({str(PAPER)!r}));"
-        "print({'scipy', 'Cython.Compiler'} & set(sys.modules))"
-    )
-    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+def imported_by(code):
+    code += "; import sys; print(*sys.modules, file=sys.stderr)"
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    return set(done.stderr.split())
+
+
+def test_a_command_loads_only_what_it_needs():
+    loaded = imported_by(f"from skelchain.cli.app import main; main(['classify', {str(PAPER)!r}])")
+    folders = "counting", "estimators", "linalg", "long_run", "mtd", "views.web", "formats.tables"
+    assert "skelchain.views.verdict" in loaded
+    assert not loaded & {"scipy", "cython", "rich", *(f"skelchain.{name}" for name in folders)}
+
+
+def test_names_are_listed_before_they_are_imported():
+    assert "numpy" not in imported_by("import skelchain as sc; assert 'classify' in dir(sc)")
+    stub = ast.parse(Path(sc.__file__).with_suffix(".pyi").read_text())
+    assert sorted(ast.literal_eval(stub.body[-1].value)) == sc.__all__
+    assert "held_out_loss(sequences" in pydoc.plain(pydoc.render_doc(sc))
 
 
 def test_the_citation_and_the_changelog_have_this_version():

@@ -8,9 +8,7 @@ from pathlib import Path
 
 import example_data
 import pytest
-from typer.testing import CliRunner
-
-from skelchain.cli.app import app
+from command import run as run_command
 
 ROOT = Path(__file__).parents[2]
 README = ROOT / "README.md"
@@ -25,10 +23,8 @@ def output_of(command):
     """Run a command in this process, since starting one for each example takes most of the time."""
     program, *arguments = shlex.split(command)
     assert program == "skelchain"
-    done = CliRunner().invoke(app, arguments, prog_name=program, catch_exceptions=False)
-    output = done.stdout + done.stderr
-    assert done.exit_code == 0, output
-    return output
+    done = run_command(*arguments)
+    return done.stdout + done.stderr
 
 
 @pytest.mark.parametrize(

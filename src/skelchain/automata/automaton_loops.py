@@ -9,9 +9,10 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, NamedTuple
 
-import cython
 import numpy as np
-from cython.cimports.skelchain.runtime.native import (
+
+from skelchain.runtime import cython
+from skelchain.runtime.native import (
     Bool,
     Float,
     Floats,
@@ -26,7 +27,6 @@ from cython.cimports.skelchain.runtime.native import (
     prefetch,
     view,
 )
-
 from skelchain.trees.arrays import TINY
 
 if TYPE_CHECKING:

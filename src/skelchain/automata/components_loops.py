@@ -9,9 +9,10 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, NamedTuple
 
-import cython
 import numpy as np
-from cython.cimports.skelchain.runtime.native import (
+
+from skelchain.runtime import cython
+from skelchain.runtime.native import (
     Bool,
     Bytes,
     Int,
@@ -396,7 +397,7 @@ def gather_by_masks(edges: Edges, dominant: DominantComponent, inside_masks: Oct
                 low: Int = block * BLOCK
                 high: Int = min(low + BLOCK, num_suffixes)
                 # Most blocks gain nothing, which a loop without branches finds in vector steps.
-                gains: cython.uchar = 0  # type: ignore[name-defined]
+                gains: cython.uchar = 0
                 for suffix in range(low, high):
                     is_reached: Bool = standing[base + suffix] == 1  # REACHED, as a literal
                     gains |= masks[base + suffix] & inside[suffix] & -is_reached

@@ -8,9 +8,10 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, NamedTuple
 
-import cython
 import numpy as np
-from cython.cimports.skelchain.runtime.native import (
+
+from skelchain.runtime import cython
+from skelchain.runtime.native import (
     Bool,
     Float,
     Floats,
@@ -24,7 +25,6 @@ from cython.cimports.skelchain.runtime.native import (
     poll,
     view,
 )
-
 from skelchain.trees.arrays import Ragged
 
 if TYPE_CHECKING:

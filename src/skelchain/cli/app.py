@@ -1,87 +1,75 @@
-"""The table of commands, and how the process ends."""
+"""The command as a process: what it is asked, and how it ends."""
 
+import gc
 import io
 import os
 import signal
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Annotated, Any
-
-import typer
+from typing import Any
 
 import skelchain
-from skelchain.cli import commands, questions
-from skelchain.cli.convert import convert
-from skelchain.cli.help import Verb
-from skelchain.cli.options import with_groups
-from skelchain.cli.report import report
-from skelchain.cli.terminal import print_notice, progress_bars
+from skelchain.cli import parser
+from skelchain.cli.terminal import NotMet, print_notice, progress_bars
 from skelchain.runtime.errors import SkelchainError, SkelchainWarning
-
-app = typer.Typer(
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["--help", "-h"], "max_content_width": 100},
-)
-
-
-def _version(wanted: bool) -> None:
-    if wanted:
-        print(f"skelchain {skelchain.__version__}")
-        raise typer.Exit
-
-
-@app.callback()
-def _main(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")
-    ] = False,
-) -> None:
-    """What a higher-order Markov chain does in the long run.
-
-    Each command takes a model file or, with --order, sequence data. Words are oldest symbol first.
-    Start with: skelchain classify FILE --order auto
-    """
-
-
-for _command in (
-    commands.classify,
-    commands.skeleton,
-    commands.stationary,
-    questions.reach,
-    questions.forecast,
-    commands.fit,
-    commands.simulate,
-    commands.explain,
-    report,
-    convert,
-):
-    app.command(cls=Verb, short_help=_command.__doc__)(with_groups(_command))
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     print_notice("warning", str(message))
 
 
+def _dispatch(arguments: Sequence[str]) -> int:
+    if request := os.environ.get("_SKELCHAIN_COMPLETE"):
+        from skelchain.cli import completion
+
+        return completion.answer(request)
+    if not arguments:
+        print(parser.overview(), file=sys.stderr)
+        return 2
+    first, *rest = arguments
+    if first in parser.VERBS:
+        with progress_bars():
+            parser.call(first, rest)
+    elif first in ("--help", "-h"):
+        print(parser.overview())
+    elif first == "--version":
+        print(f"skelchain {skelchain.__version__}")
+    elif first in ("--show-completion", "--install-completion"):
+        from skelchain.cli import completion
+
+        shell = rest[0] if rest else None
+        if first == "--show-completion":
+            print(completion.script(shell))
+        else:
+            print(f"Wrote {completion.install(shell)}; completion will work in a new terminal.")
+    else:
+        hint = parser.suggestion(first, parser.VERBS | parser.OWN_FLAGS)
+        raise parser.UsageError(f"there is no verb {first!r}{hint}")
+    return 0
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command in this process, by default that of `sys.argv`, and give its exit status."""
-    status = 0
+    arguments = sys.argv[1:] if arguments is None else arguments
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         warnings.simplefilter("default", SkelchainWarning)
         try:
-            with progress_bars():
-                app(arguments, prog_name="skelchain")
-        except SystemExit as stop:
-            status = int(stop.code or 0)
+            return _dispatch(arguments)
+        except NotMet as failure:
+            print_notice("not met", str(failure))
+            return 1
+        except parser.UsageError as error:
+            verb = f" {arguments[0]}" if arguments[0] in parser.VERBS else ""
+            print_notice("error", f"{error}; see skelchain{verb} --help")
         except BrokenPipeError:
             raise
         except (SkelchainError, OSError, MemoryError) as error:
             print_notice("error", "out of memory" if isinstance(error, MemoryError) else str(error))
-            status = 2
-    return status
+        except KeyboardInterrupt:
+            return 130
+    return 2
 
 
 def run() -> None:
@@ -104,4 +92,5 @@ def run() -> None:
     if status == 130:  # native code may still be running on a thread, and must not be waited for
         sys.stderr.flush()
         os._exit(status)
+    gc.freeze()  # the last collection would free what the system is about to take back
     sys.exit(status)

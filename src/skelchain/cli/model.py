@@ -1,106 +1,119 @@
-"""From the files and flags of a command to a kernel."""
+"""From the files and flags of a command to a kernel: read, fit, and truncate.
+
+The library is reached through `sc`, which imports each function when it is first used. So a
+command on a model file loads no estimator.
+"""
 
 import json
 import re
-from collections.abc import Sequence
-from contextlib import suppress
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, dataclass
 from functools import partial
-from typing import Annotated, Any, Literal
-
-import typer
+from typing import Annotated, Any, Literal, NamedTuple
 
 import skelchain as sc
-from skelchain.cli.cluster import cluster
-from skelchain.cli.reading import ReadFlags
+from skelchain.cli.parser import whole
 from skelchain.cli.terminal import print_notice
-from skelchain.counting.corpus import Corpus
-from skelchain.counting.sample import stored
-from skelchain.estimators.sweep import SweepRow
 from skelchain.formats.api import read as read_files
 from skelchain.formats.options import ReadOptions
-from skelchain.kernels.fitted import FittedTree, fitted_model_of
 from skelchain.kernels.model import Kernel, model_of
 from skelchain.runtime.errors import SkelchainError
+from skelchain.runtime.flags import Flag
+from skelchain.runtime.numbers import checked_integer
 from skelchain.trees.alphabet import Word
-from skelchain.views import wording, zero_summary, zero_text
+from skelchain.views import method, verdict
 
-Files = Annotated[
-    list[str],
-    typer.Argument(
-        metavar="FILE...",
-        help="A model, or files of sequences; - is standard input.",
-        show_default=False,
-    ),
-]
+_SIZE = "order", "max_order", "lags"
+_SELECTION = "select", "penalty", "cutoff", "beta", "num_trees"
+_ZEROS = "alpha", "smoothing"
+_COUNTING = "min_count", "ends", "step", "both_strands"
+_CLUSTER = "workers", "scheduler"
 
 
-def _flag(name: str, metavar: str, help: str, panel: str = "Fitting") -> Any:
-    return typer.Option(name, metavar=metavar, help=help, show_default=False, rich_help_panel=panel)
+def _smoothing(text: str) -> str | float:
+    try:
+        return float(text)
+    except ValueError:
+        return text
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
+class Decoding:
+    top_k: Annotated[int | None, Flag("--top-k", "K", "Keep the K likeliest symbols.", whole)] = (
+        None
+    )
+    top_p: Annotated[
+        float | None, Flag("--top-p", "P", "Keep the fewest symbols that hold P.", float)
+    ] = None
+    min_p: Annotated[
+        float | None, Flag("--min-p", "P", "Keep symbols at least P times the likeliest.", float)
+    ] = None
+    keep_ties: Annotated[
+        bool | None, Flag("--keep-ties", "", "--top-k keeps ties with the last.")
+    ] = None
+    min_p_first: Annotated[
+        bool | None, Flag("--min-p-first", "", "--min-p cuts before the others.")
+    ] = None
+
+    def given(self) -> dict[str, Any]:
+        return {name: value for name, value in asdict(self).items() if value is not None}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class FitFlags:
     order: Annotated[
         str | None,
-        _flag("--order", "M|auto", "Fit at this order, or choose. classify and report take 1..12."),
+        Flag("--order", "M|auto", "Fit at this order, or choose. classify and report take 1..12."),
     ] = None
     max_order: Annotated[
-        int | None, _flag("--max-order", "D", "Select a tree up to this depth.")
+        int | None, Flag("--max-order", "D", "Select a tree up to this depth.", whole)
     ] = None
     select: Annotated[
-        str | None, _flag("--select", "bic|context|bayes", "How to select (default bic).")
+        str | None, Flag("--select", "bic|context|bayes", "How to select (default bic).")
     ] = None
-    penalty: Annotated[float | None, _flag("--penalty", "X", "Multiplies the cost in BIC.")] = None
-    cutoff: Annotated[float | None, _flag("--cutoff", "X", "The cutoff of --select context.")] = (
-        None
-    )
+    penalty: Annotated[
+        float | None, Flag("--penalty", "X", "Multiplies the cost in BIC.", float)
+    ] = None
+    cutoff: Annotated[
+        float | None, Flag("--cutoff", "X", "The cutoff of --select context.", float)
+    ] = None
     beta: Annotated[
-        float | None, _flag("--beta", "P", "The prior chance of a leaf in --select bayes.")
+        float | None, Flag("--beta", "P", "The prior chance of a leaf in --select bayes.", float)
     ] = None
     num_trees: Annotated[
-        int | None, _flag("--num-trees", "K", "List the K likeliest trees of --select bayes.")
+        int | None, Flag("--num-trees", "K", "List the K likeliest trees of --select bayes.", whole)
     ] = None
     alpha: Annotated[
-        float | None, _flag("--alpha", "P", "Forbid only significant zeros, as with 0.05.")
+        float | None, Flag("--alpha", "P", "Forbid only significant zeros, as with 0.05.", float)
     ] = None
     smoothing: Annotated[
-        str | None, _flag("--smoothing", "HOW", "Leave no zeros: kneser-ney, back-off or a weight.")
+        str | float | None,
+        Flag("--smoothing", "HOW", "Leave no zeros: kneser-ney, back-off or a weight.", _smoothing),
     ] = None
-    min_count: Annotated[float | None, _flag("--min-count", "N", "Rarer contexts back off.")] = None
+    min_count: Annotated[
+        float | None, Flag("--min-count", "N", "Rarer contexts back off.", float)
+    ] = None
     ends: Annotated[
-        str | None, _flag("--ends", "open|absorb|restart", "What the end of a sequence means.")
+        str | None, Flag("--ends", "open|absorb|restart", "What the end of a sequence means.")
     ] = None
-    step: Annotated[int | None, _flag("--step", "N", "Count transitions N observations apart.")] = (
-        None
-    )
+    step: Annotated[
+        int | None, Flag("--step", "N", "Count transitions N observations apart.", whole)
+    ] = None
     both_strands: Annotated[
-        bool | None, _flag("--both-strands", "", "Also count the reverse complement of DNA.")
+        bool | None, Flag("--both-strands", "", "Also count the reverse complement of DNA.")
     ] = None
     lags: Annotated[
         str | None,
-        _flag("--lags", "LAGS", "Fit an MTD model, as in 1,2,7; 0 is an independent part."),
+        Flag("--lags", "LAGS", "Fit an MTD model, as in 1,2,7; 0 is an independent part."),
     ] = None
-    workers: Annotated[int | None, _flag("--workers", "N", "Count on a local Dask cluster.")] = None
+    workers: Annotated[
+        int | None, Flag("--workers", "N", "Count on a local Dask cluster.", whole)
+    ] = None
     scheduler: Annotated[
-        str | None, _flag("--scheduler", "ADDRESS", "Count on this Dask cluster.")
+        str | None, Flag("--scheduler", "ADDRESS", "Count on this Dask cluster.")
     ] = None
-    top_k: Annotated[
-        int | None, _flag("--top-k", "K", "Keep the K likeliest symbols.", "Decoding")
-    ] = None
-    top_p: Annotated[
-        float | None, _flag("--top-p", "P", "Keep the fewest symbols that hold P.", "Decoding")
-    ] = None
-    min_p: Annotated[
-        float | None,
-        _flag("--min-p", "P", "Keep symbols at least P times the likeliest.", "Decoding"),
-    ] = None
-    keep_ties: Annotated[
-        bool | None, _flag("--keep-ties", "", "--top-k keeps ties with the last.", "Decoding")
-    ] = None
-    min_p_first: Annotated[
-        bool | None, _flag("--min-p-first", "", "--min-p cuts before the others.", "Decoding")
-    ] = None
+    decoding: Decoding
 
     def given(self, *names: str) -> dict[str, Any]:
         return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
@@ -113,12 +126,6 @@ class FitFlags:
     def is_automatic(self) -> bool:
         return (self.order or "").strip().lower() == "auto"
 
-    def smoothing_method(self) -> str | float | None:
-        try:
-            return None if self.smoothing is None else float(self.smoothing)
-        except ValueError:
-            return self.smoothing
-
     def orders(self) -> range:
         found = re.fullmatch(r"\s*([0-9]{1,12})(?:\.\.([0-9]{1,12}))?\s*", self.order or "")
         if not found or int(found[2] or found[1]) < int(found[1]):
@@ -128,16 +135,7 @@ class FitFlags:
         return range(int(found[1]), int(found[2] or found[1]) + 1)
 
 
-_SIZE = "order", "max_order", "lags"
-_SELECTION = "select", "penalty", "cutoff", "beta", "num_trees"
-_ZEROS = "alpha", "smoothing"
-_COUNTING = "min_count", "ends", "step", "both_strands"
-_CLUSTER = "workers", "scheduler"
-_DECODING = "top_k", "top_p", "min_p", "keep_ties", "min_p_first"
-
-
-@dataclass(frozen=True)
-class Opened:
+class Opened(NamedTuple):
     kernel: Kernel
     description: str
     outcome_value: float | None = None
@@ -151,7 +149,7 @@ def _refuse(given: dict[str, Any], because: str) -> None:
 
 def open_model(
     files: Sequence[str],
-    read: ReadFlags,
+    read: ReadOptions,
     fit: FitFlags,
     folds: int | None = None,
     *,
@@ -164,17 +162,18 @@ def open_model(
         raise SkelchainError("a range of orders goes with classify or report; give one order here")
     if len(fit.given(*_SIZE)) > 1 and (fit.lags is not None or not fit.is_automatic):
         raise SkelchainError("give only one of --order, --max-order and --lags")
-    options = read.options()
-    reading = read_files(files, options, "sequences" if fit.given(*_SIZE) else "model")
+    reading = read_files(files, read, "sequences" if fit.given(*_SIZE) else "model")
     outcome_value = None
     loss = None
-    if isinstance(reading.content, Corpus):
+    if not isinstance(reading.content, Kernel):
+        from skelchain.counting.sample import stored
+
         corpus = reading.content if folds is None else stored(reading.content)
-        kernel = fitted(corpus, fit, options)
+        kernel = fitted(corpus, fit, read)
         outcome_value = corpus.outcome_value
         if folds is not None:
-            _refuse(fit.given("step", *_DECODING), "with --held-out")
-            estimate = partial(fitted, fit=fit, read=options)
+            _refuse(fit.given("step") | fit.decoding.given(), "with --held-out")
+            estimate = partial(fitted, fit=fit, read=read)
             loss = sc.held_out_loss(corpus, estimate, folds=folds)
     else:
         fitting = fit.given(*_SIZE, *_SELECTION, *_COUNTING, *_CLUSTER)
@@ -185,24 +184,25 @@ def open_model(
         if folds is not None:
             raise SkelchainError(f"--held-out needs sequences, not a model ({reading.description})")
         if fit.given(*_ZEROS):
-            kernel = sc.refit(kernel, alpha=fit.alpha, smoothing=fit.smoothing_method())
-    is_shown = describes_fit and not fit.given(*_DECODING)
-    if isinstance(kernel, FittedTree) and not is_shown:
+            kernel = sc.refit(kernel, alpha=fit.alpha, smoothing=fit.smoothing)
+    is_shown = describes_fit and not fit.decoding.given()
+    if model_of(kernel).keeps_counts and not is_shown:
         _describe_fit(kernel, fit)
-    if fit.given(*_DECODING):
-        kernel = sc.truncate(kernel, **fit.given(*_DECODING))
+    if fit.decoding.given():
+        kernel = sc.truncate(kernel, **fit.decoding.given())
     return Opened(kernel, reading.description, outcome_value, loss)
 
 
-def _describe_fit(kernel: FittedTree, fit: FitFlags) -> None:
+def _describe_fit(kernel: Kernel, fit: FitFlags) -> None:
     if fit.is_automatic:
-        print_notice("chose", zero_text.choice(zero_summary.method(kernel)))
-    model = fitted_model_of(kernel)
-    if model is not None and model.closing_symbols:
-        print_notice("warning", wording.closing_symbols(model.closing_symbols))
+        from skelchain.views.zeros import method_of
+
+        print_notice("chose", method.choice(method_of(kernel)))
+    if symbols := model_of(kernel).closing_symbols:
+        print_notice("warning", verdict.closing_symbols(symbols))
 
 
-def fitted(corpus: Corpus, fit: FitFlags, read: ReadOptions) -> Kernel:
+def fitted(corpus: "sc.Corpus", fit: FitFlags, read: ReadOptions) -> Kernel:
     if not fit.given(*_SIZE):
         raise SkelchainError(
             f"{corpus.description}: this is sequence data, so give --order or --max-order to fit "
@@ -225,8 +225,7 @@ def fitted(corpus: Corpus, fit: FitFlags, read: ReadOptions) -> Kernel:
     if fit.order is not None:
         order = "auto" if fit.is_automatic else fit.orders()[0]
     with cluster(fit.scheduler, fit.workers) as client:
-        options = fit.given("max_order", "alpha", *_SELECTION, *_COUNTING)
-        options["smoothing"] = fit.smoothing_method()
+        options = fit.given("max_order", *_ZEROS, *_SELECTION, *_COUNTING)
         return sc.fit(
             corpus,
             order,
@@ -238,26 +237,63 @@ def fitted(corpus: Corpus, fit: FitFlags, read: ReadOptions) -> Kernel:
 
 
 def open_sweep(
-    files: Sequence[str], read: ReadFlags, fit: FitFlags
-) -> tuple[list[SweepRow], Corpus]:
+    files: Sequence[str], read: ReadOptions, fit: FitFlags
+) -> "tuple[list[sc.SweepRow], sc.Corpus]":
     """The rows for a range of orders, and the sequences that they come from."""
-    others = fit.given("max_order", "lags", *_SELECTION, *_ZEROS, *_DECODING)
-    _refuse(others, "to a range of orders")
-    orders, options = fit.orders(), read.options()
-    reading = read_files(files, options, "sequences")
-    if not isinstance(reading.content, Corpus):
+    others = fit.given("max_order", "lags", *_SELECTION, *_ZEROS)
+    _refuse(others | fit.decoding.given(), "to a range of orders")
+    orders = fit.orders()
+    reading = read_files(files, read, "sequences")
+    if isinstance(reading.content, Kernel):
         raise SkelchainError(f"--order does not apply to a model ({reading.description})")
     with cluster(fit.scheduler, fit.workers) as client:
         counting = fit.given(*_COUNTING)
         rows = sc.sweep(
             reading.content,
             orders,
-            alphabet=options.alphabet,
-            absorbing=options.absorbing,
+            alphabet=read.alphabet,
+            absorbing=read.absorbing,
             scheduler=client,
             **counting,
         )
     return rows, reading.content
+
+
+@contextmanager
+def cluster(address: str | None, workers: int | None) -> Iterator[Any]:
+    """The Dask client that --scheduler or --workers asks for, or None if neither is given."""
+    if address is None and workers is None:
+        yield None
+        return
+    if address is not None and workers is not None:
+        raise SkelchainError(
+            "give --scheduler to join a cluster or --workers to start one, not both"
+        )
+    import logging
+
+    from skelchain.runtime.parallel import import_dask
+
+    import_dask()
+    from distributed import Client
+
+    if address is None:
+        client = Client(
+            n_workers=checked_integer("--workers", workers, 1),
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            worker_dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard": False},
+            memory_limit=0,
+            silence_logs=logging.CRITICAL,
+        )
+    else:
+        try:
+            client = Client(address, timeout=10)
+        except (OSError, ValueError) as error:
+            raise SkelchainError(f"no Dask scheduler answers at {address}: {error}") from None
+    with client:
+        yield client
 
 
 def parse_word(kernel: Kernel, text: str) -> Word:
@@ -274,3 +310,16 @@ def parse_word(kernel: Kernel, text: str) -> Word:
     # No reading fits, so let the likeliest one name the symbol that is wrong.
     fallback = text if alphabet.is_characters else re.split(r"\s*,\s*|\s+(?:>\s+)?", text.strip())
     return alphabet.decode(alphabet.encode(fallback))
+
+
+def class_index(kernel: Kernel, index: int) -> int:
+    count = len(sc.classify(kernel).recurrent_classes)
+    if not 0 <= index < count:
+        raise SkelchainError(f"--class must be from 0 to {count - 1}, not {index}")
+    return index
+
+
+def conversion(read: ReadOptions) -> str | None:
+    """The outcome that the value in the data belongs to: the first that is not a null one."""
+    outcomes = read.outcomes or read.absorbing
+    return next((name for name in outcomes if "null" not in name.lower()), None)

@@ -1,56 +1,105 @@
-"""The commands `reach` and `forecast`."""
+"""The verbs that need probabilities: stationary, reach, forecast and simulate."""
 
+import io
+import sys
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Annotated
 
-import typer
-
 import skelchain as sc
-from skelchain.cli.commands import Output
-from skelchain.cli.model import Files, FitFlags, open_model, parse_word
-from skelchain.cli.reading import ReadFlags
-from skelchain.cli.starts import StartFlags
-from skelchain.kernels.model import model_of
-from skelchain.long_run.reach import observed_conversions, question_of, start_rows
-from skelchain.long_run.start import origin_of
+from skelchain.cli.model import FitFlags, class_index, conversion, open_model, parse_word
+from skelchain.cli.parser import count, whole
+from skelchain.cli.terminal import Json, Output, print_json, print_notice
+from skelchain.formats.options import ReadOptions
+from skelchain.kernels.model import Kernel, model_of
+from skelchain.long_run.reach import Reach, observed_conversions, question_of, start_rows
+from skelchain.long_run.start import StartLike, origin_of
 from skelchain.long_run.waiting import Wait
 from skelchain.runtime.errors import SkelchainError
+from skelchain.runtime.flags import Flag
 from skelchain.runtime.numbers import checked_integer
 from skelchain.runtime.objects import record_of
-from skelchain.views import question_summary, question_text
-from skelchain.views.question_summary import Extras
+from skelchain.trees.alphabet import END, START
+from skelchain.views import questions
+from skelchain.views.document import MOST_ASKED, escaped
+from skelchain.views.long_run import LongRun, equally_likely
+from skelchain.views.verdict import invented_steps
+
+Starts = Annotated[
+    Sequence[str],
+    Flag(
+        "--start",
+        "WORD",
+        'A history to start from: 0110, or "the cat". Several are equally likely.',
+        repeats=True,
+    ),
+]
+
+
+@dataclass(frozen=True)
+class StartFlags:
+    start: Starts = ()
+    index: Annotated[
+        int | None, Flag("--class", "N", "Start from this class's stationary law.", whole)
+    ] = None
+
+    def __post_init__(self) -> None:
+        if self.start and self.index is not None:
+            raise SkelchainError("give --start or --class, not both")
+
+    def of(self, kernel: Kernel) -> StartLike:
+        if self.index is not None:
+            return sc.stationary(kernel)[class_index(kernel, self.index)]
+        return equally_likely([parse_word(kernel, given) for given in self.start])
+
+
+def stationary(
+    files: Sequence[str],
+    output: Output,
+    read: ReadOptions,
+    fitting: FitFlags,
+    start: Starts = (),
+    word: Annotated[
+        Sequence[str], Flag("--word", "WORD", "Give its probability too.", repeats=True)
+    ] = (),
+) -> None:
+    """Frequencies, entropy rate, capacity and time scales of each class, and its chance."""
+    opened = open_model(files, read, fitting, describes_fit=True)
+    starts = [parse_word(opened.kernel, given) for given in start]
+    words = [parse_word(opened.kernel, given) for given in word]
+    answer = LongRun(opened.kernel, output.most(), starts, words)
+    data = answer.completed() if output.as_json else answer.data
+    output.show(
+        data, lambda _, style: answer.describe(style), opened.description, invented_steps(data)
+    )
 
 
 @dataclass(frozen=True)
 class WaitFlags:
-    word: Annotated[
-        list[str] | None, typer.Option("--word", metavar="WORD", help="A word to wait for.")
-    ] = None
+    word: Annotated[Sequence[str], Flag("--word", "WORD", "A word to wait for.", repeats=True)] = ()
     avoid: Annotated[
-        list[str] | None, typer.Option("--avoid", metavar="WORD", help="It must not come first.")
-    ] = None
-    within: Annotated[
-        int | None, typer.Option("--within", metavar="N", help="Wait at most N steps.")
-    ] = None
+        Sequence[str], Flag("--avoid", "WORD", "It must not come first.", repeats=True)
+    ] = ()
+    within: Annotated[int | None, Flag("--within", "N", "Wait at most N steps.", whole)] = None
     count_start: Annotated[
-        bool, typer.Option("--count-start", help="Let a word begin inside the start.")
+        bool, Flag("--count-start", "", "Let a word begin inside the start.")
     ] = False
 
 
 @dataclass(frozen=True)
 class FigureFlags:
     removal: Annotated[
-        bool, typer.Option("--removal", help="Give removal effects and shares of conversions.")
+        bool, Flag("--removal", "", "Give removal effects and shares of conversions.")
     ] = False
     visits: Annotated[
-        bool, typer.Option("--visits", help="Give the mean count of each symbol on the way.")
+        bool, Flag("--visits", "", "Give the mean count of each symbol on the way.")
     ] = False
     distribution: Annotated[
-        int | None,
-        typer.Option("--distribution", metavar="N", min=0, help="Give the law of the wait to N."),
+        int | None, Flag("--distribution", "N", "Give the law of the wait to N.", count)
     ] = None
     every_start: Annotated[
-        bool, typer.Option("--every-start", help="Give the chance and the wait from every start.")
+        bool, Flag("--every-start", "", "Give the chance and the wait from every start.")
     ] = False
 
     @property
@@ -59,12 +108,12 @@ class FigureFlags:
 
 
 def reach(
-    files: Files,
+    files: Sequence[str],
     asked: WaitFlags,
     starts: StartFlags,
     figures: FigureFlags,
     output: Output,
-    read: ReadFlags,
+    read: ReadOptions,
     fitting: FitFlags,
 ) -> None:
     """The chance that a word comes before some others, the wait for it, and removal effects."""
@@ -73,58 +122,85 @@ def reach(
     opened = open_model(files, read, fitting)
     kernel = opened.kernel
     words = [parse_word(kernel, given) for given in asked.word]
-    avoided = [parse_word(kernel, given) for given in asked.avoid or ()]
+    avoided = [parse_word(kernel, given) for given in asked.avoid]
     question = question_of(model_of(kernel), words, avoided, asked.within, asked.count_start)
     start = starts.of(kernel)
     if start is None and not figures.needs_one_start:
-        data = question_summary.every_start(kernel, question, start_rows(question))
+        data = questions.every_start_answer(question, start_rows(question))
     else:
-        found = sc.Reach(Wait.of(question, origin_of(question.model, start)))
+        found = Reach(Wait.of(question, origin_of(question.model, start)))
         value = opened.outcome_value if _asks_for_conversions(found, read) else None
-        extras = Extras(
+        extras = questions.Extras(
             figures.visits, figures.removal, value, figures.distribution, figures.every_start
         )
-        data = question_summary.wait(kernel, found, extras)
-    output.show(data, opened.description, question_text.wait)
+        data = questions.wait_answer(kernel, found, extras)
+    output.show(data, questions.describe_wait, opened.description)
 
 
-def _asks_for_conversions(found: sc.Reach, read: ReadFlags) -> bool:
+def _asks_for_conversions(found: Reach, read: ReadOptions) -> bool:
     """Whether the question is about all the conversions of the data, which its value belongs to."""
-    options = read.options()
-    outcomes = options.outcomes or options.absorbing
-    conversions = [(outcome,) for outcome in outcomes if "null" not in outcome.lower()][:1]
     question = record_of(found).solution.question
     wanted = question.model.alphabet.decode_all(question.wanted)
-    is_conversion = [tuple(map(str, word)) for word in wanted] == conversions
+    is_conversion = [tuple(map(str, word)) for word in wanted] == [(conversion(read),)]
     return is_conversion and observed_conversions(record_of(found)) is not None
 
 
 def forecast(
-    files: Files,
+    files: Sequence[str],
     starts: StartFlags,
     output: Output,
-    read: ReadFlags,
+    read: ReadOptions,
     fitting: FitFlags,
     steps: Annotated[
-        int | None, typer.Option("--steps", metavar="N", help="Give the steps 1 to N (default 1).")
+        int | None, Flag("--steps", "N", "Give the steps 1 to N (default 1).", whole)
     ] = None,
-    at: Annotated[
-        list[int] | None, typer.Option("--at", metavar="N", help="Give step N alone.")
-    ] = None,
+    at: Annotated[Sequence[int], Flag("--at", "N", "Give step N alone.", whole, repeats=True)] = (),
     likeliest: Annotated[
-        int, typer.Option("--likeliest", metavar="K", min=0, help="Give the K likeliest words too.")
+        int, Flag("--likeliest", "K", "Give the K likeliest words too.", count)
     ] = 0,
 ) -> None:
     """The law of the symbol at each step after a start, and the likeliest continuations."""
     if at and steps is not None:
         raise SkelchainError("give --steps or --at, not both")
     last = 1 if steps is None else checked_integer("--steps", steps, 1)
-    most = output.most(question_text.MOST_ROWS)
-    wanted: int | list[int] = at or last
-    if most is not None and last > most:
-        wanted = [*range(1, most), last]
+    most = output.most(MOST_ASKED) or last
+    is_cut = last > most
+    wanted = [*range(1, most), last] if is_cut else at or last
     opened = open_model(files, read, fitting)
-    data = question_summary.outlook(opened.kernel, wanted, starts.of(opened.kernel), likeliest)
-    if not at and len(data["steps"]) < last:
-        data["is_cut"] = True
-    output.show(data, opened.description, question_text.outlook)
+    data = questions.forecast_answer(opened.kernel, wanted, starts.of(opened.kernel), likeliest)
+    output.show(data, partial(questions.describe_forecast, is_cut=is_cut), opened.description)
+
+
+def simulate(
+    files: Sequence[str],
+    starts: StartFlags,
+    read: ReadOptions,
+    fitting: FitFlags,
+    length: Annotated[int, Flag("--length -n", "N", "Symbols in each path.", whole)] = 100,
+    paths: Annotated[int, Flag("--paths", "N", "Paths, one a line.", whole)] = 1,
+    seed: Annotated[int | None, Flag("--seed", "N", "Makes the run repeatable.", whole)] = None,
+    until_end: Annotated[
+        bool, Flag("--until-end", "", "Stop each path where its sequence ends.")
+    ] = False,
+    as_json: Json = False,
+) -> None:
+    """Draw paths: from a history, from <s>, or from the stationary law."""
+    opened = open_model(files, read, fitting)
+    kernel = opened.kernel
+    start = starts.of(kernel)
+    drawn = sc.simulate(kernel, length, start=start, paths=paths, seed=seed, until_end=until_end)
+    if as_json:
+        print_json({"paths": [path.tolist() for path in drawn]}, opened.description)
+        return
+    print_notice("read", opened.description)
+    if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
+        sys.stdout.reconfigure(encoding="utf-8", errors=sys.stdout.errors)  # paths are data
+    separator = "" if _is_spelled(kernel, until_end) else " "
+    for path in drawn:
+        print(escaped(separator.join(map(str, path.tolist()))))
+
+
+def _is_spelled(kernel: Kernel, until_end: bool) -> bool:
+    """Whether every symbol that a path can hold is one character."""
+    unwritten = (START, END) if until_end else ()
+    return all(len(str(symbol)) == 1 for symbol in kernel.alphabet if symbol not in unwritten)

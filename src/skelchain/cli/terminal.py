@@ -1,27 +1,76 @@
-"""Standard error: messages, and progress bars when it is a terminal."""
+"""What a command prints: its answer on standard output, and all else on standard error.
 
+An answer is JSON or text. Text is printed a paragraph at a time, so that the verdict can be read
+while slower figures are being worked out. Progress bars appear only on a terminal.
+"""
+
+import json
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any, TypeVar
 
 from skelchain.runtime import progress
-from skelchain.views.document import escaped
+from skelchain.runtime.flags import Flag
+from skelchain.views.document import MOST, Paragraph, Style, as_text, escaped, not_given
+
+Answer = TypeVar("Answer", bound=Mapping[str, Any])
 
 _DELAY = 0.5
+
+Json = Annotated[bool, Flag("--json", "", "Print JSON, with exact integers.")]
+
+
+class NotMet(Exception):
+    """What --require asks for does not hold."""
 
 
 def print_notice(kind: str, message: str) -> None:
     print(f"{kind}: {escaped(message)}", file=sys.stderr)
 
 
-@dataclass
+def print_json(data: Mapping[str, Any], source: str) -> None:
+    print(json.dumps({**data, "input": source}, allow_nan=False))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Output:
+    as_json: Json = False
+    everything: Annotated[bool, Flag("--all", "", "Shorten no list, word or number.")] = False
+
+    def most(self, rows: int = MOST) -> int | None:
+        return None if self.as_json or self.everything else rows
+
+    def show(
+        self,
+        data: Answer,
+        describe: Callable[[Answer, Style], Iterable[Paragraph]],
+        source: str,
+        cautions: Iterable[str] = (),
+    ) -> None:
+        """`source` says how the input was read. `cautions` are sentences of the text that must not
+        be missed, so beside JSON they are warnings."""
+        if self.as_json:
+            for sentence in cautions:
+                print_notice("warning", sentence)
+            print_json(data, source)
+            return
+        style = Style.of(data.get("alphabet", ()), self.everything)
+        for paragraph in describe(data, style):
+            if text := as_text(paragraph, style):
+                print(text, end="\n\n", flush=True)
+        footer = ["Shortened: add --all to see everything."] if style.shortened else []
+        closing = [*not_given(data.get("refused", {})), *footer, f"Read {escaped(source)}."]
+        print(as_text(closing, style))
+
+
 class _Task:
-    description: str
-    total: float | None
-    done: float = 0
+    def __init__(self, description: str, total: float | None) -> None:
+        self.description = description
+        self.total = total
+        self.done = 0.0
 
     def advance(self, amount: float) -> None:
         self.done += amount

@@ -10,9 +10,10 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, NamedTuple
 
-import cython
 import numpy as np
-from cython.cimports.skelchain.runtime.native import (
+
+from skelchain.runtime import cython
+from skelchain.runtime.native import (
     Bits,
     Bool,
     Bytes,
@@ -86,7 +87,7 @@ def next_mark(text: Bytes, position: Int) -> Int:
     """The first mark from `position` on, or the end."""
     i: Int
     while position + STRIDE <= len(text) and text[position] < FIRST_MARK:
-        seen: cython.uchar = 0  # type: ignore[name-defined]
+        seen: cython.uchar = 0
         for i in range(64):  # STRIDE, as a literal that the C compiler can unroll
             seen |= text[position + i]
         if seen >= FIRST_MARK:

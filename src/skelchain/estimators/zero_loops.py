@@ -12,9 +12,10 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-import cython
 import numpy as np
-from cython.cimports.skelchain.runtime.native import (
+
+from skelchain.runtime import cython
+from skelchain.runtime.native import (
     Bool,
     Float,
     Floats,
@@ -32,7 +33,6 @@ from cython.cimports.skelchain.runtime.native import (
     poll,
     view,
 )
-
 from skelchain.trees.arrays import TINY
 
 if TYPE_CHECKING:

@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from skelchain.formats.detection import Choice, check_sense, detect, detect_table
 from skelchain.formats.file import File, Reading
-from skelchain.formats.options import Expect, ReadOptions, as_names
+from skelchain.formats.options import Expect, ReadOptions
 from skelchain.formats.registry import READERS, WRITERS, Claim, Format, Strength, named
 from skelchain.formats.source import PathLike, Source, atomic, is_frame, located, path_text
 from skelchain.kernels.absorbing import with_absorbing
@@ -30,7 +30,6 @@ if TYPE_CHECKING:
     from skelchain.formats.tables.preview import Preview
 
 _FRAME = "the data frame"
-_FOR_EVERY_FORMAT = {"format", "encoding", "absorbing"}
 
 __all__ = ["ReadOptions", "Reading", "load", "read", "read_sequences", "save"]
 
@@ -126,13 +125,8 @@ def _read_frame(frame: Any, options: ReadOptions) -> Reading:
 
 
 def _reader(name: str, options: ReadOptions) -> Format:
-    reader = READERS[name]
-    if unused := options.given() - _FOR_EVERY_FORMAT - set(reader.options.split()):
-        raise SkelchainError(
-            f"--{min(unused).replace('_', '-')} does not apply to the format {name}; "
-            "leave it out, or choose another format with --format"
-        )
-    return reader
+    options.check_for(name)
+    return READERS[name]
 
 
 def _with_absorbing(reading: Reading, options: ReadOptions) -> Reading:
@@ -207,19 +201,7 @@ def load(
     >>> kernel.law("B"), kernel.law("D")
     ({'A': 0.25, 'B': 0.5, 'D': 0.25}, {'D': 1.0})
     """
-    options = ReadOptions(
-        format=format,
-        alphabet=alphabet,
-        absorbing=as_names(absorbing),
-        normalize=normalize,
-        newest_first=newest_first,
-        columns=columns,
-        header=header,
-        delimiter=delimiter,
-        decimal=decimal,
-        sheet=sheet,
-        encoding=encoding,
-    )
+    options = ReadOptions.among(locals())
     reading = read([path_text(source)], options, "model")
     if not isinstance(reading.content, Kernel):
         raise SkelchainError(
@@ -312,23 +294,7 @@ def read_sequences(
     >>> list(read_sequences(log, columns=["firm", "rating", "on"], every="year"))
     [('A', 'A', 'B')]
     """
-    options = ReadOptions(
-        format=format,
-        whole=whole,
-        columns=columns,
-        weight=weight,
-        outcomes=outcomes,
-        value=value,
-        missing=missing,
-        dates=dates,
-        every=None if every is None else str(every),
-        until=None if until is None else str(until),
-        header=header,
-        delimiter=delimiter,
-        decimal=decimal,
-        sheet=sheet,
-        encoding=encoding,
-    )
+    options = ReadOptions.among(locals())
     is_one = isinstance(source, str) or is_frame(source) or not isinstance(source, Iterable)
     sources: Any = [source] if is_one else source
     reading = read(list(sources), options, "sequences")

@@ -1,11 +1,17 @@
-"""What a user can say about a file, where its content does not."""
+"""What a user can say about a file, where its content does not.
 
-from collections.abc import Iterable, Sequence
+An option is declared here alone, as a field of `ReadOptions`, with its flag and the formats that
+take it. A keyword of the same name in `load` or `read_sequences` then reaches the readers.
+"""
+
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
-from typing import Literal
+from typing import Annotated, Any, Literal, NamedTuple, get_args
 
+from skelchain.formats.registry import READERS
 from skelchain.kernels.validation import Normalize
 from skelchain.runtime.errors import SkelchainError
+from skelchain.runtime.flags import Flag
 from skelchain.trees.alphabet import Alphabet, Symbol
 
 Expect = Literal["model", "sequences"]
@@ -24,39 +30,151 @@ def as_names(given: object) -> tuple[str, ...]:
     return tuple(map(str, given))
 
 
-@dataclass(frozen=True)
-class ReadOptions:
-    """The keywords of `load` and `read_sequences`, which describe them."""
+def _items(text: str) -> list[str]:
+    return [item.strip() for item in text.split(",")] if text else []
 
-    format: str | None = None
-    alphabet: Iterable[Symbol] | None = None
-    normalize: bool = False
-    newest_first: bool = False
-    whole: bool = False
-    columns: Sequence[str] = ()
-    weight: str | None = None
-    outcomes: Sequence[str] = ()
-    value: str | None = None
-    absorbing: Sequence[str] = ()
-    missing: Sequence[str] | None = None
-    dates: str | None = None
-    every: str | None = None
-    until: str | None = None
-    header: bool | None = None
-    delimiter: str | None = None
-    decimal: str | None = None
-    sheet: str | None = None
-    encoding: str | None = None
+
+def _symbols(text: str) -> list[str]:
+    if "," in text:
+        return [item for item in _items(text) if item]
+    return text.split() if " " in text else list(text)
+
+
+def _delimiter(text: str) -> str:
+    return {"tab": "\t", "\\t": "\t", "space": " "}.get(text, text)
+
+
+class _For(NamedTuple):
+    """The formats that take an option, and what `tidy` makes of a value that is not None."""
+
+    formats: Collection[str] = tuple(READERS)
+    tidy: Callable[[Any], object] = str
+
+
+def _alphabet(given: Iterable[Symbol]) -> Sequence[Symbol]:
+    return Alphabet(given).symbols
+
+
+_TABLES = {name for name, reader in READERS.items() if reader.is_table}
+_SEQUENCES = {name for name, reader in READERS.items() if reader.streams}
+_MODELS = READERS.keys() - _SEQUENCES
+_WITH_OWN_ALPHABET = {"json", "meme", "inclusive", "arpa", "markovify"}
+_COUNTED = {"paths", "wide"}
+_LOGS = {"events"}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ReadOptions:
+    """The keywords of `load` and `read_sequences`, whose docstrings describe them."""
+
+    format: Annotated[
+        str | None, Flag("--format", "NAME", f"Skip detection: {', '.join(READERS)}."), _For()
+    ] = None
+    alphabet: Annotated[
+        Iterable[Symbol] | None,
+        Flag("--alphabet", "SYMBOLS", "The symbols in order: ACGT, or dry,wet.", _symbols),
+        _For(READERS.keys() - _WITH_OWN_ALPHABET, _alphabet),
+    ] = None
+    absorbing: Annotated[
+        Sequence[str],
+        Flag(
+            "--absorbing", "SYMBOLS", "Symbols that, once reached, repeat for ever: D,NR.", _items
+        ),
+        _For(tidy=as_names),
+    ] = ()
+    normalize: Annotated[
+        bool, Flag("--normalize", "", "Scale every row to sum to 1."), _For(_MODELS, bool)
+    ] = False
+    newest_first: Annotated[
+        bool,
+        Flag("--newest-first", "", "The file writes contexts with the latest symbol first."),
+        _For({"matrix", "long", "forbidden", "hon"}, bool),
+    ] = False
+    whole: Annotated[
+        bool,
+        Flag("--whole", "", "A text is one sequence, not one a line."),
+        _For({"chars", "words"}, bool),
+    ] = False
+    columns: Annotated[
+        Sequence[str],
+        Flag(
+            "--columns",
+            "NAMES",
+            "The columns to read, by name or number: case,activity,time of an event log; "
+            "context,next,value of a long table; first..last of a wide one.",
+            _items,
+        ),
+        _For(_TABLES - {"matrix"}, as_names),
+    ] = ()
+    weight: Annotated[
+        str | None,
+        Flag("--weight", "COLUMN", "The column that counts each sequence, or last, or none."),
+        _For(_COUNTED),
+    ] = None
+    outcomes: Annotated[
+        Sequence[str],
+        Flag("--outcomes", "NAMES", "The columns that count how each path ended.", _items),
+        _For(_COUNTED, as_names),
+    ] = ()
+    value: Annotated[
+        str | None,
+        Flag("--value", "COLUMN", "The column with the value of conversions, or none."),
+        _For(_COUNTED),
+    ] = None
+    missing: Annotated[
+        Sequence[str] | None,
+        Flag(
+            "--missing", "MARKS", "What marks a missing value, in place of NA and the like.", _items
+        ),
+        _For(_SEQUENCES - {"spmf"}, as_names),
+    ] = None
+    dates: Annotated[
+        str | None, Flag("--dates", "dmy|mdy", "How to read 01/02/2024."), _For(_LOGS)
+    ] = None
+    every: Annotated[
+        str | None,
+        Flag(
+            "--every",
+            "PERIOD",
+            "Take the state of each case in a log at the end of every day, week, month, quarter, "
+            "year, '6 hours' or the like.",
+        ),
+        _For(_LOGS),
+    ] = None
+    until: Annotated[
+        str | None,
+        Flag("--until", "TIME", "With --every, each last state holds up to this time, or end."),
+        _For(_LOGS),
+    ] = None
+    header: Annotated[
+        bool | None,
+        Flag("--header --no-header", "", "Whether the first row names the columns."),
+        _For(_TABLES, bool),
+    ] = None
+    delimiter: Annotated[
+        str | None,
+        Flag("--delimiter", "CHAR", "What separates cells: a character, tab or space.", _delimiter),
+        _For(_TABLES),
+    ] = None
+    decimal: Annotated[str | None, Flag("--decimal", ".|,", "The decimal mark."), _For(_TABLES)] = (
+        None
+    )
+    sheet: Annotated[
+        str | None, Flag("--sheet", "NAME", "The sheet of a workbook."), _For(_TABLES)
+    ] = None
+    encoding: Annotated[
+        str | None, Flag("--encoding", "NAME", "The text encoding, such as cp1251."), _For()
+    ] = None
+
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any]) -> "ReadOptions":
+        """The options among the `arguments` of a public function."""
+        return cls(**{name: arguments[name] for name in _USES.keys() & arguments})
 
     def __post_init__(self) -> None:
-        if self.alphabet is not None:
-            object.__setattr__(self, "alphabet", Alphabet(self.alphabet).symbols)
-        for name in ("columns", "outcomes", "absorbing", "missing"):
+        for name, use in _USES.items():
             if getattr(self, name) is not None:
-                object.__setattr__(self, name, as_names(getattr(self, name)))
-        for name in ("weight", "value"):
-            if getattr(self, name) is not None:
-                object.__setattr__(self, name, str(getattr(self, name)))
+                object.__setattr__(self, name, use.tidy(getattr(self, name)))
         for name, choices in (("dates", ("dmy", "mdy")), ("decimal", (".", ","))):
             given = getattr(self, name)
             if given not in (None, *choices):
@@ -70,6 +188,14 @@ class ReadOptions:
 
     def given(self) -> set[str]:
         return {f.name for f in fields(self) if getattr(self, f.name) != f.default}
+
+    def check_for(self, format: str) -> None:
+        """Refuse an option that `format` would ignore."""
+        if unused := [name for name in self.given() if format not in _USES[name].formats]:
+            raise SkelchainError(
+                f"--{min(unused).replace('_', '-')} does not apply to the format {format}; "
+                "leave it out, or choose another format with --format"
+            )
 
     def scaling(self, counts: bool = False) -> Normalize:
         return True if counts or self.normalize else "rounded"
@@ -91,3 +217,6 @@ class ReadOptions:
     def counts_rows(self) -> bool:
         """Whether the user names columns that count the sequence of each row."""
         return self.weight is not None or bool(self.outcomes)
+
+
+_USES: Mapping[str, _For] = {f.name: get_args(f.type)[-1] for f in fields(ReadOptions)}

@@ -1,6 +1,7 @@
-"""Every format by name. A module is imported only when a file needs it.
+"""Every format by name, and how one says that the content of a file fits it.
 
-How a format says that the content of a file fits it.
+A format's module is imported only when a file needs it. Detection gathers a `Claim` from each
+format that could fit, and the one with the greatest `Strength` wins.
 """
 
 from collections.abc import Mapping
@@ -53,12 +54,11 @@ class Claim:
 class Format:
     """`function` in `module` reads or writes it.
 
-    A reader takes the listed `options`, and holds the content in memory unless it `streams`. It is
-    given a `Preview` if it `is_table`, and else a `File`.
+    A reader of a model holds it in memory, and one of sequences `streams`. It is given a `Preview`
+    if it `is_table`, and else a `File`.
     """
 
     module: str
-    options: str = ""
     function: str = "read"
     streams: bool = False
     is_table: bool = False
@@ -67,44 +67,37 @@ class Format:
         return getattr(import_module(f"skelchain.formats.{self.module}"), self.function)(*arguments)
 
 
-def _table(module: str, options: str, function: str = "read", streams: bool = False) -> Format:
-    usual = "alphabet header delimiter decimal sheet"
-    return Format(module, f"{usual} {options}", function, streams=streams, is_table=True)
-
-
-_COUNTED = "missing columns weight outcomes value"
-
 READERS = {
-    "fasta": Format("sequences.residues", "alphabet missing", "read_fasta", streams=True),
-    "fastq": Format("sequences.residues", "alphabet missing", "read_fastq", streams=True),
-    "pir": Format("sequences.residues", "alphabet missing", "read_pir", streams=True),
-    "chars": Format("sequences.plain", "alphabet missing whole", "read_characters", streams=True),
-    "words": Format("sequences.plain", "alphabet missing whole", "read_words", streams=True),
-    "spmf": Format("sequences.plain", "alphabet", "read_spmf", streams=True),
-    "column": _table("sequences.wide", "missing columns", "read_column", streams=True),
-    "paths": _table("sequences.paths", _COUNTED, streams=True),
-    "wide": _table("sequences.wide", _COUNTED, "read_wide", streams=True),
-    "events": _table("sequences.events", "missing columns dates every until", streams=True),
-    "json": Format("native.json_model", "normalize"),
-    "numpy": Format("models.numpy_table", "normalize alphabet"),
-    "matrix": _table("models.matrix", "normalize newest_first"),
-    "long": _table("models.long_table", "normalize newest_first columns"),
-    "mtx": Format("models.sparse", "normalize alphabet", "read_matrix_market"),
-    "tra": Format("models.sparse", "normalize alphabet", "read_prism"),
-    "forbidden": Format("models.forbidden", "normalize alphabet newest_first"),
-    "meme": Format("models.backgrounds", "normalize", "read_meme"),
-    "inclusive": Format("models.backgrounds", "normalize", "read_inclusive"),
-    "arpa": Format("models.arpa", "normalize"),
-    "markovify": Format("models.markovify", "normalize"),
-    "hon": Format("models.hon", "normalize alphabet newest_first"),
-    "vlmc": Format("models.vlmc", "normalize alphabet"),
+    "fasta": Format("sequences.residues", "read_fasta", streams=True),
+    "fastq": Format("sequences.residues", "read_fastq", streams=True),
+    "pir": Format("sequences.residues", "read_pir", streams=True),
+    "chars": Format("sequences.plain", "read_characters", streams=True),
+    "words": Format("sequences.plain", "read_words", streams=True),
+    "spmf": Format("sequences.plain", "read_spmf", streams=True),
+    "column": Format("sequences.wide", "read_column", streams=True, is_table=True),
+    "paths": Format("sequences.paths", streams=True, is_table=True),
+    "wide": Format("sequences.wide", "read_wide", streams=True, is_table=True),
+    "events": Format("sequences.events", streams=True, is_table=True),
+    "json": Format("native.json_model"),
+    "numpy": Format("models.numpy_table"),
+    "matrix": Format("models.matrix", is_table=True),
+    "long": Format("models.long_table", is_table=True),
+    "mtx": Format("models.sparse", "read_matrix_market"),
+    "tra": Format("models.sparse", "read_prism"),
+    "forbidden": Format("models.forbidden"),
+    "meme": Format("models.backgrounds", "read_meme"),
+    "inclusive": Format("models.backgrounds", "read_inclusive"),
+    "arpa": Format("models.arpa"),
+    "markovify": Format("models.markovify"),
+    "hon": Format("models.hon"),
+    "vlmc": Format("models.vlmc"),
 }
 WRITERS = {
-    "json": Format("native.json_model", function="write"),
-    "npz": Format("native.npz_model", function="write"),
-    "csv": Format("models.long_table", function="write"),
-    "mtx": Format("models.sparse", function="write_matrix_market"),
-    "tra": Format("models.sparse", function="write_prism"),
+    "json": Format("native.json_model", "write"),
+    "npz": Format("native.npz_model", "write"),
+    "csv": Format("models.long_table", "write"),
+    "mtx": Format("models.sparse", "write_matrix_market"),
+    "tra": Format("models.sparse", "write_prism"),
 }
 
 

@@ -9,9 +9,10 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-import cython
 import numpy as np
-from cython.cimports.skelchain.runtime.native import (
+
+from skelchain.runtime import cython
+from skelchain.runtime.native import (
     Bytes,
     Float,
     Floats,
@@ -148,8 +149,8 @@ def shift_plain_blocks(
     The rows sum to about 1, and n is at most 4.
     """
     num_blocks: Int = len(old) // (2 * n)
-    sums = cython.declare(cython.double[8])  # type: ignore
-    pair = cython.declare(cython.double[2])  # type: ignore
+    sums = cython.declare(cython.double[8])
+    pair = cython.declare(cython.double[2])
     block: Int
     head: Int
     column: Int

@@ -1,6 +1,7 @@
 """Limits on work that can grow exponentially, checked before the work starts.
 
-How much memory this process may use.
+A refusal that names its cause is better than a machine that swaps. The limits on size follow the
+memory that this process may use, which a container or `ulimit` can set far below the machine's.
 """
 
 import os

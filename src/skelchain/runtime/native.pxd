@@ -28,7 +28,13 @@ cdef extern from * nogil:
     """
     #define skelchain_prefetch(view, index) \
         __builtin_prefetch((view).data + (index) * (view).strides[0])
+    static inline uint64_t skelchain_word(const uint8_t *bytes) {
+        uint64_t word;
+        __builtin_memcpy(&word, bytes, 8);
+        return __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__ ? word : __builtin_bswap64(word);
+    }
     """
+    uint64_t skelchain_word(const uint8_t *bytes)
     void prefetch "skelchain_prefetch" (...)
     int count_ones "__builtin_popcountll" (uint64_t bits)
     int trailing_zeros "__builtin_ctzll" (uint64_t bits)
@@ -37,6 +43,11 @@ cdef extern from * nogil:
 
 cdef inline object view(object array):
     return array
+
+
+cdef inline Bits word_at(Bytes data, Int position) nogil:
+    data[position + 7]  # a checked build tests this index, and others drop it
+    return skelchain_word(&data[position])
 
 
 cdef inline int poll(Int step) except -1 nogil:

@@ -6,14 +6,9 @@ A compiled loop takes the same names from native.pxd.
 array, which is read-only unless it starts with `Mut`. An array of booleans is read as `Bytes`.
 """
 
-import sys
-import warnings
 from bisect import bisect_left
 from math import exp, frexp, ldexp, lgamma, log, log1p
-from types import ModuleType
 from typing import Any, Protocol, TypeVar
-
-from skelchain.runtime.errors import SkelchainWarning
 
 __all__ = [
     "Bits",
@@ -47,10 +42,8 @@ __all__ = [
     "prefetch",
     "trailing_zeros",
     "view",
+    "word_at",
 ]
-
-# Uncompiled, Cython resolves a cimport of its own libraries only. This is where it looks first.
-sys.modules[f"cython.cimports.{__name__}"] = sys.modules[__name__]
 
 Item = TypeVar("Item")
 ReadItem = TypeVar("ReadItem", covariant=True)
@@ -126,11 +119,6 @@ def leading_zeros(bits: int) -> int:
     return 64 - bits.bit_length()
 
 
-def warn_if_uncompiled(loops: ModuleType) -> None:
-    """All the loop modules are compiled or none is, so one of them tells."""
-    if str(loops.__file__).endswith(".py"):
-        message = (
-            "skelchain's loops are not compiled, so large models will be slow; install a C "
-            "compiler and Python's headers, then reinstall skelchain with pip's --no-cache-dir"
-        )
-        warnings.warn_explicit(message, SkelchainWarning, "skelchain", 0)
+def word_at(data: Any, position: int) -> int:
+    """Eight bytes as one number, the first one lowest."""
+    return int.from_bytes(bytes(data[position : position + 8]), "little")

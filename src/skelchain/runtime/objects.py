@@ -1,15 +1,10 @@
-"""A base for immutable objects.
+"""What kernels and results have in common: they are immutable, lazy, and thin.
 
-Public objects are thin faces over frozen records.
-
-A face shows users a few documented attributes. The rest of the package works on the record, which
-it gets from `record_of`, so the record can change without breaking anyone's program.
-
-Lets kernels and results show themselves in a notebook without importing the views.
-
-Whether two of the package's records hold the same, whatever each has computed so far.
-
-Attributes and sequences that are computed when they are first asked for.
+A public object is a *face*, which shows users a few documented attributes of a frozen record. The
+rest of the package works on the record, which it gets from `record_of`, so the record can change
+without breaking anyone's program. A result computes each attribute or item when it is first asked
+for, since most of them are never needed and some are refused. Two records are equal if they were
+given the same, whatever each has computed so far.
 """
 
 import functools
@@ -19,6 +14,8 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, Generic, NoReturn, TypeVar, cast, overload
 
 import numpy as np
+
+from skelchain.runtime import renderers
 
 
 class Frozen:
@@ -54,9 +51,6 @@ def face_over(cls: type[AnyFace], record: object) -> AnyFace:
     face = cls.__new__(cls)
     Face.__init__(face, record)
     return face
-
-
-renderers: list[Callable[[object], str | None]] = []
 
 
 class Displayed:

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, NamedTuple
 
-import cython
 import numpy as np
-from cython.cimports.skelchain.runtime.native import Bool, Bytes, Int, MutBytes, view
+
+from skelchain.runtime import cython
+from skelchain.runtime.native import Bool, Bytes, Int, MutBytes, view
 
 if TYPE_CHECKING:
     from skelchain.trees.arrays import Indices, Octets

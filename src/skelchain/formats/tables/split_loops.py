@@ -9,9 +9,10 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, NamedTuple
 
-import cython
 import numpy as np
-from cython.cimports.skelchain.runtime.native import (
+
+from skelchain.runtime import cython
+from skelchain.runtime.native import (
     Bits,
     Bool,
     Bytes,
@@ -21,6 +22,7 @@ from cython.cimports.skelchain.runtime.native import (
     MutInt64s,
     trailing_zeros,
     view,
+    word_at,
 )
 
 if TYPE_CHECKING:
@@ -167,21 +169,6 @@ class Splitter:
             position += 1
             byte = self.data[position]
         return is_rule and byte == NEWLINE
-
-
-@cython.cfunc
-@cython.inline
-@cython.nogil
-@cython.exceptval(check=False)
-def word_at(data: Bytes, position: Int) -> Bits:
-    """Eight bytes, the first one lowest. Testing them at once saves a branch for each."""
-    word: Bits = 0
-    byte: Bits
-    offset: Int
-    for offset in range(8):
-        byte = data[position + offset]
-        word |= byte << (8 * offset)
-    return word
 
 
 @cython.cfunc

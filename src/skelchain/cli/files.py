@@ -1,28 +1,48 @@
-"""The command that writes the report."""
+"""The verbs that write a file: the report, and a model in another format."""
 
 import os
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Annotated
 
-import typer
-
-from skelchain.cli.model import Files, FitFlags, Opened, fitted, open_model, open_sweep
-from skelchain.cli.reading import ReadFlags
+import skelchain as sc
+from skelchain.cli.model import FitFlags, Opened, conversion, fitted, open_model, open_sweep
 from skelchain.cli.terminal import print_notice
-from skelchain.estimators.sweep import SweepRow
+from skelchain.formats import api
+from skelchain.formats.options import ReadOptions
+from skelchain.formats.registry import WRITERS
 from skelchain.formats.source import atomic
 from skelchain.runtime.errors import SkelchainError
+from skelchain.runtime.flags import Flag
 
 _MOST_NAMES = 3
 
 
+def convert(
+    files: Sequence[str],
+    read: ReadOptions,
+    fitting: FitFlags,
+    path: Annotated[str, Flag("--output -o", "FILE", "Its suffix chooses the format.")] = "-",
+    output_format: Annotated[
+        str | None, Flag("--output-format", "|".join(WRITERS), "In place of the suffix.")
+    ] = None,
+    labels: Annotated[
+        str | None, Flag("--labels", "FILE", "With mtx or tra: a CSV of each state's word.")
+    ] = None,
+) -> None:
+    """Write a model as .json, .npz or .csv, or its reduced first-order chain as .mtx or .tra."""
+    output_format = api.output_format(path, output_format, labels)  # before any long fit
+    opened = open_model(files, read, fitting)
+    print_notice("read", opened.description)
+    api.save(opened.kernel, path, format=output_format, labels=labels)
+
+
 def report(
-    files: Files,
-    read: ReadFlags,
+    files: Sequence[str],
+    read: ReadOptions,
     fitting: FitFlags,
     path: Annotated[
-        str, typer.Option("--output", "-o", metavar="FILE", help="The page; - is standard output.")
+        str, Flag("--output -o", "FILE", "The page; - is standard output.")
     ] = "report.html",
 ) -> None:
     """Write one HTML page with what was found, its evidence and a picture of the chain."""
@@ -30,16 +50,18 @@ def report(
 
     if os.path.isfile(path) and any(os.path.isfile(f) and os.path.samefile(f, path) for f in files):
         raise SkelchainError(f"the report would replace its input {path}; give another --output")
-    rows: Sequence[SweepRow] = ()
+    rows: Sequence[sc.SweepRow] = ()
     if fitting.is_sweep:
         rows, corpus = open_sweep(files, read, fitting)
         best = replace(fitting, order=str(min(rows, key=lambda row: row.bic).order))
-        kernel = fitted(corpus, best, read.options())
+        kernel = fitted(corpus, best, read)
         opened = Opened(kernel, corpus.description, corpus.outcome_value)
     else:
         opened = open_model(files, read, fitting)
     source = _without_folders(opened.description, files)
-    content = page(opened.kernel, _title(files), source, rows, values=_values(opened, read))
+    outcome = conversion(read)
+    values = {outcome: opened.outcome_value} if outcome and opened.outcome_value is not None else {}
+    content = page(opened.kernel, _title(files), source, rows, values=values)
     with atomic(path) as file:
         file.write(content.encode())
     if path != "-":
@@ -62,13 +84,3 @@ def _without_folders(description: str, files: Sequence[str]) -> str:
     for path in sorted(files, key=len, reverse=True):
         description = description.replace(path, _file_name(path))
     return description
-
-
-def _values(opened: Opened, read: ReadFlags) -> dict[str, float]:
-    """The value in the data, which belongs to the first outcome that is a conversion."""
-    options = read.options()
-    outcomes = options.outcomes or options.absorbing
-    conversions = [name for name in outcomes if "null" not in name.lower()]
-    if opened.outcome_value is None or not conversions:
-        return {}
-    return {conversions[0]: opened.outcome_value}

@@ -1,1 +1,0 @@
-from skelchain.runtime.native import *  # noqa: F403
