@@ -17,9 +17,8 @@ from typing import Any, NamedTuple
 
 import inputs
 import numpy as np
+from inputs import Array
 from measure import Row, seconds, within
-
-from skelchain.trees.arrays import Array
 
 
 class Run(NamedTuple):
@@ -134,7 +133,7 @@ def short_words() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         keep_bytecode(folder)
         path = inputs.write_fasta(Path(folder, "genome.fa"), 10**8)
-        yield from beside_kmc("10⁸ random bases", path, Goal(8, 1.2, 0.5, rounds=3))
+        yield from beside_kmc("10⁸ random bases", path, Goal(8, 1, 0.5, rounds=5))
         yield from beside_kmc("10⁸ random bases", path, Goal(12, 1, 1.5, rounds=2))
 
 

@@ -28,7 +28,12 @@ def first_run() -> Iterator[Row]:
         command = [f"{folder}/bin/skelchain", "classify", genome, "--order", "20"]
         first, done = once(partial(run, command))
         assert b"recurrent class" in done.stdout and not done.stderr
+        example = [f"{folder}/bin/skelchain", "classify", ROOT / "examples" / "paper.json"]
+        (small, _), (numpy, _) = best_times(
+            partial(run, example), partial(run, [python, "-c", "import numpy"]), rounds=20
+        )
         ((theirs, _),) = best_times(partial(run, [python, "-c", "import scipy.sparse.csgraph"]))
     yield Row("Building the package with `pip`", seconds(build), "minutes", build / 60, "<=", 2)
+    yield within("`classify examples/paper.json`", small, numpy, "importing NumPy", 2.5)
     case = f"`classify {os.path.basename(genome)} --order 20`, the first run after install"
     yield within(case, first, theirs, "importing `scipy.sparse.csgraph`", 2)

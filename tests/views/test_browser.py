@@ -140,7 +140,7 @@ def song(tmp_path_factory):
 WORDS = "#forbidden-words"
 
 
-@pytest.mark.parametrize("index", [1, 2, 4])
+@pytest.mark.parametrize("index", [1, 3, 4])
 def test_numbers_sort_as_numbers_by_mouse_and_by_keyboard(tab, song, index):
     def size(text):
         return float(text.replace(",", "").lstrip("<"))

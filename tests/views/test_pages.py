@@ -72,10 +72,10 @@ def test_forbidden_words_come_with_their_evidence(no_pictures):
     kernel = sc.fit("abaab" * 10, 1)
     zero = sc.evidence(kernel).zeros[0]
     parsed = Parsed(page(kernel, "name", "source"))
-    assert f"bb {zero.expected:.3g} {zero.p_value:.2g} 0.146 19 significant" in parsed.text
+    assert f"bb 19 0.146 {zero.expected:.3g} {zero.p_value:.2g} significant" in parsed.text
     assert "plot extra" in parsed.text
     few = Parsed(page(sc.fit("abaab", 1), "name", "source"))
-    assert "0.95 1 thin" in few.text and "None is significant" in few.text
+    assert "bb 1 0.95 0.4 1 thin" in few.text and "None is significant" in few.text
 
 
 def test_fitted_data_leads_with_the_verdict_and_the_best_supported_words(no_pictures):
@@ -94,7 +94,7 @@ def test_journeys_lead_with_outcomes_and_channels(no_pictures):
     assert Parsed(html).ids[:4] == ["outcomes", "channels", "the-chain", "forecast"]
     assert "buy 0.5" in section(html, "outcomes").text
     channels = section(html, "channels")
-    assert "mail 0.6667 1.0000 1.3 60.0 ad 0.3333 0.5000 0.7 30.0" in channels.text
+    assert "mail 1 0.667 1.33 60.00 ad 0.5 0.333 0.67 30.00" in channels.text
     assert "null" not in channels.codes
 
 
@@ -187,6 +187,6 @@ def test_displaying_starts_no_long_work():
 def test_classify_does_not_wait_for_the_views(paper_file):
     line = [sys.executable, "-X", "importtime", "-m", "skelchain", "classify", paper_file]
     imports = subprocess.run(line, capture_output=True, text=True, check=True).stderr
-    assert "skelchain.plot" in imports
+    assert "skelchain.views.verdict" in imports
     for heavy in "matplotlib", "scipy", "views.web", "views.pictures", "views.outline":
         assert heavy not in imports

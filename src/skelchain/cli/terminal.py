@@ -32,7 +32,8 @@ def print_notice(kind: str, message: str) -> None:
 
 
 def print_json(data: Mapping[str, Any], source: str) -> None:
-    print(json.dumps({**data, "input": source}, allow_nan=False))
+    in_order = dict(sorted(data.items(), key=lambda item: item[0] == "refused"))
+    print(json.dumps({**in_order, "input": source}, allow_nan=False))
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -120,6 +120,9 @@ class Style:
         more = f" and {len(symbols) - len(shown):,} more" if len(shown) < len(symbols) else ""
         return " ".join(set_off(printable(symbol)) for symbol in shown) + more
 
+    def real(self, value: float) -> str:
+        return decimal(value)
+
     def number(self, value: int | None) -> str:
         if value is None:
             return "?"
@@ -181,8 +184,11 @@ def integers(heading: str, long_heading: str = "") -> Column:
     return Column(heading, lambda style, value: style.number(value), long_heading=long_heading)
 
 
-def reals(heading: str, spell: Callable[[float], str] = decimal, missing: str = "?") -> Column:
-    return Column(heading, lambda _, value: missing if value is None else spell(value))
+def reals(heading: str, spell: Callable[[float], str] | None = None, missing: str = "?") -> Column:
+    def cell(style: Style, value: float | None) -> str:
+        return missing if value is None else (spell or style.real)(value)
+
+    return Column(heading, cell)
 
 
 def shares(heading: str) -> Column:

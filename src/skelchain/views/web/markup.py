@@ -123,6 +123,12 @@ class PageStyle(Style):
         length = f" ({len(word):,} symbols)" if "…" in text and len(word) > 1 else ""
         return fragment(code(text), length)
 
+    def real(self, value: float) -> str:
+        """Three digits are enough to compare by eye, unless they would make a chance look sure."""
+        if abs(value) >= 999.5:
+            return f"{value:,.0f}" if abs(value) < 1e15 else f"{value:.3g}"
+        return super().real(value) if 0.9995 <= value < 1 else f"{value:.3g}"
+
     def html(self, *paragraphs: Paragraph) -> Html:
         blocks = (block for paragraph in paragraphs for block in paragraph)
         return fragment(*(self._table(b) if isinstance(b, Table) else sentence(b) for b in blocks))

@@ -135,12 +135,11 @@ def _over_time(
     curves = [
         Curve(f"from {style.labels.word(starts[i])}", chances[i, : len(steps)]) for i in drawn
     ]
-    brief = "{:.3g}".format
     columns: list[Filled] = [(words("from"), starts)]
     for mark, by_then in zip(marks, chances[:, len(steps) :].T.tolist(), strict=True):
-        columns.append((reals(f"by step {mark:,}", brief), by_then))
+        columns.append((reals(f"by step {mark:,}"), by_then))
     columns += [
-        (reals("ever", brief), [wait.probability for wait in waits]),
+        (reals("ever"), [wait.probability for wait in waits]),
         (reals("mean wait", "{:,.1f}".format, missing=""), [w.expected_steps for w in waits]),
     ]
     return fragment(
