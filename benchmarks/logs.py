@@ -112,7 +112,7 @@ def _peak_bytes(*arguments: object) -> int:
 def paths() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         path = write_paths(Path(folder, "paths.csv"), 10**6)
-        yield _against_polars("`classify`, 10⁶ paths over 500 channels", path, POLARS_PATHS, 1.5)
+        yield _against_polars("`classify`, 10⁶ paths over 500 channels", path, POLARS_PATHS, 1.3)
 
 
 def events() -> Iterator[Row]:

@@ -31,7 +31,7 @@ from skelchain.counting import corpus, table_loops, tally_loops
 from skelchain.counting.corpus import GAP, STOP, Block, Part, concatenate_blocks
 from skelchain.runtime import progress
 from skelchain.runtime.limits import limit, require
-from skelchain.runtime.parallel import reduce_balanced, thread_map, threads
+from skelchain.runtime.parallel import overlapped_map, reduce_balanced, thread_map, threads
 from skelchain.trees.alphabet import Symbol
 from skelchain.trees.arrays import Codes, Indices, Integers, Mask, Tallies, Weights, stable_order
 
@@ -423,9 +423,11 @@ def with_one_store(tally: Tally) -> Tally:
 def tally_blocks(
     part: Part, order: int, may_be_flat: bool, advance: progress.Advance | None = None
 ) -> Tally:
-    """Read the blocks of `part` once, and hold only a batch of them at a time."""
+    """Read the blocks of `part` once, and hold only two batches of them at a time."""
     batches = _batches(_reported(part(), advance), order, may_be_flat)
-    return reduce_balanced(concatenate, map(partial(_tally_batch, order, may_be_flat), batches))
+    return reduce_balanced(
+        concatenate, overlapped_map(partial(_tally_batch, order, may_be_flat), batches)
+    )
 
 
 def _reported(blocks: Iterable[Block], advance: progress.Advance | None) -> Iterator[Block]:

@@ -5,7 +5,7 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sized
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Any, ParamSpec, TypeVar
 
 from skelchain.runtime.errors import SkelchainError
@@ -36,6 +36,21 @@ def thread_map(function: Callable[[S], T], items: Iterable[S]) -> Iterator[T]:
             yield pending.popleft().result()
 
 
+def overlapped_map(function: Callable[[S], T], items: Iterable[S]) -> Iterator[T]:
+    """`map`, where each item is worked on by a thread while this one makes the next."""
+    if threads() == 1:
+        yield from map(function, items)
+        return
+    pending = None
+    for item in items:
+        if pending is not None:
+            yield _outcome(pending)
+        pending = in_background(function, item)
+        del item
+    if pending is not None:
+        yield _outcome(pending)
+
+
 def reduce_balanced(combine: Callable[[T, T], T], parts: Iterable[T]) -> T:
     """Combine `parts`, at least one, in order, as a balanced tree that holds log(n) at once."""
     stack: list[T] = []
@@ -54,6 +69,11 @@ def interruptible(function: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs
     """Run a library's native code, which never looks at signals, so that Ctrl-C still works."""
     if threading.current_thread() is not threading.main_thread():
         return function(*args, **kwargs)
+    return _outcome(in_background(function, *args, **kwargs))
+
+
+def in_background(function: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> Future[T]:
+    """Start `function` on a thread that neither Ctrl-C nor the end of the process waits for."""
     outcome: Future[T] = Future()
 
     def run() -> None:
@@ -62,11 +82,14 @@ def interruptible(function: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs
         except BaseException as error:
             outcome.set_exception(error)
 
-    thread = threading.Thread(target=contextvars.copy_context().run, args=(run,), daemon=True)
-    thread.start()
-    while thread.is_alive():
-        thread.join(0.1)
-    return outcome.result()
+    threading.Thread(target=contextvars.copy_context().run, args=(run,), daemon=True).start()
+    return outcome
+
+
+def _outcome(future: Future[T]) -> T:
+    while not wait([future], 0.1).done:  # an endless wait cannot be interrupted on Windows
+        pass
+    return future.result()
 
 
 def import_dask() -> Any:

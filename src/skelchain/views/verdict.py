@@ -14,6 +14,7 @@ import numpy as np
 from skelchain.kernels.model import Kernel, full_history, model_of
 from skelchain.runtime.numbers import brief, counted
 from skelchain.runtime.objects import record_of
+from skelchain.runtime.parallel import in_background
 from skelchain.structure.classes import (
     CommunicatingClass,
     RecurrentClass,
@@ -116,7 +117,14 @@ class Verdict(Statement):
 
 def verdict(kernel: Kernel, most: int | None = None, transient: bool = False) -> Verdict:
     model = model_of(kernel)
+    if model.keeps_counts:
+        from skelchain.views import zeros  # which loads the estimators
+
+        # In a genome, the evidence takes as long as the classes, and does not need them.
+        weighing = in_background(zeros.weighed, kernel)
     result = classify(kernel)
+    if model.keeps_counts:
+        _ = result.period, weighing.result()
     refusals = Refusals()
     attempt = refusals.attempt
     has_dead_ends = model.dead_ends is not None or model.keeps_counts
@@ -156,9 +164,7 @@ def verdict(kernel: Kernel, most: int | None = None, transient: bool = False) ->
         data["transient_classes"] = attempt(name, lambda: listed(name))
         data["acyclic_states"] = attempt("acyclic_states", lambda: result.num_acyclic_states)
     if model.keeps_counts:
-        from skelchain.views import zeros  # which loads the estimators
-
-        data = {**data, **zeros.method_and_support(kernel, refusals)}
+        data = {**data, **zeros.method_and_support(kernel, weighing.result(), refusals)}
     return data
 
 

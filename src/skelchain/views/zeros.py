@@ -1,14 +1,16 @@
 """What the data says for the zeros of a fitted kernel, as data and as tables."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from itertools import chain, islice
 
 import numpy as np
 
-from skelchain.estimators.evidence import Zero, evidence, forbidding_only
+from skelchain.estimators.evidence import Evidence, Zero, evidence, forbidding_only
 from skelchain.estimators.significance import USUAL_LEVEL, has_whole_counts, supported_zeros
 from skelchain.kernels.fitted import FittedModel, FittedTree
 from skelchain.kernels.model import Kernel
+from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.limits import require
 from skelchain.runtime.objects import face_over, record_of
 from skelchain.structure.classification import classification_of
@@ -25,9 +27,17 @@ MEANING = Note(
 )
 
 
-def method_and_support(kernel: Kernel, refusals: Refusals) -> Method:
-    """What a verdict adds for a kernel that keeps its counts."""
+def weighed(kernel: Kernel) -> Evidence:
+    """The evidence, with the passes over the counts made that need no classification."""
     found = evidence(kernel)
+    with suppress(SkelchainError):  # the figure that needs it will be refused by name
+        supported_zeros(record_of(found).model)
+        _ = found.num_thin, found.zeros
+    return found
+
+
+def method_and_support(kernel: Kernel, found: Evidence, refusals: Refusals) -> Method:
+    """What a verdict adds for a kernel that keeps its counts."""
     model = record_of(found).model
     support: Support = {
         "zeros": len(found.zeros),
