@@ -25,6 +25,10 @@ def test_the_examples_parse(verb):
         assert split(verb, shlex.split(example))[0]
 
 
+def test_help_wins_over_a_bad_value():
+    assert "Examples:" in run("--", "fit", "--alpha", "x", "--help").stdout
+
+
 def test_a_value_may_begin_with_a_dash_or_be_attached():
     typed = "a --missing -- -n5 --start=-x --start --json b --no-header -- --paths"
     files, given = split("simulate", typed.split())
@@ -59,6 +63,7 @@ def test_a_slip_gets_one_line(typed, message):
         ("cla", ["classify"]),
         ("classify song.txt --max-", ["--max-order"]),
         ("fit song.txt --ends ", ["open", "absorb", "restart"]),
+        ("fit song.txt --ends=ab", ["--ends=absorb"]),
         ("fit song", []),
     ],
 )

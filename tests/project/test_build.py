@@ -79,7 +79,15 @@ def imported_by(code):
 
 def test_a_command_loads_only_what_it_needs():
     loaded = imported_by(f"from skelchain.cli.app import main; main(['classify', {str(PAPER)!r}])")
-    folders = "counting", "estimators", "linalg", "long_run", "mtd", "views.web", "formats.tables"
+    folders = (
+        "counting.sample",
+        "estimators",
+        "linalg",
+        "long_run",
+        "mtd",
+        "views.web",
+        "formats.tables",
+    )
     assert "skelchain.views.verdict" in loaded
     assert not loaded & {"scipy", "cython", "rich", *(f"skelchain.{name}" for name in folders)}
 

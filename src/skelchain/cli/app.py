@@ -24,6 +24,8 @@ def _dispatch(arguments: Sequence[str]) -> int:
         from skelchain.cli import completion
 
         return completion.answer(request)
+    if list(arguments[:1]) == ["--"]:
+        arguments = arguments[1:]
     if not arguments:
         print(parser.overview(), file=sys.stderr)
         return 2
@@ -75,6 +77,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def run() -> None:
     """`main` as a whole process."""
     sys.set_int_max_str_digits(0)
+    if sys.stdout is None:
+        print_notice("error", "standard output is closed")
+        sys.exit(2)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

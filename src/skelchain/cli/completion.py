@@ -104,7 +104,10 @@ def _offers(typed: list[str]) -> list[str]:
     elif before[0] in VERBS:
         flags = flags_of(before[0])
         value = flags[before[-1]].value if before[-1] in flags else ""
-        if "|" in value:
+        name, equals, _ = last.partition("=")
+        if equals and name in flags and "|" in flags[name].value:
+            known = [f"{name}={choice}" for choice in flags[name].value.split("|")]
+        elif "|" in value:
             known = value.split("|")
         elif not value and last.startswith("-"):
             known = list(flags)
@@ -113,6 +116,10 @@ def _offers(typed: list[str]) -> list[str]:
 
 def answer(request: str) -> int:
     """Print what the script of a shell asks for, and give the exit status."""
+    action, _, shell = request.partition("_")
+    if action != "complete":
+        print(script(shell))
+        return 0
     if request == "complete_bash":
         typed = [*os.environ["COMP_WORDS"].split(), ""][1 : int(os.environ["COMP_CWORD"]) + 1]
     else:

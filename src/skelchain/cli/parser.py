@@ -163,7 +163,7 @@ def split(verb: str, typed: Sequence[str]) -> tuple[list[str], dict[Flag, Any]]:
     """The files, and the value of each flag that was given. Of two values, the last holds."""
     flags = flags_of(verb)
     files: list[str] = []
-    given: dict[Flag, Any] = {}
+    texts: dict[Flag, list[tuple[str, str | None]]] = {}
     words = iter(typed)
     for word in words:
         if word == "--":
@@ -174,10 +174,15 @@ def split(verb: str, typed: Sequence[str]) -> tuple[list[str], dict[Flag, Any]]:
             name, attached = _name_and_value(word)
             if name not in flags:
                 raise UsageError(f"{verb} has no flag {name}{suggestion(name, flags)}")
-            flag = flags[name]
-            value = _value(name, flag, attached, words)
-            given[flag] = [*given.get(flag, ()), value] if flag.repeats else value
-    return files, given
+            takes_next = attached is None and flags[name].value
+            text = next(words, None) if takes_next else attached
+            texts.setdefault(flags[name], []).append((name, text))
+    if _HELP in texts:
+        return files, {_HELP: True}
+    return files, {
+        flag: [_value(flag, *use) for use in uses] if flag.repeats else _value(flag, *uses[-1])
+        for flag, uses in texts.items()
+    }
 
 
 def _name_and_value(word: str) -> tuple[str, str | None]:
@@ -188,12 +193,11 @@ def _name_and_value(word: str) -> tuple[str, str | None]:
     return word[:2], word[2:] or None
 
 
-def _value(name: str, flag: Flag, attached: str | None, following: Iterator[str]) -> object:
+def _value(flag: Flag, name: str, text: str | None) -> object:
     if not flag.value:
-        if attached is not None:
+        if text is not None:
             raise UsageError(f"{name} takes no value")
         return not name.startswith("--no-")
-    text = next(following, None) if attached is None else attached
     if text is None:
         raise UsageError(f"{name} needs a value: {name} {flag.value}")
     try:

@@ -5,7 +5,7 @@ format's reader is called, and what it read is checked for sense. The result is 
 whichever the source holds, with a line that says how it was understood.
 
 Every command comes through here, so nothing that only some files need is imported at the top: the
-readers, the code for tables and even `Corpus` are loaded by the file that calls for them.
+readers and the code for tables are loaded by the file that calls for them.
 """
 
 import gc
@@ -15,6 +15,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal
 
+from skelchain.counting.corpus import Corpus
 from skelchain.formats.detection import Choice, check_sense, detect, detect_table
 from skelchain.formats.file import File, Reading
 from skelchain.formats.options import Expect, ReadOptions
@@ -26,7 +27,6 @@ from skelchain.runtime.errors import SkelchainError
 from skelchain.trees.alphabet import Symbol
 
 if TYPE_CHECKING:
-    from skelchain.counting.corpus import Corpus
     from skelchain.formats.tables.preview import Preview
 
 _FRAME = "the data frame"
@@ -63,7 +63,7 @@ def read(sources: Sequence[Any], options: ReadOptions, expect: Expect) -> Readin
     raise SkelchainError(f"{model} is a model; only sequence data can come in several files")
 
 
-def _joined(corpora: list["Corpus"], description: str) -> "Corpus":
+def _joined(corpora: list[Corpus], description: str) -> Corpus:
     sizes = [corpus.size for corpus in corpora if corpus.size]
     values = [corpus.outcome_value for corpus in corpora if corpus.outcome_value is not None]
     return replace(
@@ -229,7 +229,7 @@ def read_sequences(
     decimal: Literal[".", ","] | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
-) -> "Corpus":
+) -> Corpus:
     r"""Read the sequences in files or data frames, for `fit`.
 
     A frame of pandas or Polars is read as the same table in a file is, so its symbols are text.

@@ -127,7 +127,10 @@ class PageStyle(Style):
         """Three digits are enough to compare by eye, unless they would make a chance look sure."""
         if abs(value) >= 999.5:
             return f"{value:,.0f}" if abs(value) < 1e15 else f"{value:.3g}"
-        return super().real(value) if 0.9995 <= value < 1 else f"{value:.3g}"
+        if 0.9995 <= value < 1:
+            return super().real(value)
+        is_exact = float(f"{value:.3g}") == float(f"{value:.12g}")
+        return f"{value:.3g}" if is_exact else f"{value:#.3g}".rstrip(".")
 
     def html(self, *paragraphs: Paragraph) -> Html:
         blocks = (block for paragraph in paragraphs for block in paragraph)
