@@ -61,7 +61,7 @@ def sources() -> list[Source]:
         Source("independent: 4 bases", independent([1] * 4), 8, True),
         Source("independent: 20, rare", independent(1 / np.arange(1, 21) ** 2), 4, True),
         Source("sticky: 2 states, 0.9", sticky(2, 0.9), 8, True),
-        Source("sticky: 6 states, 0.99", sticky(6, 0.99), 4, False),
+        Source("sticky: 6 states, 0.99", sticky(6, 0.99), 4, True),
         Source("rare: allowed at 0.01", leaking(0.01), 6, False),
         Source("rare: allowed at 0.0001", leaking(0.0001), 6, False),
     ]

@@ -2,11 +2,12 @@
 
 from skelchain import plot
 from skelchain.counting.corpus import Corpus
-from skelchain.estimators.evidence import Evidence, Zero, evidence
+from skelchain.estimators.evidence import Evidence, Finding, Zero, evidence
 from skelchain.estimators.fit import fit
 from skelchain.estimators.held_out import held_out_loss
 from skelchain.estimators.likelihood import ForbiddenStep, LogLikelihood, log_likelihood
 from skelchain.estimators.refit import refit
+from skelchain.estimators.replication import BreakRate
 from skelchain.estimators.sweep import SweepRow, sweep
 from skelchain.formats.api import load, read_sequences, save
 from skelchain.kernels.black_box import from_function
@@ -52,6 +53,7 @@ __all__ = [
     "MTD",
     "Absorption",
     "Attribution",
+    "BreakRate",
     "ClassExplanation",
     "Classification",
     "CommunicatingClass",
@@ -60,6 +62,7 @@ __all__ = [
     "Corpus",
     "Cycle",
     "Evidence",
+    "Finding",
     "FittedMTD",
     "FittedTree",
     "ForbiddenStep",

@@ -6,7 +6,17 @@ from dataclasses import replace
 from typing import Annotated
 
 import skelchain as sc
-from skelchain.cli.model import FitFlags, Opened, conversion, fitted, open_model, open_sweep
+from skelchain.cli.model import (
+    FitFlags,
+    Folds,
+    Opened,
+    check_folds,
+    conversion,
+    fitted,
+    open_model,
+    open_sweep,
+    warn_of_copies,
+)
 from skelchain.cli.terminal import print_notice
 from skelchain.formats import api
 from skelchain.formats.options import ReadOptions
@@ -44,6 +54,7 @@ def report(
     path: Annotated[
         str, Flag("--output -o", "FILE", "The page; - is standard output.")
     ] = "report.html",
+    folds: Folds = None,
 ) -> None:
     """Write one HTML page with what was found, its evidence and a picture of the chain."""
     from skelchain.views.web.report import page  # the other commands must not wait for this
@@ -55,13 +66,15 @@ def report(
         rows, corpus = open_sweep(files, read, fitting)
         best = replace(fitting, order=str(min(rows, key=lambda row: row.bic).order))
         kernel = fitted(corpus, best, read)
-        opened = Opened(kernel, corpus.description, corpus.outcome_value)
+        opened = Opened(kernel, corpus.description, corpus)
     else:
         opened = open_model(files, read, fitting)
+    check_folds(opened, folds)
+    warn_of_copies(opened.kernel)
     source = _without_folders(opened.description, files)
     outcome = conversion(read)
     values = {outcome: opened.outcome_value} if outcome and opened.outcome_value is not None else {}
-    content = page(opened.kernel, _title(files), source, rows, values=values)
+    content = page(opened.kernel, _title(files), source, rows, values=values, folds=folds)
     with atomic(path) as file:
         file.write(content.encode())
     if path != "-":

@@ -6,6 +6,7 @@ command on a model file loads no estimator.
 
 import json
 import re
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass
@@ -18,7 +19,7 @@ from skelchain.cli.terminal import print_notice
 from skelchain.formats.api import read as read_files
 from skelchain.formats.options import ReadOptions
 from skelchain.kernels.model import Kernel, model_of
-from skelchain.runtime.errors import SkelchainError
+from skelchain.runtime.errors import SkelchainError, SkelchainWarning
 from skelchain.runtime.flags import Flag
 from skelchain.runtime.numbers import checked_integer
 from skelchain.trees.alphabet import Word
@@ -27,7 +28,7 @@ from skelchain.views import method, verdict
 _SIZE = "order", "max_order", "lags"
 _SELECTION = "select", "penalty", "cutoff", "beta", "num_trees"
 _ZEROS = "alpha", "smoothing"
-_COUNTING = "min_count", "ends", "step", "both_strands"
+_COUNTING = "min_count", "ends", "step", "both_strands", "distinct"
 _CLUSTER = "workers", "scheduler"
 
 
@@ -103,6 +104,9 @@ class FitFlags:
     both_strands: Annotated[
         bool | None, Flag("--both-strands", "", "Also count the reverse complement of DNA.")
     ] = None
+    distinct: Annotated[
+        bool | None, Flag("--distinct", "", "Count each different sequence once.")
+    ] = None
     lags: Annotated[
         str | None,
         Flag("--lags", "LAGS", "Fit an MTD model, as in 1,2,7; 0 is an independent part."),
@@ -135,11 +139,21 @@ class FitFlags:
         return range(int(found[1]), int(found[2] or found[1]) + 1)
 
 
+Folds = Annotated[
+    int | None,
+    Flag("--held-out", "K", "Give the break rate over K folds, however long it takes.", whole),
+]
+
+
 class Opened(NamedTuple):
     kernel: Kernel
     description: str
-    outcome_value: float | None = None
+    data: "sc.Corpus | None" = None
     held_out_loss: float | None = None
+
+    @property
+    def outcome_value(self) -> float | None:
+        return None if self.data is None else self.data.outcome_value
 
 
 def _refuse(given: dict[str, Any], because: str) -> None:
@@ -163,18 +177,18 @@ def open_model(
     if len(fit.given(*_SIZE)) > 1 and (fit.lags is not None or not fit.is_automatic):
         raise SkelchainError("give only one of --order, --max-order and --lags")
     reading = read_files(files, read, "sequences" if fit.given(*_SIZE) else "model")
-    outcome_value = None
+    corpus = None
     loss = None
     if not isinstance(reading.content, Kernel):
         from skelchain.counting.sample import stored
 
         corpus = reading.content if folds is None else stored(reading.content)
         kernel = fitted(corpus, fit, read)
-        outcome_value = corpus.outcome_value
         if folds is not None:
             _refuse(fit.given("step") | fit.decoding.given(), "with --held-out")
             estimate = partial(fitted, fit=fit, read=read)
-            loss = sc.held_out_loss(corpus, estimate, folds=folds)
+            with warnings.catch_warnings(action="ignore", category=SkelchainWarning):  # said once
+                loss = sc.held_out_loss(corpus, estimate, folds=folds, distinct=bool(fit.distinct))
     else:
         fitting = fit.given(*_SIZE, *_SELECTION, *_COUNTING, *_CLUSTER)
         _refuse(
@@ -190,7 +204,7 @@ def open_model(
         _describe_fit(kernel, fit)
     if fit.decoding.given():
         kernel = sc.truncate(kernel, **fit.decoding.given())
-    return Opened(kernel, reading.description, outcome_value, loss)
+    return Opened(kernel, reading.description, corpus, loss)
 
 
 def _describe_fit(kernel: Kernel, fit: FitFlags) -> None:
@@ -226,7 +240,7 @@ def fitted(corpus: "sc.Corpus", fit: FitFlags, read: ReadOptions) -> Kernel:
         order = "auto" if fit.is_automatic else fit.orders()[0]
     with cluster(fit.scheduler, fit.workers) as client:
         options = fit.given("max_order", *_ZEROS, *_SELECTION, *_COUNTING)
-        return sc.fit(
+        kernel = sc.fit(
             corpus,
             order,
             alphabet=read.alphabet,
@@ -234,6 +248,9 @@ def fitted(corpus: "sc.Corpus", fit: FitFlags, read: ReadOptions) -> Kernel:
             scheduler=client,
             **options,
         )
+    from skelchain.estimators.model import with_data
+
+    return with_data(kernel, corpus)
 
 
 def open_sweep(
@@ -317,6 +334,29 @@ def class_index(kernel: Kernel, index: int) -> int:
     if not 0 <= index < count:
         raise SkelchainError(f"--class must be from 0 to {count - 1}, not {index}")
     return index
+
+
+def check_folds(opened: Opened, folds: int | None) -> None:
+    if folds is not None:
+        checked_integer("--held-out", folds, 2)
+        if opened.data is None or not model_of(opened.kernel).keeps_counts:
+            raise SkelchainError(
+                f"--held-out needs a context tree fitted to sequences ({opened.description})"
+            )
+
+
+def warn_of_copies(kernel: Kernel) -> None:
+    """A plain fit claims nothing, so it looks for copies only where its zeros are to be shown."""
+    from skelchain.estimators.fit import look_for_copies
+    from skelchain.estimators.model import recipe_of
+    from skelchain.kernels.fitted import fitted_model_of
+
+    model = fitted_model_of(kernel)
+    if model is None or model.is_pruned or model.significant is not None:
+        return
+    recipe = recipe_of(model)
+    if recipe is not None and recipe.data is not None and not recipe.counting.distinct:
+        look_for_copies(model, recipe.data, recipe.counting)
 
 
 def conversion(read: ReadOptions) -> str | None:

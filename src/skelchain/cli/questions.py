@@ -13,7 +13,7 @@ from skelchain.cli.parser import count, whole
 from skelchain.cli.terminal import Json, Output, print_json, print_notice
 from skelchain.formats.options import ReadOptions
 from skelchain.kernels.model import Kernel, model_of
-from skelchain.long_run.reach import Reach, observed_conversions, question_of, start_rows
+from skelchain.long_run.reach import Reach, observed_conversions, question_of
 from skelchain.long_run.start import StartLike, origin_of
 from skelchain.long_run.waiting import Wait
 from skelchain.runtime.errors import SkelchainError
@@ -126,7 +126,7 @@ def reach(
     question = question_of(model_of(kernel), words, avoided, asked.within, asked.count_start)
     start = starts.of(kernel)
     if start is None and not figures.needs_one_start:
-        data = questions.every_start_answer(question, start_rows(question))
+        data = questions.every_start_answer(kernel, question)
     else:
         found = Reach(Wait.of(question, origin_of(question.model, start)))
         value = opened.outcome_value if _asks_for_conversions(found, read) else None

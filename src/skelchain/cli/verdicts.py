@@ -8,7 +8,16 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Annotated, Any
 
 import skelchain as sc
-from skelchain.cli.model import FitFlags, class_index, open_model, open_sweep, parse_word
+from skelchain.cli.model import (
+    FitFlags,
+    Folds,
+    check_folds,
+    class_index,
+    open_model,
+    open_sweep,
+    parse_word,
+    warn_of_copies,
+)
 from skelchain.cli.parser import whole
 from skelchain.cli.terminal import NotMet, Output, print_notice
 from skelchain.formats.api import output_format
@@ -95,6 +104,7 @@ def skeleton(
     output: Output,
     read: ReadOptions,
     fitting: FitFlags,
+    folds: Folds = None,
     dot: Annotated[bool, Flag("--dot", "", "Print the skeleton for Graphviz.")] = False,
 ) -> None:
     """The contexts that decide which transitions are forbidden, and the forbidden words."""
@@ -105,7 +115,9 @@ def skeleton(
         _print_dot(sc.plot.dot(open_model(files, read, fitting).kernel, "skeleton"))
         return
     opened = open_model(files, read, fitting)
-    data = skeleton_answer(opened.kernel, output.most(MOST_ASKED))
+    check_folds(opened, folds)
+    warn_of_copies(opened.kernel)
+    data = skeleton_answer(opened.kernel, output.most(MOST_ASKED), folds)
     output.show(data, describe_skeleton, opened.description)
 
 
@@ -119,7 +131,8 @@ def fit(
     ] = None,
     require: Require = (),
     folds: Annotated[
-        int | None, Flag("--held-out", "K", "Give the log-loss over K held-out folds.", whole)
+        int | None,
+        Flag("--held-out", "K", "Give the log-loss and the break rate over K folds.", whole),
     ] = None,
 ) -> None:
     """Fit a model to sequences, and show the verdict and its best and worst supported zeros."""
@@ -138,7 +151,8 @@ def fit(
         print_notice("read", opened.description)
     if path == "-" and not require and not folds:
         return
-    data = fit_answer(opened.kernel, output.most(), None if output.everything else MOST)
+    warn_of_copies(opened.kernel)
+    data = fit_answer(opened.kernel, output.most(), None if output.everything else MOST, folds)
     if folds is not None and opened.held_out_loss is not None:
         data["held_out"] = held_out(folds, opened.held_out_loss)
     if path != "-":

@@ -138,6 +138,11 @@ class CountTable:
             count += int(lost.sum(dtype=np.int64))
         return count
 
+    def shallow(self, num_words: int) -> LawTree:
+        depths = [d for d in range(2, self.order + 1) if self.n**d <= num_words]
+        with_zeros = [d for d in depths if (self.levels[d] == 0).any()]
+        return self.up_to(max(with_zeros, default=1)).tree
+
     def are_whole(self) -> bool:
         return True
 
@@ -161,13 +166,14 @@ class CountTable:
         return builder.finished(self.n)
 
     def _level(self, depth: int, complete: "CountTable | None", extent: TreeExtent) -> TableLevel:
+        split_above = extent.at_level(self.n**depth).split_above
         return TableLevel(
             n=self.n,
             counts=self.levels[depth].ravel(),
             complete=np.zeros(0, np.uint32) if complete is None else complete.levels[depth].ravel(),
             totals=self.seen[depth].totals,
             min_count=max(extent.min_count, 1),
-            split_above=-1.0 if extent.split_above is None else extent.split_above,
+            split_above=-1.0 if split_above is None else split_above,
             least_successors=1 if extent.splits_certain else 2,
         )
 
@@ -175,7 +181,8 @@ class CountTable:
         counts = self.levels[0][0]
         symbols = np.flatnonzero(counts).astype(np.int32)
         scored = np.zeros(0) if complete is None else complete.levels[0][0, symbols].astype(float)
-        is_frequent = extent.split_above is None or counts.sum() > extent.split_above
+        split_above = extent.at_level(1).split_above
+        is_frequent = split_above is None or counts.sum() > split_above
         num_growing = int((len(symbols) > 1 or extent.splits_certain) and is_frequent)
         return TableNodes(
             parent=np.zeros(1, np.int32),

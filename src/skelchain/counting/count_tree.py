@@ -212,11 +212,14 @@ def _grow_from_windows(sample: Sample, extent: TreeExtent) -> tuple[GrownTree, U
     unfollowed = []
     unfollowed_from = []
     work = 0
+    widest = 0
     with progress.task("Building the tree", rule.order + 1) as advance:
         for depth in range(rule.order + 1):
             work += frontier.num_windows
             require("work", work, "counting at this order", at_least=True)
-            grow = partial(count_tree_loops.grow_level, windows, rule._replace(depth=depth))
+            widest = max(widest, frontier.num_ranges)
+            level = rule._replace(depth=depth, extent=extent.at_level(widest))
+            grow = partial(count_tree_loops.grow_level, windows, level)
             for nodes, children in thread_map(grow, frontier.batches()):
                 children.parent[:] += (children.parent >= 0) * np.int32(builder.num_nodes)
                 deeper.add(children)

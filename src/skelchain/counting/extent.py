@@ -22,12 +22,19 @@ class TreeExtent(NamedTuple):
 
     A context is a node if it was followed at least `min_count` times. With `split_above`, complete
     windows are counted apart, and a context that was followed no more often than that gets no
-    children. Nor does one with a single successor, unless `splits_certain`.
+    children. Nor does one with a single successor, unless `splits_certain`. However rare they are,
+    the contexts of the first depths are split, while there are no more than `splits_all_of`.
     """
 
     min_count: float = 0.0
     split_above: float | None = None
     splits_certain: bool = False
+    splits_all_of: int = 0
+
+    def at_level(self, num_contexts: int) -> "TreeExtent":
+        """The extent for a depth, if it and those above it have at most so many contexts."""
+        is_all_split = self.split_above is not None and num_contexts <= self.splits_all_of
+        return self._replace(split_above=0.0) if is_all_split else self
 
 
 class GrownTree(NamedTuple):

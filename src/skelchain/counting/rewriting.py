@@ -11,16 +11,18 @@ and before every other stop, so an unfinished journey breaks off and does not en
 that far apart is counted once. This is the chain as seen at every step-th time, from a phase chosen
 at random.
 
-`with_other_strand` adds the reverse complement of each sequence of DNA.
+`with_other_strand` adds the reverse complement of each sequence of DNA, and `without_copies` keeps
+the first of equal sequences.
 """
 
 from collections.abc import Iterable, Iterator, Sequence, Set
 from dataclasses import replace
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
-from skelchain.counting.corpus import GAP, STOP, Block, Corpus, Part, concatenate_blocks
+from skelchain.counting.corpus import GAP, STOP, Block, Corpus, Part, concatenate_blocks, recoded
 from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.limits import require
 from skelchain.trees.alphabet import Symbol, printable
@@ -140,6 +142,27 @@ def _interleaved(block: Block, step: int) -> Block:
     jumps[ptr[1:] - 1] = stops[sequence] - (first + (num_symbols - 1) * step)
     jumps[ptr[:-1]] = first - np.append(0, stops[sequence])[:-1]
     return _positions_of(block, np.cumsum(jumps, out=jumps))
+
+
+def without_copies(corpus: Corpus) -> Corpus:
+    """Each different sequence once, with the weight 1. A copy is left empty, so that the others
+    keep their numbers."""
+    return replace(corpus, parts=[partial(_first_copies, corpus)])
+
+
+def _first_copies(corpus: Corpus) -> Iterator[Block]:
+    seen: set[bytes] = set()
+    number: dict[Symbol, int] = {}
+    for block in _whole_sequences(corpus.blocks()):
+        numbers = [number.setdefault(symbol, len(number)) for symbol in block.symbols]
+        text = recoded(block.codes, np.array(numbers, np.int32))
+        is_kept = block.codes == STOP
+        stops = np.flatnonzero(is_kept).tolist()
+        for low, high in pairwise([-1, *stops]):
+            spelled = text[low + 1 : high].tobytes()
+            is_kept[low + 1 : high] = spelled not in seen
+            seen.add(spelled)
+        yield Block(block.symbols, block.codes[is_kept], None, block.missing)
 
 
 def with_other_strand(corpus: Corpus, has_ends: bool) -> Corpus:

@@ -23,7 +23,13 @@ from skelchain.counting.corpus import (
     recoded,
     warn_missing,
 )
-from skelchain.counting.rewriting import ending_at, spaced, spaced_until_absorbed, with_other_strand
+from skelchain.counting.rewriting import (
+    ending_at,
+    spaced,
+    spaced_until_absorbed,
+    with_other_strand,
+    without_copies,
+)
 from skelchain.counting.tally import (
     GAPPED,
     SHIFT,
@@ -62,6 +68,7 @@ class CountOptions:
     absorbing: tuple[Symbol, ...] = ()
     step: int = 1
     both_strands: bool = False
+    distinct: bool = False
     scheduler: Any = None
 
     @classmethod
@@ -83,13 +90,22 @@ class CountOptions:
         return self.step == 1 and not self.both_strands
 
     def corpus_of(self, sequences: Any) -> Corpus:
-        return as_corpus(sequences, self.weights, has_ends=self.ends not in (None, "open"))
+        corpus = as_corpus(sequences, self.weights, has_ends=self.ends not in (None, "open"))
+        return stored(without_copies(corpus)) if self.distinct else corpus
+
+    def ends_of(self, corpus: Corpus) -> Ends:
+        ends = corpus.ends if self.ends is None else self.ends
+        if ends not in get_args(Ends):
+            raise SkelchainError(f"ends must be 'open', 'absorb' or 'restart', not {ends!r}")
+        if self.absorbing and self.ends == "restart":
+            raise SkelchainError("nothing restarts after an absorbing symbol; use ends='absorb'")
+        return "absorb" if self.absorbing and ends == "restart" else ends
 
     def for_recounting(self, sequences: Any) -> tuple[Corpus, "CountOptions"]:
         """The data and the options, read out of any generators so that they serve many times."""
         corpus = stored(self.corpus_of(sequences))
         alphabet = None if self.alphabet is None else Alphabet(self.alphabet).symbols
-        return corpus, replace(self, weights=None, alphabet=alphabet)
+        return corpus, replace(self, weights=None, alphabet=alphabet, distinct=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,6 +136,12 @@ class Sample:
         return len(self.alphabet) + self.is_marked
 
     @cached_property
+    def size(self) -> float:
+        """The total weight of the windows."""
+        size = float(self.windows.weights.sum())
+        return size if self.table is None else size + int(self.table.sum())
+
+    @cached_property
     def is_complete(self) -> Mask:
         """Whether the window at each place is complete."""
         short = self.windows.short_places
@@ -139,16 +161,10 @@ class Sample:
 def count_windows(sequences: Any, depth: int, options: CountOptions) -> Sample:
     """Count the windows with contexts of `depth` symbols, or of one if that is 0."""
     corpus = options.corpus_of(sequences)
-    ends = corpus.ends if options.ends is None else options.ends
-    if ends not in get_args(Ends):
-        raise SkelchainError(f"ends must be 'open', 'absorb' or 'restart', not {ends!r}")
-    if options.absorbing and options.ends == "restart":
-        raise SkelchainError("nothing restarts after an absorbing symbol; use ends='absorb'")
-    if options.absorbing and ends == "restart":
-        ends = "absorb"
+    ends = options.ends_of(corpus)
     order = resolve_order(None, depth, "the order")
     declared = None if options.alphabet is None else Alphabet(options.alphabet)
-    corpus, inner = _as_counted(corpus, ends, options, is_in_files=corpus is sequences)
+    corpus, inner = as_counted(corpus, ends, options, is_in_files=corpus is sequences)
 
     tally = _tally(corpus, order, ends, options.scheduler)
     alphabet = _checked_alphabet(tally, declared, ends)
@@ -167,7 +183,7 @@ def count_windows(sequences: Any, depth: int, options: CountOptions) -> Sample:
     return Sample(alphabet, ends, windows, tally.table, text, alphabet.codes(list(inner)))
 
 
-def _as_counted(
+def as_counted(
     corpus: Corpus, ends: Ends, options: CountOptions, is_in_files: bool
 ) -> tuple[Corpus, set[Symbol]]:
     """The sequences whose windows count, and any symbols that are known not to be final."""

@@ -3,8 +3,8 @@
 BIC charges a leaf for every symbol of the alphabet, and a split for every child, so rare symbols
 hide deep structure from it. Here each context is weighed alone, by the Bayes factor of a law of its
 own against its parent's. The prior of that law is centred on the parent's, so a symbol that is rare
-there costs next to nothing. The tree has the greatest product of factors and prior odds. Its laws
-are smoothed by Kneser-Ney, and those of journeys by backing off.
+there costs next to nothing. The tree has the greatest product of factors and prior odds. Each step
+of the data is counted at the one context that decides it, so the laws give back the data's rates.
 """
 
 import math
@@ -19,7 +19,7 @@ from skelchain.estimators import selection_loops
 from skelchain.estimators.estimator import Estimator, Settings
 from skelchain.estimators.frequencies import frequency_model
 from skelchain.estimators.selection_loops import Scores
-from skelchain.estimators.smoothing import BACK_OFF, KNESER_NEY, with_remainders
+from skelchain.estimators.smoothing import SPARING, with_remainders
 from skelchain.kernels.fitted import FittedModel
 
 # A greater depth is counted if the model has this share of the last, and depth times size is small.
@@ -38,28 +38,30 @@ def should_look_at(depth: int, model: FittedModel) -> bool:
     return model.order > _NEAR * model.searched_order and size * depth <= _MOST_WORK
 
 
-def _extent(sample: Sample, settings: Settings) -> TreeExtent:
+def _too_rare_to_split(size: float) -> float:
     """A split of k visits can be no more surprising than k tosses of a coin, and N symbols show
-    log2 N heads in a row by chance. So no rarer context is split, or has its children tested."""
-    size = float(sample.windows.weights.sum())
-    if sample.table is not None:
-        size += int(sample.table.sum())
-    return TreeExtent(settings.min_count or 0.0, split_above=math.log2(max(size, 2)))
+    log2 N heads in a row by chance. So no rarer context is split."""
+    return math.log2(max(size, 2))
+
+
+def _extent(sample: Sample, settings: Settings) -> TreeExtent:
+    return TreeExtent(settings.min_count or 0.0, split_above=_too_rare_to_split(sample.size))
 
 
 def _estimate(counts: CountTree, settings: Settings) -> FittedModel:
     """As scores, to be kept is to be split: a context that is dropped adds nothing."""
     trie = counts.tree.trie
     log_odds = selection_loops.log_bayes_factors(counts.tree, _CONCENTRATIONS) + _LOG_PRIOR_ODDS
-    log_odds[trie.depth > settings.depth] = -np.inf
+    totals = counts.tree.totals
+    is_too_rare = totals[trie.parent] <= _too_rare_to_split(totals[0])  # grown to test patterns
+    log_odds[(trie.depth > settings.depth) | is_too_rare] = -np.inf
     log_odds[0] = 1  # the root is always kept
     best = selection_loops.best_tree(trie, Scores(np.zeros(len(trie)), log_odds))
     model = frequency_model(counts, best.keep & best.is_split)
     model = replace(model, searched_order=settings.depth)
-    if counts.ends != "absorb":
-        return replace(model, smoothing=KNESER_NEY)
-    # Kneser-Ney weighs a symbol by its contexts and not its count, which inflates a rare outcome.
-    return replace(with_remainders(model), smoothing=BACK_OFF)
+    if settings.smoothing is not None and counts.ends != "absorb":
+        return model
+    return replace(with_remainders(model), smoothing=SPARING)
 
 
 AUTO = Estimator(_estimate, _extent, grows_every_zero=True)

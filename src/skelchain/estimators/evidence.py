@@ -1,40 +1,63 @@
-"""Whether the zeros of a fitted kernel are real.
+"""Whether the zeros of a fitted kernel, and the verdict that they make, are real.
 
 A symbol that never followed a context seen N times has, with confidence c, a probability of at most
 1 - (1 - c)^(1/N) there: the exact one-sided binomial bound of Clopper and Pearson. A zero is *thin*
 if that bound is large, and a verdict is thin if it changes once the thin zeros are lifted.
-`significance` says whether a zero is more than the shorter context leads one to expect.
-
-Over a large vocabulary nearly every pair of a context and a symbol is a zero, so they are never
-listed. The nodes are ranked, each with the number of its zeros, and the zero of a given rank is
-worked out when it is asked for.
+`significance` says whether a zero is more than the shorter context leads one to expect, `patterns`
+does so for a whole period or closed set, and `replication` adds what only the sequences can tell.
 """
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from skelchain.estimators.significance import ZeroTree, supported_zeros, zero_tree_of
+from skelchain.counting.units import Units
+from skelchain.estimators.model import recipe_of
+from skelchain.estimators.near_patterns import near_patterns
+from skelchain.estimators.patterns import Search, search
+from skelchain.estimators.replication import BreakRate, Replication, upper_bound
+from skelchain.estimators.significance import USUAL_LEVEL, supported_zeros
 from skelchain.estimators.smoothing import allowing_tree
+from skelchain.estimators.zeros import CodedZero, Zeros, zeros_of
 from skelchain.kernels.context_tree import TreeLaws
-from skelchain.kernels.fitted import FittedModel, SignificantZeros, fitted_model_of, remainders
-from skelchain.kernels.model import Kernel, Laws, Model
-from skelchain.runtime.errors import SkelchainError
-from skelchain.runtime.numbers import brief, checked_float, counted
+from skelchain.kernels.fitted import (
+    FittedModel,
+    Pattern,
+    fitted_model_of,
+)
+from skelchain.kernels.model import Kernel, Laws, Model, once_per_model
+from skelchain.runtime.errors import SkelchainError, SkelchainWarning
+from skelchain.runtime.numbers import brief, checked_float, checked_integer, counted
 from skelchain.runtime.objects import Displayed, Face, Frozen, LazySequence, cached_property
+from skelchain.structure.classes import decomposition_of
 from skelchain.structure.classification import classification_of
 from skelchain.trees.alphabet import Symbol, Word, WordLike
-from skelchain.trees.arrays import Codes, Indices, Integers, Pointers, Weights, Words, pointers
+from skelchain.trees.arrays import (
+    Indices,
+    Ragged,
+    Weights,
+    Words,
+)
 from skelchain.trees.law_tree import LawTree
+from skelchain.trees.trie import Trie
 
 
-def evidence(kernel: Kernel, *, confidence: float = 0.95, thin_above: float = 0.05) -> "Evidence":
-    """What the data says for each forbidden transition of a fitted kernel.
+def evidence(
+    kernel: Kernel,
+    *,
+    confidence: float = 0.95,
+    thin_above: float = 0.05,
+    data: Any = None,
+    weights: Iterable[float] | None = None,
+    folds: int = 5,
+) -> "Evidence":
+    """What the data says for the forbidden transitions, periods and traps of a fitted kernel.
 
-    Each is given at its shortest context, with an exact binomial bound on its probability, its
+    Each zero is given at its shortest context, with an exact binomial bound on its probability, its
     expected count and its adjusted p-value. The bounds hold one at a time, and the p-values
     jointly. The cost is linear in the size of the tree.
 
@@ -45,6 +68,11 @@ def evidence(kernel: Kernel, *, confidence: float = 0.95, thin_above: float = 0.
         The confidence of each bound.
     thin_above : float, default 0.05
         A zero is thin if its upper bound exceeds this.
+    data, weights : optional
+        The sequences that `fit` was given, and their weights. They add the break rate, the number
+        of sequences behind each zero, and the place of a finding's first exception.
+    folds : int, default 5
+        The break rate costs so many fits.
 
     Returns
     -------
@@ -62,7 +90,61 @@ def evidence(kernel: Kernel, *, confidence: float = 0.95, thin_above: float = 0.
     for name, value in (("confidence", confidence), ("thin_above", thin_above)):
         if checked_float(name, value, 0, 1) in (0, 1):
             raise SkelchainError(f"{name} must lie strictly between 0 and 1, not {value!r}")
-    return Evidence(ZeroBounds(model, confidence, thin_above))
+    replication = None
+    if data is not None:
+        recipe = recipe_of(model)
+        if recipe is None:
+            raise SkelchainError(
+                "a saved or refitted kernel cannot repeat its fit; fit the data again"
+            )
+        corpus = replace(recipe.counting, weights=weights).corpus_of(data)
+        with warnings.catch_warnings(
+            action="ignore", category=SkelchainWarning
+        ):  # `fit` has warned
+            replication = Replication(model, recipe, Units.of(corpus))
+    num_folds = checked_integer("folds", folds, 2)
+    return Evidence(ZeroBounds(model, confidence, thin_above, replication, num_folds))
+
+
+class Finding(NamedTuple):
+    """A rhythm or a closed set that the data shows.
+
+    Attributes
+    ----------
+    kind : {"rhythm", "closed"}
+    order : int
+        The length of the words in which it shows.
+    groups : tuple of tuples of symbols
+        The symbols that come in each phase, in turn, or those of the one closed set.
+    steps, exceptions : float
+        How many steps could have broken it, and how many did.
+    upper_bound : float
+        The greatest chance that a step breaks it which the data leaves plausible.
+    kept : bool
+        Whether the kernel has it: every step that would break it is forbidden.
+    p_value : float
+        The chance of it, allowing for its choice among all such, if the oldest symbol of a word
+        made no difference.
+    first_exception : tuple of int, or None
+        With `data`, the sequence and the position of the first exception. Both count from 0.
+
+    Examples
+    --------
+    >>> import skelchain as sc
+    >>> found = sc.evidence(sc.fit("axbyayax" * 10, order="auto")).findings[0]
+    >>> found.kind, found.groups, found.steps, found.kept
+    ('rhythm', (('a', 'b'), ('x', 'y')), 79.0, True)
+    """
+
+    kind: str
+    order: int
+    groups: tuple[Word, ...]
+    steps: float
+    exceptions: float
+    upper_bound: float
+    kept: bool
+    p_value: float
+    first_exception: tuple[int, int] | None
 
 
 class _ZeroFields(NamedTuple):
@@ -90,6 +172,9 @@ class Zero(Frozen, _ZeroFields):
     p_value : float
         The chance of this zero in that case, adjusted for the number of tests. A small one shows
         that the transition is rarer than the shorter context predicts, not that it is impossible.
+        It is 1 for a zero that is kept only because a finding needs it.
+    sequences : float or None
+        With `data`, in how many sequences `context` was followed.
 
     Examples
     --------
@@ -103,6 +188,7 @@ class Zero(Frozen, _ZeroFields):
 
     expected: float = math.nan
     p_value: float = math.nan
+    sequences: float | None = None
 
     def __new__(
         cls,
@@ -113,42 +199,13 @@ class Zero(Frozen, _ZeroFields):
         *,
         expected: float = math.nan,
         p_value: float = math.nan,
+        sequences: float | None = None,
     ) -> "Zero":
         zero = super().__new__(cls, context, symbol, seen, upper_bound)
         object.__setattr__(zero, "expected", expected)
         object.__setattr__(zero, "p_value", p_value)
+        object.__setattr__(zero, "sequences", sequences)
         return zero
-
-
-def zero_fields(zero: Zero) -> dict[str, object]:
-    """All six attributes by name."""
-    return zero._asdict() | {"expected": zero.expected, "p_value": zero.p_value}
-
-
-class _CodedZero(NamedTuple):
-    """`word` is a context and the symbol that never followed it."""
-
-    word: Indices
-    seen: float
-    expected: float
-    p_value: float
-
-
-class _Zeros(Protocol):
-    def count(self, seen_below: float = math.inf) -> int:
-        """How many have a context that was followed less often than `seen_below`."""
-
-    def weakest(self, rank: int) -> _CodedZero:
-        """By how often the context was followed, the rarest first."""
-
-    def strongest(self, rank: int) -> _CodedZero:
-        """By p-value. Those whose adjusted p-value is 1 come by their context, commonest first."""
-
-    def after(self, history: Codes, code: int) -> _CodedZero | None:
-        """The zero that forbids `code` after `history`."""
-
-    def without_thin(self, min_count: float) -> LawTree:
-        """Weights that have only the zeros whose context was followed `min_count` times."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,10 +215,12 @@ class ZeroBounds:
     model: FittedModel
     confidence: float
     thin_above: float
+    replication: Replication | None
+    num_folds: int
 
     @cached_property
-    def zeros(self) -> _Zeros:
-        return _zeros_of(self.model)
+    def zeros(self) -> Zeros:
+        return zeros_of(self.model)
 
     def weakest(self, rank: int) -> Zero:
         return self.bounded(self.zeros.weakest(rank))
@@ -169,16 +228,72 @@ class ZeroBounds:
     def strongest(self, rank: int) -> Zero:
         return self.bounded(self.zeros.strongest(rank))
 
-    def bounded(self, zero: _CodedZero) -> Zero:
+    def bounded(self, zero: CodedZero) -> Zero:
         word = self.model.alphabet.decode(zero.word)
         return Zero(
             context=word[:-1],
             symbol=word[-1],
             seen=int(zero.seen) if zero.seen.is_integer() else zero.seen,
-            upper_bound=-math.expm1(math.log1p(-self.confidence) / zero.seen),
+            upper_bound=upper_bound(0, zero.seen, self.confidence),
             expected=zero.expected,
             p_value=zero.p_value,
+            sequences=self._sequences(zero.word[:-1]) if self.replication else None,
         )
+
+    @cached_property
+    def _contexts(self) -> tuple[Trie, Weights]:
+        """A suffix tree with the contexts of the zeros, and the sequences that have each node."""
+        assert self.replication is not None
+        model = self.model
+        if model.smoothing is None:
+            trie = model.counts.trie
+        else:
+            contexts = supported_zeros(model).words.split_last()[0]
+            trie = Trie.build(contexts.reversed(), len(model.alphabet))[0]
+        return trie, self.replication.sequences_at(trie)
+
+    def _sequences(self, context: Indices) -> float | None:
+        trie, counts = self._contexts
+        node = trie.node_of(context)
+        return float(counts[node]) if trie.depth[node] == len(context) else None
+
+    def finding(self, pattern: Pattern) -> Finding:
+        first = None
+        if self.replication is not None and pattern.exceptions:
+            first = self.replication.first_exception(pattern)
+        return Finding(
+            kind=pattern.kind,
+            order=pattern.order,
+            groups=tuple(self.model.alphabet.decode_all(pattern.groups)),
+            steps=pattern.steps,
+            exceptions=pattern.exceptions,
+            upper_bound=upper_bound(pattern.exceptions, pattern.steps, self.confidence),
+            kept=pattern.is_kept,
+            p_value=pattern.p_value,
+            first_exception=first,
+        )
+
+
+@once_per_model
+def usual_search(model: FittedModel) -> Search:
+    """The patterns in the counts of a model that was not tested when it was fitted."""
+    return search(model, USUAL_LEVEL)
+
+
+@once_per_model
+def patterns_of(model: FittedModel) -> Sequence[Pattern]:
+    if model.significant is not None:
+        return model.patterns
+
+    def is_kept(needs: Words | None) -> bool:
+        if needs is None or model.smoothing is not None:
+            return False
+        return not model.laws.probabilities(needs.codes, needs.ptr[:-1], needs.ptr[1:] - 1).any()
+
+    exact = [
+        pattern._replace(is_kept=is_kept(needs)) for pattern, needs in usual_search(model).found
+    ]
+    return exact + ([] if model.is_pruned else near_patterns(model, exact, USUAL_LEVEL))
 
 
 class Evidence(Face[ZeroBounds], Displayed):
@@ -190,6 +305,8 @@ class Evidence(Face[ZeroBounds], Displayed):
     min_count : int
     num_thin : int
     verdict_is_thin : bool
+    findings : tuple of Finding
+    break_rate : BreakRate or None
 
     Examples
     --------
@@ -208,6 +325,20 @@ class Evidence(Face[ZeroBounds], Displayed):
     def strongest(self) -> Sequence[Zero]:
         """The same zeros, the best supported first: by p-value, and then by times seen."""
         return LazySequence(len(self.zeros), self._record.strongest)
+
+    @cached_property
+    def findings(self) -> tuple[Finding, ...]:
+        """The rhythms and closed sets that are significant, a few that are not yet, and those that
+        hold among the symbols in nearly every step."""
+        return tuple(map(self._record.finding, patterns_of(self._record.model)))
+
+    @cached_property
+    def break_rate(self) -> BreakRate | None:
+        """How often new data would hold a forbidden word. It is None without `data`."""
+        bounds = self._record
+        if bounds.replication is None:
+            return None
+        return bounds.replication.break_rate(bounds.num_folds, bounds.confidence)
 
     def zero(self, history: WordLike, symbol: Symbol) -> Zero | None:
         """The evidence that a symbol cannot follow a history.
@@ -246,19 +377,34 @@ class Evidence(Face[ZeroBounds], Displayed):
 
     @cached_property
     def verdict_is_thin(self) -> bool:
-        """Whether the number of recurrent classes, the period or irreducibility changes once the
+        """Whether irreducibility, or the symbols or period of a recurrent class, change once the
         thin zeros are lifted, as fitting with this `min_count` would lift them."""
         if not self.num_thin:
             return False
         model = self._record.model
         cautious = _allowing(model, self._record.zeros.without_thin(self.min_count))
-        return _verdict(model) != _verdict(cautious)
+        return not have_the_same_verdict(model, cautious)
 
     def __repr__(self) -> str:
         return f"<Evidence: {counted(len(self.zeros), 'zero')}, {brief(self.num_thin)} thin>"
 
 
-def _verdict(model: Model[Laws]) -> tuple[int, int, bool]:
+def have_the_same_verdict(first: Model[Laws], second: Model[Laws]) -> bool:
+    """Whether both are irreducible or neither is, and their classes have the same symbols and
+    periods. Nearly any zero takes some histories from a class, so those are not compared."""
+    if _gist(first) != _gist(second):
+        return False
+    return classification_of(first).is_irreducible or _classes(first) == _classes(second)
+
+
+def _classes(model: Model[Laws]) -> list[tuple[int, list[int]]]:
+    closed = decomposition_of(model).closed
+    symbol, key = closed.holders(Words.of_rows(np.arange(len(model.alphabet))[:, None]))
+    symbols = Ragged.of_pairs(key, symbol, closed.count)
+    return sorted((closed.period(index), symbols[index].tolist()) for index in range(closed.count))
+
+
+def _gist(model: Model[Laws]) -> tuple[int, int, bool]:
     result = classification_of(model)
     return result.num_recurrent_classes, result.period, result.is_irreducible
 
@@ -270,184 +416,3 @@ def _allowing(model: FittedModel, weights: LawTree) -> Model[Laws]:
 def forbidding_only(model: FittedModel, words: Words) -> Model[Laws]:
     """A model with the markers of `model`, and no other zeros than `words`."""
     return _allowing(model, allowing_tree(model, words))
-
-
-def _zeros_of(model: FittedModel) -> _Zeros:
-    return _ObservedZeros(model) if model.smoothing is None else _TestedZeros(model)
-
-
-@dataclass(frozen=True, eq=False)
-class _TestedZeros:
-    """The zeros with an adjusted p-value below 1. A smoothed model has no others."""
-
-    model: FittedModel
-
-    @property
-    def tested(self) -> SignificantZeros:
-        return supported_zeros(self.model)
-
-    def count(self, seen_below: float = math.inf) -> int:
-        return int(np.count_nonzero(self.tested.seen < seen_below))
-
-    @cached_property
-    def _rarest_first(self) -> Integers:
-        return np.argsort(-self.tested.seen, kind="stable")[::-1]
-
-    def weakest(self, rank: int) -> _CodedZero:
-        return self.strongest(int(self._rarest_first[rank]))
-
-    def strongest(self, rank: int) -> _CodedZero:
-        tested = self.tested
-        return _CodedZero(
-            tested.words[rank],
-            seen=float(tested.seen[rank]),
-            expected=float(tested.expected[rank]),
-            p_value=float(tested.p_value[rank]),
-        )
-
-    @cached_property
-    def _rank_of(self) -> dict[bytes, int]:
-        words = self.tested.words
-        return {words[rank].astype(np.int32).tobytes(): rank for rank in range(len(words))}
-
-    def find(self, word: Indices) -> _CodedZero | None:
-        rank = self._rank_of.get(word.astype(np.int32).tobytes())
-        return None if rank is None else self.strongest(rank)
-
-    def after(self, history: Codes, code: int) -> _CodedZero | None:
-        word = np.append(history[-self.model.order :], code)
-        suffixes = (word[-length:] for length in range(2, len(word) + 1))
-        return next(filter(None, map(self.find, suffixes)), None)
-
-    def without_thin(self, min_count: float) -> LawTree:
-        return allowing_tree(self.model, self.tested.take(self.tested.seen >= min_count).words)
-
-
-class _Ranking(NamedTuple):
-    """The zeros of nodes[i] have the ranks ptr[i] to ptr[i + 1]."""
-
-    nodes: Integers
-    ptr: Pointers
-
-    @classmethod
-    def of(cls, num_zeros: Integers, key: Weights) -> "_Ranking":
-        nodes = np.flatnonzero(num_zeros)
-        nodes = nodes[np.argsort(key[nodes], kind="stable")]
-        return cls(nodes, pointers(num_zeros[nodes]))
-
-    def locate(self, rank: int) -> tuple[int, int]:
-        """The node of a zero, and its rank among those of the node."""
-        place = int(np.searchsorted(self.ptr, rank, side="right")) - 1
-        return int(self.nodes[place]), rank - int(self.ptr[place])
-
-
-@dataclass(frozen=True, eq=False)
-class _ObservedZeros:
-    """Every transition that the counts lack.
-
-    Counting them, and naming those with a p-value below 1, needs no tree of the counts.
-    """
-
-    model: FittedModel
-
-    @cached_property
-    def _supported(self) -> _TestedZeros:
-        return _TestedZeros(self.model)
-
-    @property
-    def _nodes(self) -> ZeroTree:
-        return zero_tree_of(self.model)
-
-    @cached_property
-    def _root_counts(self) -> Weights:
-        return self.model.observed.row(np.zeros(0, np.int32)).weights
-
-    @property
-    def _num_lost_at_root(self) -> int:
-        return len(self.model.outcomes) - len(self._root_counts)
-
-    def count(self, seen_below: float = math.inf) -> int:
-        at_root = self._num_lost_at_root if self._root_counts.sum() < seen_below else 0
-        if not self.model.uses_remainders:
-            return at_root + self.model.observed.num_zeros(seen_below, self.model.fixed)
-        is_counted = self._nodes.tree.totals < seen_below
-        return at_root + int(self._nodes.num_zeros().sum(where=is_counted))
-
-    def _zeros_by_node(self) -> Integers:
-        num_zeros = self._nodes.num_zeros()
-        num_zeros[0] = self._num_lost_at_root
-        return num_zeros
-
-    @cached_property
-    def _rarest_first(self) -> _Ranking:
-        return _Ranking.of(self._zeros_by_node(), self._nodes.tree.totals)
-
-    def weakest(self, rank: int) -> _CodedZero:
-        node, within = self._rarest_first.locate(rank)
-        return self._among(node, self._lost(node), within)
-
-    @cached_property
-    def _supported_nodes(self) -> Codes:
-        contexts = self._supported.tested.words.split_last()[0]
-        return self._nodes.nodes_of(contexts)
-
-    @cached_property
-    def _unsupported(self) -> _Ranking:
-        num_zeros = self._zeros_by_node()
-        np.subtract.at(num_zeros, self._supported_nodes, 1)
-        key = -self._nodes.tree.totals
-        key[0] = 0  # a symbol that never occurs has no shorter context to speak against it
-        return _Ranking.of(num_zeros, key)
-
-    def strongest(self, rank: int) -> _CodedZero:
-        num_supported = self._supported.count()
-        if rank < num_supported:
-            return self._supported.strongest(rank)
-        node, within = self._unsupported.locate(rank - num_supported)
-        words = self._supported.tested.words
-        supported = words.codes[words.ptr[1:][self._supported_nodes == node] - 1]
-        lost = np.setdiff1d(self._lost(node), supported)
-        tree = self._nodes.tree
-        counts = tree.weights_at(np.full(len(lost), tree.trie.parent[node]), lost)
-        return self._among(node, lost[np.argsort(-counts, kind="stable")], within)
-
-    def _candidates(self, node: int) -> Indices:
-        """The symbols that a node could have kept: those of its parent."""
-        tree = self._nodes.tree
-        return tree.row_at(tree.trie.parent[node]).symbols if node else self.model.outcomes
-
-    def _lost(self, node: int) -> Indices:
-        present = self._nodes.tree.row_at(node).symbols
-        return np.setdiff1d(self._candidates(node), present, assume_unique=True)
-
-    def _among(self, node: int, lost: Indices, rank: int) -> _CodedZero:
-        """One of the zeros that `lost` make with each context of a node."""
-        which_context, which_symbol = divmod(rank, len(lost))
-        context = self._nodes.tree.trie.word(node)
-        if node:
-            context[0] = self._nodes.oldest_symbols(node)[which_context]
-        return self._zero_at(node, context, int(lost[which_symbol]))
-
-    def after(self, history: Codes, code: int) -> _CodedZero | None:
-        tree = self._nodes.tree
-        node = self._nodes.node_of(history)
-        if node in self._nodes.fixed_nodes or code in tree.row_at(node).symbols:
-            return None
-        while code not in self._candidates(node):
-            if node == 0:
-                return None
-            node = int(tree.trie.parent[node])
-        return self._zero_at(node, history[len(history) - tree.trie.depth[node] :], code)
-
-    def _zero_at(self, node: int, context: Codes, code: int) -> _CodedZero:
-        word = np.append(context, code)
-        tree = self._nodes.tree
-        seen = float(tree.totals[node])
-        parent = tree.trie.parent[node : node + 1]
-        share = tree.weights_at(parent, np.array([code])) / tree.totals[parent]
-        return self._supported.find(word) or _CodedZero(word, seen, seen * float(share[0]), 1.0)
-
-    def without_thin(self, min_count: float) -> LawTree:
-        model = self.model
-        frequent = model.observed.frequent(min_count, model.fixed)
-        return remainders(frequent, model.fixed, min_count) if model.uses_remainders else frequent

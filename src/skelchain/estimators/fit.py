@@ -4,34 +4,40 @@ Every fit takes the same steps, which are those of `_estimated`:
 
 - Count the windows of the data, in one pass.
 - Grow as much of the tree of counts as the estimator needs.
-- With `alpha`, test the zeros. That is done to the full depth, since a forbidden word may be longer
-  than any context that is selected.
+- With `alpha`, test the zeros, one by one and as patterns. That is done to the full depth, since a
+  forbidden word may be longer than any context that is selected.
 - Let the estimator choose the contexts.
 - Smooth the laws, so that only the significant zeros stay.
 - Make the absorbing symbols repeat.
 """
 
-from collections.abc import Iterable, Sequence
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 
+from skelchain.counting.corpus import Corpus
 from skelchain.counting.count_tree import CountTree, Unfollowed, count_tree
 from skelchain.counting.extent import TreeExtent
 from skelchain.counting.sample import CountOptions, Sample, count_windows
+from skelchain.counting.units import Units
 from skelchain.estimators.estimator import Estimator, Settings
 from skelchain.estimators.frequencies import FREQUENCIES, dead_ends_of, of_order
-from skelchain.estimators.refit import forbidding, tested_zeros
+from skelchain.estimators.model import EstimatedModel, Recipe
+from skelchain.estimators.patterns import most_words
+from skelchain.estimators.refit import Tested, forbidding, tested_zeros
 from skelchain.estimators.significance import USUAL_LEVEL, checked_level, too_rare_to_test
-from skelchain.estimators.smoothing import checked_smoothing, with_estimated_laws
+from skelchain.estimators.smoothing import KNESER_NEY, checked_smoothing, with_estimated_laws
 from skelchain.kernels.absorbing import absorbing_codes
-from skelchain.kernels.fitted import FittedModel, FittedTree, SignificantZeros
+from skelchain.kernels.fitted import FittedModel, FittedTree
 from skelchain.kernels.model import Ends
-from skelchain.runtime.errors import SkelchainError
+from skelchain.runtime.errors import SkelchainError, SkelchainWarning
 from skelchain.runtime.numbers import checked_float, checked_integer
 from skelchain.runtime.objects import face_over
-from skelchain.trees.alphabet import Alphabet, Symbol
+from skelchain.trees.alphabet import END, START, Alphabet, Symbol
 from skelchain.trees.arrays import Words
 from skelchain.trees.trie import Trie
 
@@ -60,6 +66,7 @@ def fit(
     weights: Iterable[float] | None = None,
     step: int = 1,
     both_strands: bool = False,
+    distinct: bool = False,
     scheduler: Any = None,
 ) -> FittedTree:
     """Estimate a kernel from sequences.
@@ -76,8 +83,9 @@ def fit(
     order : int or "auto", optional
         Use all the contexts up to this length. Order 0 gives independent symbols, as a kernel of
         order 1. "auto" takes the depth, the tree and the zeros from the data, which it holds in
-        memory, and smooths the laws; its `alpha` is 0.05 unless `smoothing` is given. Give either
-        this or `max_order`.
+        memory. Unless `smoothing` is given, its `alpha` is 0.05 and its laws are the data's own
+        rates, with a trace of probability for what is allowed and unseen. Give either this or
+        `max_order`.
     max_order : int, optional
         Let `select` choose a tree of at most this depth. It can also bound "auto".
     select : {"bic", "context", "bayes"}, optional
@@ -98,7 +106,8 @@ def fit(
         algorithm asks for twice.
     alpha : float, optional
         Forbid only the words whose absence is significant at this level, which bounds the chance
-        of any false one. They are tested to the full depth, whichever tree is selected.
+        of any false one, and those that a significant period or closed set needs. They are tested
+        to the full depth, whichever tree is selected.
     smoothing : {"kneser-ney", "back-off"} or float, optional
         Leave no zeros, but for those of `alpha`. "kneser-ney", or True, is for prediction.
         "back-off" keeps the observed frequencies in proportion. A number adds the law of the next
@@ -117,6 +126,9 @@ def fit(
         Count transitions between observations that lie this far apart. Every offset is used.
     both_strands : bool, default False
         Also count the reverse complement of each sequence, which must be DNA.
+    distinct : bool, default False
+        Count each different sequence once, whatever its weight. A fit that selects or tests warns
+        if long sequences repeat far more often than a chain explains.
     scheduler : optional
         A Dask scheduler, such as a `distributed.Client`, on which to count.
 
@@ -149,8 +161,50 @@ def fit(
     _refuse_foreign_options(method, settings)
     counting = CountOptions.among(locals())
     if method == "auto":
-        return face_over(FittedTree, _automatic(sequences, settings, counting, max_order is None))
-    return face_over(FittedTree, _estimated(sequences, _estimator(method), settings, counting))
+        sequences, counting = counting.for_recounting(sequences)
+    may_deepen = max_order is None
+    model = _fitted(method, settings, may_deepen, counting, sequences)
+    if not distinct and (method != "fixed" or alpha is not None):
+        look_for_copies(model, sequences, counting)
+    symbols = [s for s in model.alphabet.symbols if model.ends == "open" or s not in (START, END)]
+    again = replace(counting, alphabet=symbols, weights=None, scheduler=None, distinct=False)
+    recipe = Recipe(
+        replace(again, distinct=distinct), partial(_fitted, method, settings, may_deepen, again)
+    )
+    assert isinstance(model, EstimatedModel)
+    return face_over(FittedTree, replace(model, recipe=recipe))
+
+
+def _fitted(
+    method: str, settings: Settings, may_deepen: bool, counting: CountOptions, sequences: Any
+) -> FittedModel:
+    if method == "auto":
+        return _automatic(sequences, settings, counting, may_deepen)
+    return _estimated(sequences, _estimator(method), settings, counting)
+
+
+def look_for_copies(model: FittedModel, sequences: Any, counting: CountOptions) -> None:
+    """Warn of unexplained copies, if the data is several sequences that can be read again soon."""
+    from skelchain.estimators import copies
+
+    is_spent = any(isinstance(given, Iterator) for given in (sequences, counting.weights))
+    is_one = isinstance(sequences, str) or getattr(sequences, "ndim", 2) == 1
+    size = getattr(sequences, "size", None) if isinstance(sequences, Corpus) else None
+    if (
+        is_spent
+        or is_one
+        or min(size or np.inf, model.symbol_counts.weights.sum()) > copies.MOST_SYMBOLS
+    ):
+        return
+    with warnings.catch_warnings(action="ignore", category=SkelchainWarning):  # the fit has warned
+        units = Units.of(counting.corpus_of(sequences))
+    plain = CountOptions(ends="open", alphabet=units.alphabet.symbols)
+    automatic = Settings(_AUTO_DEPTHS[0], smoothing=KNESER_NEY)
+    copies.warn_of_copies(
+        units,
+        partial(_fitted, "auto", automatic, False, plain),
+        partial(_fitted, "fixed", Settings(2), False, plain),
+    )
 
 
 def _chosen_method(order: object, max_order: int | None, select: str | None) -> str:
@@ -206,12 +260,11 @@ def _estimator(method: str) -> Estimator:
 
 
 def _automatic(
-    sequences: Any, settings: Settings, counting: CountOptions, may_deepen: bool
+    corpus: Corpus, settings: Settings, counting: CountOptions, may_deepen: bool
 ) -> FittedModel:
     """Count again, to a greater depth, while the model comes near the depth that was counted."""
     from skelchain.estimators.auto import AUTO, should_look_at
 
-    corpus, counting = counting.for_recounting(sequences)
     if settings.alpha is None and settings.smoothing is None:
         settings = replace(settings, alpha=USUAL_LEVEL)
     model = _estimated(corpus, AUTO, settings, counting)
@@ -230,7 +283,10 @@ def _estimated(
         zeros = _significant_zeros(
             count_tree(sample, _extent_for_zeros(sample, settings)), settings, counting
         )
-    counts = count_tree(sample, estimator.extent(sample, settings))
+    extent = estimator.extent(sample, settings)
+    if settings.alpha is not None and zeros is None:
+        extent = extent._replace(splits_all_of=most_words(sample.size))
+    counts = count_tree(sample, extent)
     del sample  # the estimator may need the room
     if settings.alpha is not None and zeros is None:
         zeros = _significant_zeros(counts, settings, counting)
@@ -238,7 +294,7 @@ def _estimated(
     model = estimator.estimate(counts, settings)
     model = replace(model, smoothing=settings.smoothing or model.smoothing)
     if zeros is not None:
-        model = forbidding(_ready_for_zeros(model, counts, zeros.words), zeros)
+        model = forbidding(_ready_for_zeros(model, counts, zeros.zeros.words), zeros)
     elif model.smoothing is not None:
         model = with_estimated_laws(_ready_for_zeros(model, counts, Words.of([])))
     if model.ends == "open" and not counting.absorbing:
@@ -256,15 +312,14 @@ def with_absorbing_ends(model: FittedModel, absorbing: Sequence[Symbol]) -> Fitt
 
 
 def _extent_for_zeros(sample: Sample, settings: Settings) -> TreeExtent:
-    """A flat table is tested as it stands, and a tree is grown only where a test can succeed."""
+    """A flat table is tested as it stands, and a tree is grown only where a test can succeed.
+    Patterns need the short words however rare they are."""
     assert settings.alpha is not None
     split_above = too_rare_to_test(settings.alpha) if sample.table is None else None
-    return TreeExtent(settings.min_count or 0.0, split_above)
+    return TreeExtent(settings.min_count or 0.0, split_above, splits_all_of=most_words(sample.size))
 
 
-def _significant_zeros(
-    counts: CountTree, settings: Settings, counting: CountOptions
-) -> SignificantZeros:
+def _significant_zeros(counts: CountTree, settings: Settings, counting: CountOptions) -> Tested:
     assert settings.alpha is not None
     return tested_zeros(of_order(counts, settings.depth), settings.alpha, counting.copies)
 

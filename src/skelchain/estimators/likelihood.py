@@ -16,13 +16,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skelchain.counting.corpus import ONE_SEQUENCE, STOP, Corpus, as_corpus, in_memory
-from skelchain.kernels.model import Kernel, model_of
+from skelchain.kernels.model import Kernel, Laws, Model, model_of
 from skelchain.runtime.errors import SkelchainError, warn
 from skelchain.runtime.limits import require
 from skelchain.runtime.numbers import checked_integer
 from skelchain.runtime.objects import Frozen
 from skelchain.trees.alphabet import END, START, Alphabet, Symbol, Word
-from skelchain.trees.arrays import Codes, Integers, Pointers
+from skelchain.trees.arrays import Codes, Pointers, Weights
 
 # Steps are scored in batches of about this many symbols of history, counting at most 64 a step.
 _BATCH_CELLS = 2**22
@@ -90,12 +90,14 @@ class LogLikelihood(Frozen, float):
         return abs(self) / math.log(2) / self.num_symbols if self.num_symbols else math.nan
 
 
-class _Steps(NamedTuple):
-    """Step i is text[positions[i]] after text[starts[i]:positions[i]]."""
+class Steps(NamedTuple):
+    """Step i is text[positions[i]] after text[starts[i]:positions[i]]. The text may have gained
+    markers, and places[i] is where the step stands without them."""
 
     text: Codes
     starts: Pointers
     positions: Pointers
+    places: Pointers
 
 
 def log_likelihood(
@@ -138,32 +140,55 @@ def log_likelihood(
     alphabet = model.alphabet
     corpus = as_corpus(sequences, weights, has_ends=START in alphabet)
     _, text, weight = in_memory(_with_unknown_words(corpus, alphabet), alphabet)
-    adds_markers = START in alphabet and not (text == alphabet.code(START)).any()
     if condition_on is None:
-        condition_on = 0 if adds_markers else model.order
-    scored = _scored_steps(
-        kernel, text, adds_markers, checked_integer("condition_on", condition_on)
-    )
-    if not len(scored.positions):
+        condition_on = 0 if _adds_markers(model, text) else model.order
+    steps = steps_in(model, text, checked_integer("condition_on", condition_on))
+    if not len(steps.positions):
         _report_nothing_scored(text, condition_on)
-    num_symbols = float(weight[scored.positions].sum())
-    steps = _with_markers(scored, alphabet, model.order) if adds_markers else scored
+    num_symbols = float(weight[steps.places].sum())
+    chances = chances_of(model, steps)
+    if (chances > 0).all():
+        return LogLikelihood(float(weight[steps.places] @ np.log(chances)), num_symbols)
+    step = int(np.argmin(chances > 0))
+    position = steps.positions[step]
+    history = steps.text[max(steps.starts[step], position - model.order) : position]
+    if np.isnan(chances[step]):
+        raise model.no_law(history)
+    forbidden = _forbidden_step(alphabet, text, int(steps.places[step]), history)
+    return LogLikelihood(-math.inf, num_symbols, forbidden)
 
-    total = 0.0
+
+def _adds_markers(model: Model[Laws], text: Codes) -> bool:
+    return START in model.alphabet and not (text == model.alphabet.code(START)).any()
+
+
+def steps_in(
+    model: Model[Laws], text: Codes, condition_on: int, after_gap: int | None = None
+) -> Steps:
+    """The steps of a text that have `condition_on` symbols of their sequence before them, or
+    `after_gap` since a missing value."""
+    adds_markers = _adds_markers(model, text)
+    if after_gap is None:  # no marker stands in for the missing history there
+        after_gap = max(condition_on, model.order) if adds_markers else condition_on
+    is_step = text >= 0
+    if adds_markers and (ending := model.ending_symbols) is not None:
+        is_step[1:] |= (text[1:] == STOP) & (text[:-1] >= 0) & ~np.isin(text[:-1], ending)
+    positions = np.flatnonzero(is_step)
+    starts = np.maximum.accumulate(np.where(text < 0, np.arange(len(text)), 0))[positions - 1] + 1
+    is_scored = positions - starts >= np.where(text[starts - 1] == STOP, condition_on, after_gap)
+    steps = Steps(text, starts[is_scored], positions[is_scored], positions[is_scored])
+    return _with_markers(steps, model.alphabet, model.order) if adds_markers else steps
+
+
+def chances_of(model: Model[Laws], steps: Steps) -> Weights:
+    """The probability of each step, or NaN where its history has no law."""
+    chances = np.empty(len(steps.positions))
     batch_size = _BATCH_CELLS // min(model.order, 64)
-    for low in range(0, len(steps.positions), batch_size):
+    for low in range(0, len(chances), batch_size):
         batch = slice(low, low + batch_size)
-        chances = model.laws.probabilities(steps.text, steps.starts[batch], steps.positions[batch])
-        if not (chances > 0).all():
-            step = low + int(np.argmin(chances > 0))
-            position = steps.positions[step]
-            history = steps.text[max(steps.starts[step], position - model.order) : position]
-            if np.isnan(chances[step - low]):
-                raise model.no_law(history)
-            forbidden = _forbidden_step(alphabet, text, int(scored.positions[step]), history)
-            return LogLikelihood(-math.inf, num_symbols, forbidden)
-        total += float(weight[scored.positions[batch]] @ np.log(chances))
-    return LogLikelihood(total, num_symbols)
+        starts, positions = steps.starts[batch], steps.positions[batch]
+        chances[batch] = model.laws.probabilities(steps.text, starts, positions)
+    return chances
 
 
 def _with_unknown_words(corpus: Corpus, alphabet: Alphabet) -> Corpus:
@@ -187,28 +212,7 @@ def _report_nothing_scored(text: Codes, condition_on: int) -> None:
     warn(f"nothing was scored: no sequence is longer than condition_on, which is {condition_on}")
 
 
-def _scored_steps(kernel: Kernel, text: Codes, adds_markers: bool, condition_on: int) -> _Steps:
-    breaks = np.flatnonzero(text < 0)
-    positions = np.flatnonzero(text >= 0)
-    if adds_markers:
-        positions = np.sort(np.append(positions, _scored_stops(kernel, text)))
-    starts = breaks[np.searchsorted(breaks, positions) - 1] + 1
-    # After a gap no marker stands in for the missing history.
-    after_gap = max(condition_on, kernel.order) if adds_markers else condition_on
-    is_scored = positions - starts >= np.where(text[starts - 1] == STOP, condition_on, after_gap)
-    return _Steps(text, starts[is_scored], positions[is_scored])
-
-
-def _scored_stops(kernel: Kernel, text: Codes) -> Integers:
-    """The stops that are a step to `</s>`."""
-    ending = model_of(kernel).ending_symbols
-    if ending is None:
-        return np.zeros(0, np.int64)
-    stops = 1 + np.flatnonzero((text[1:] == STOP) & (text[:-1] >= 0))
-    return stops[~np.isin(text[stops - 1], ending)]
-
-
-def _with_markers(steps: _Steps, alphabet: Alphabet, order: int) -> _Steps:
+def _with_markers(steps: Steps, alphabet: Alphabet, order: int) -> Steps:
     """The same steps in a text that has `</s>` for each stop, and then a history of `<s>`."""
     text = steps.text
     stops = np.flatnonzero(text == STOP)
@@ -217,7 +221,9 @@ def _with_markers(steps: _Steps, alphabet: Alphabet, order: int) -> _Steps:
     marked = np.insert(marked, np.repeat(stops + 1, order), alphabet.code(START))
     shift = order * np.searchsorted(stops, steps.positions)
     opens_sequence = text[steps.starts - 1] == STOP
-    return _Steps(marked, steps.starts + shift - order * opens_sequence, steps.positions + shift)
+    return Steps(
+        marked, steps.starts + shift - order * opens_sequence, steps.positions + shift, steps.places
+    )
 
 
 def _forbidden_step(

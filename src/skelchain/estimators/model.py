@@ -7,13 +7,15 @@ methods of this subclass, so a model has them wherever it goes, even when it is 
 process that has imported nothing else.
 """
 
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from skelchain.estimators.significance import (
-    supported_zeros,
-)
+from skelchain.counting.corpus import Corpus
+from skelchain.counting.sample import CountOptions
+from skelchain.estimators.significance import supported_zeros
 from skelchain.estimators.smoothing import with_estimated_laws
 from skelchain.kernels.absorbing import absorbing_tree
 from skelchain.kernels.context_tree import TreeLaws
@@ -23,7 +25,7 @@ from skelchain.kernels.fitted import (
     TreeCounts,
     without_zeros,
 )
-from skelchain.kernels.model import Ends, Starts, resolve_order
+from skelchain.kernels.model import Ends, Kernel, Starts, model_of, resolve_order
 from skelchain.runtime.objects import face_over
 from skelchain.trees.alphabet import Alphabet
 from skelchain.trees.arrays import (
@@ -34,8 +36,21 @@ from skelchain.trees.arrays import (
 from skelchain.trees.law_tree import LawTree
 
 
+class Recipe(NamedTuple):
+    """How a model was counted, and the same fit to other sequences over the same symbols. The
+    command also keeps the `data` here, for the views that can afford to read it again."""
+
+    counting: CountOptions
+    fit: Callable[[Corpus], FittedModel]
+    data: Corpus | None = None
+
+
+@dataclass(frozen=True, eq=False)
 class EstimatedModel(FittedModel):
-    """A fitted model with the methods that test its zeros and estimate its laws again."""
+    """A fitted model with the methods that test its zeros and estimate its laws again. Only `fit`
+    knows the `recipe`, which is not saved."""
+
+    recipe: Recipe | None = field(default=None, kw_only=True, compare=False)
 
     def best_supported_word(self) -> Codes | None:
         words = supported_zeros(self).words
@@ -64,6 +79,18 @@ class EstimatedModel(FittedModel):
             dead_ends=dead_ends,
         )
         return with_estimated_laws(changed)
+
+
+def recipe_of(model: FittedModel) -> Recipe | None:
+    return model.recipe if isinstance(model, EstimatedModel) else None
+
+
+def with_data(kernel: Kernel, data: Corpus) -> Kernel:
+    """`kernel` with the sequences in its recipe, if it has one."""
+    model = model_of(kernel)
+    if not isinstance(model, EstimatedModel) or model.recipe is None:
+        return kernel
+    return face_over(FittedTree, replace(model, recipe=model.recipe._replace(data=data)))
 
 
 def _root_without(counts: LawTree, codes: Codes) -> LawTree:

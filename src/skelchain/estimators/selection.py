@@ -33,7 +33,7 @@ from skelchain.runtime.errors import SkelchainError, warn
 from skelchain.trees.arrays import TINY, Weights, owners, part_sums
 from skelchain.trees.law_tree import LawTree
 
-# Fewer unscored transitions than this are not looked into.
+# Fewer unscored transitions than this are not looked into, unless they are a third of all.
 _FEW_TRANSITIONS = 30
 # The gain in log-likelihood, after all costs, from which a loss of structure is reported.
 _CLEAR_GAIN = 10.0
@@ -134,7 +134,7 @@ def misses_structure(
     counts: CountTree, covered: Coverage, depth: int, penalty: float | None = None
 ) -> bool:
     """Whether scoring every symbol shows clear structure that the complete windows do not."""
-    if covered.unscored < max(depth, _FEW_TRANSITIONS):
+    if covered.unscored < min(max(depth, _FEW_TRANSITIONS), covered.scored / 2):
         return False
     trie = counts.tree.trie
     is_split = _best_on_complete_windows(counts, penalty).is_split

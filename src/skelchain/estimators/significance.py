@@ -9,6 +9,11 @@ p-value is p times the number of pairs whose p is no larger. This is the correct
 modified Bonferroni method for discrete data", 1990), at the least level that it rejects. It bounds
 the chance of any false zero, and pairs too rare to be significant cost no power and no time.
 
+Most real chains are sticky, and a state that is common may still be seldom entered. So a step to
+another symbol must be as surprising among the *moves* alone, the steps that repeat no symbol, and
+has the greater of the two p-values. A context of several symbols that never moves keeps the plain
+test. One symbol that never moves is a closed set, which `patterns` tests.
+
 A zero belongs to the node that lacks a symbol of its parent. Zeros are read on a `ZeroTree`, which
 is the tree of the counts, except where a node takes its law from what its children leave over. What
 is left over then gets a *rest* node, which stands for all the children that are missing. Its older
@@ -25,6 +30,7 @@ import numpy as np
 
 from skelchain.counting.count_table import CountTable
 from skelchain.estimators import zero_loops
+from skelchain.estimators.near_patterns import pairs_of
 from skelchain.estimators.zero_loops import Findings, ZeroScan
 from skelchain.kernels.fitted import (
     Counts,
@@ -39,13 +45,17 @@ from skelchain.runtime.limits import require
 from skelchain.runtime.numbers import checked_float
 from skelchain.runtime.objects import cached_property
 from skelchain.trees.arrays import (
+    TINY,
     Codes,
     Entries,
     Indices,
     Integers,
+    Mask,
     Weights,
     Words,
+    group_sums,
     owners,
+    part_sums,
     pointers,
 )
 from skelchain.trees.law_tree import LawTree
@@ -77,22 +87,69 @@ def significant_zeros(model: FittedModel, level: float, copies: int = 1) -> Sign
     found = tests.scan(ZeroScan(level, np.zeros(0), copies))
     if not len(found.surprise):
         return _none_at(level)
-    surprises, rank = np.unique(found.surprise, return_inverse=True)
+    contexts, position = tests.spell(found.context)
+    words = contexts.extended(found.symbol[position])
+    seen = found.seen[position]
+    moves = _among_moves(model, tests, words, seen)
+    surprise = np.minimum(found.surprise[position], moves.surprise(copies))
+    possible = np.flatnonzero(surprise >= found.least)
+    if not len(possible):
+        return _none_at(level)
+    surprises, rank = np.unique(surprise[possible], return_inverse=True)
     num_tests = np.cumsum(tests.scan(ZeroScan(level, surprises, copies)).num_tests[::-1])[::-1]
     p_value = np.exp(np.log(num_tests) - surprises)[rank]
-    chosen = np.flatnonzero((p_value <= level) & (p_value < 1))
-
-    contexts, position = tests.spell(found.context[chosen])
-    chosen = chosen[position]
-    words = contexts.extended(found.symbol[chosen])
+    is_significant = (p_value <= level) & (p_value < 1)
+    chosen = possible[is_significant]
+    expected = np.minimum(found.expected[position], moves.expected())[chosen]
+    words = words.take(chosen)
     zeros = SignificantZeros(
-        level, words, found.seen[chosen], found.expected[chosen], p_value[chosen]
+        level, words, seen[chosen], expected, p_value[is_significant], np.ones(len(chosen))
     )
-    return zeros.at(_best_first(words, found.surprise[chosen], len(model.alphabet)))
+    return zeros.at(_best_first(words, surprise[chosen], len(model.alphabet)))
 
 
 def _none_at(level: float) -> SignificantZeros:
-    return SignificantZeros(level, Words.of([]), np.zeros(0), np.zeros(0), np.zeros(0))
+    return SignificantZeros(level, Words.of([]), *np.zeros((4, 0)))
+
+
+class _Moves(NamedTuple):
+    """For each zero that the test `applies` to: its context made `seen` of `total` moves that could
+    have gone to its symbol, and so many were `arrivals` there."""
+
+    applies: Mask
+    seen: Weights
+    arrivals: Weights
+    total: Weights
+
+    def surprise(self, copies: int) -> Weights:
+        counts = (values / copies for values in (self.seen, self.arrivals, self.total))
+        return np.where(self.applies, zero_loops.surprises_of(*counts), np.inf)
+
+    def expected(self) -> Weights:
+        return np.where(
+            self.applies, self.seen * self.arrivals / np.maximum(self.total, TINY), np.inf
+        )
+
+
+def _among_moves(model: FittedModel, tests: "_Tests", words: Words, seen: Weights) -> _Moves:
+    contexts, symbol = words.split_last()
+    last = contexts.codes[contexts.ptr[1:] - 1]
+    repeats = tests.counts(contexts, last)
+    own_moves = np.maximum(seen - repeats.own, 0)
+    count = tests.counts(contexts, symbol).shorter
+    total = repeats.shorter_total - repeats.shorter
+    is_single = contexts.lengths == 1
+    if is_single.any():
+        # Of all moves, those from the symbol itself and those to the context are no choice of it.
+        moves = pairs_of(model).moves()
+        out_of, into = (
+            group_sums(end, moves.times, moves.n) for end in (moves.first, moves.second)
+        )
+        back = tests.counts(Words.of_rows(symbol[:, None]), last).own
+        back *= (out_of[symbol] > 0) & ~np.isin(symbol, model.fixed)
+        count = np.where(is_single, into[symbol], count)
+        total = np.where(is_single, moves.times.sum() - out_of[symbol] - into[last] + back, total)
+    return _Moves((symbol != last) & (is_single | (own_moves > 0)), own_moves, count, total)
 
 
 def _best_first(words: Words, surprise: Weights, n: int) -> Integers:
@@ -116,18 +173,38 @@ def has_whole_counts(model: FittedModel) -> bool:
     return model.observed.are_whole()
 
 
+class _Counted(NamedTuple):
+    """How often a symbol followed a context, and that context less its oldest symbol, and how often
+    the shorter one was followed at all."""
+
+    own: Weights
+    shorter: Weights
+    shorter_total: Weights
+
+
 class _Tests(NamedTuple):
     """`spell` takes the numbers that `scan` gives to contexts. It returns the words that they
     stand for, and for each word the position of its number."""
 
     scan: Callable[[ZeroScan], Findings]
     spell: Callable[[Integers], tuple[Words, Integers]]
+    counts: Callable[[Words, Codes], _Counted]
 
 
 @singledispatch
 def _tests_of(counts: Counts, model: FittedModel) -> _Tests:
     zeros = zero_tree_of(model)
-    return _Tests(partial(zero_loops.scan_tree, zeros.tree, zeros.fixed_nodes), zeros.contexts)
+    tree = zeros.tree
+
+    def counted(contexts: Words, symbols: Codes) -> _Counted:
+        nodes = zeros.nodes_of(contexts)
+        parents = tree.trie.parent[nodes]
+        distinct, which = np.unique(parents, return_inverse=True)
+        rows = tree.own_rows.take(distinct)  # the totals of a genome's tree would fill the memory
+        totals = part_sums(rows.ptr, rows.weight)[which]
+        return _Counted(tree.weights_at(nodes, symbols), tree.weights_at(parents, symbols), totals)
+
+    return _Tests(partial(zero_loops.scan_tree, tree, zeros.fixed_nodes), zeros.contexts, counted)
 
 
 @_tests_of.register
@@ -141,8 +218,16 @@ def _(counts: CountTable, model: FittedModel) -> _Tests:
         codes = (numbers - first_numbers[lengths])[word] // counts.n**num_newer % counts.n
         return Words(ptr, codes.astype(np.int32)), np.arange(len(numbers))
 
+    def counted(contexts: Words, symbols: Codes) -> _Counted:
+        starts, ends = contexts.ptr[:-1], contexts.ptr[1:]
+        own = counts.rows_after(contexts.codes, starts, ends).astype(np.float64)
+        shorter = counts.rows_after(contexts.codes, starts + 1, ends).astype(np.float64)
+        rows = np.arange(len(symbols))
+        return _Counted(own[rows, symbols], shorter[rows, symbols], shorter.sum(axis=1))
+
     totals = [seen.totals for seen in counts.seen]
-    return _Tests(partial(zero_loops.scan_levels, counts.levels, totals, counts.min_count), spell)
+    scan = partial(zero_loops.scan_levels, counts.levels, totals, counts.min_count)
+    return _Tests(scan, spell, counted)
 
 
 @dataclass(frozen=True, eq=False)

@@ -48,6 +48,7 @@ from skelchain.trees.law_tree import LawTree, is_nearly_complete
 
 BACK_OFF = Smoothing("back-off")
 KNESER_NEY = Smoothing("kneser-ney")
+SPARING = Smoothing("sparing")
 POSTERIOR_MEAN = Smoothing("posterior-mean")
 DIRICHLET = "dirichlet"
 
@@ -81,6 +82,14 @@ def _back_off(model: FittedModel) -> Mixture:
     """Seen symbols keep their counts, and each other counts as its probability one level up."""
     counts = model.deciding_counts.tree
     return Mixture(counts, np.ones(len(counts.trie)), interpolates=False)
+
+
+def _sparing(model: FittedModel) -> Mixture:
+    """As backing off, but all the contexts together borrow one observation, each by its visits. So
+    an unseen step is as unlikely after a rare context as after a common one."""
+    counts = model.deciding_counts.tree
+    borrowed = counts.totals / max(model.counts.totals[0], counts.totals.max())
+    return Mixture(counts, borrowed, interpolates=False)
 
 
 def _dirichlet(model: FittedModel) -> Mixture:
@@ -136,6 +145,7 @@ def _discounts(counts: Weights) -> Weights:
 # By `Smoothing.name`. Each gives the rows of all nodes; markers and zeros are put in afterwards.
 MIXTURES: Mapping[str, Callable[[FittedModel], Mixture]] = {
     BACK_OFF.name: _back_off,
+    SPARING.name: _sparing,
     DIRICHLET: _dirichlet,
     KNESER_NEY.name: _kneser_ney,
     POSTERIOR_MEAN.name: _posterior_mean,

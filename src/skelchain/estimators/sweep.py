@@ -1,14 +1,7 @@
 """The verdict at each of several orders, from one counting pass.
 
 The counts of a lower order are the top of the tree of a higher one. So the data is counted once,
-and the tree is cut at each depth for a verdict, a BIC and a test against the order below.
-
-That is the likelihood-ratio test of Anderson and Goodman (1957). Under the lower order, the symbol
-before a context tells nothing about the symbol after it. So each context has a table of counts, of
-the one against the other, and the statistic is the sum of the tables' G statistics for
-independence. A table's margins are its own sums, so both orders are scored on the same symbols. A
-row or column that is empty is a zero of the lower order and has no parameter, so a table with r
-other rows and c other columns has (r - 1)(c - 1) degrees of freedom.
+and the tree is cut at each depth for a verdict, a BIC and an `order_test` against the one below.
 """
 
 from collections.abc import Iterable
@@ -21,6 +14,7 @@ from skelchain.counting.extent import TreeExtent
 from skelchain.counting.sample import CountOptions, count_windows
 from skelchain.estimators.fit import with_absorbing_ends
 from skelchain.estimators.frequencies import of_order
+from skelchain.estimators.order_test import OrderTest, order_test
 from skelchain.estimators.selection import gains, leaf_cost
 from skelchain.kernels.fitted import FittedTree
 from skelchain.kernels.model import Ends
@@ -32,26 +26,7 @@ from skelchain.runtime.objects import Frozen, face_over
 from skelchain.structure.classification import classify
 from skelchain.structure.skeleton import skeleton
 from skelchain.trees.alphabet import Symbol
-from skelchain.trees.arrays import Weights, owners
-from skelchain.trees.law_tree import LawTree
-
-
-class _OrderTest(NamedTuple):
-    """`is_chi_squared` says whether the counts are those of one chain's steps, each taken once."""
-
-    statistic: float
-    degrees_of_freedom: int
-    is_chi_squared: bool
-
-    @property
-    def p_value(self) -> float | None:
-        from scipy.special import chdtrc
-
-        if not self.is_chi_squared:
-            return None
-        if not self.degrees_of_freedom:
-            return 1.0
-        return float(chdtrc(self.degrees_of_freedom, self.statistic))
+from skelchain.trees.arrays import Weights
 
 
 class _Columns(NamedTuple):
@@ -93,7 +68,7 @@ class SweepRow(_Columns, Frozen):
     (3, 3)
     """
 
-    _test: _OrderTest | None = None
+    _test: OrderTest | None = None
 
     @property
     def lr_statistic(self) -> float | None:
@@ -107,10 +82,10 @@ class SweepRow(_Columns, Frozen):
 
     @property
     def p_value(self) -> float | None:
-        """The chance of so large a statistic if the lower order is enough, by chi-squared.
+        """The chance of so large a statistic if the lower order is enough.
 
-        It needs several counts for each degree of freedom. It is None with `step` or
-        `both_strands`, whose counts overlap.
+        It comes from random tables with the data's margins, so it holds for sparse and sticky data
+        too. It is None with `step` or `both_strands`, whose counts overlap.
         """
         return None if self._test is None else self._test.p_value
 
@@ -126,6 +101,7 @@ def sweep(
     weights: Iterable[float] | None = None,
     step: int = 1,
     both_strands: bool = False,
+    distinct: bool = False,
     scheduler: Any = None,
 ) -> list[SweepRow]:
     """Fit and classify at each of several orders, to see where memorising begins.
@@ -141,7 +117,7 @@ def sweep(
         As for `fit`.
     orders : iterable of int
         The orders to fit.
-    min_count, ends, absorbing, alphabet, weights, step, both_strands, scheduler
+    min_count, ends, absorbing, alphabet, weights, step, both_strands, distinct, scheduler
         As for `fit`.
 
     Returns
@@ -168,8 +144,8 @@ def sweep(
             )
             row = _row(order, kernel, float(bics[min(order, len(bics) - 1)]))
             if order:
-                test = _order_test(
-                    counts.tree, order, is_chi_squared=counting.counts_each_step_once
+                test = order_test(
+                    counts.tree, order, counts_each_step_once=counting.counts_each_step_once
                 )
                 object.__setattr__(row, "_test", test)
             rows.append(row)
@@ -216,27 +192,3 @@ def _row(order: int, kernel: FittedTree, bic: float) -> SweepRow:
         is_irreducible=result.is_irreducible,
         bic=bic,
     )
-
-
-def _order_test(tree: LawTree, order: int, *, is_chi_squared: bool) -> _OrderTest:
-    """The test of `order`, which is at least 1, on a tree of counts."""
-    if order > tree.depth:
-        return _OrderTest(0.0, 0, is_chi_squared)
-    trie = tree.trie
-    above, low, high = trie.levels[order - 1 : order + 2]
-    entries = slice(tree.ptr[low], tree.ptr[high])
-    counts = tree.weight[entries]
-    row = owners(tree.ptr[low : high + 1])
-    table_of_row = trie.parent[low:high] - above
-    table = table_of_row[row]
-    # The code of a stop is -1.
-    keys = table.astype(np.int64) * (tree.n + 1) + tree.symbol[entries] + 1
-    columns, column = np.unique(keys, return_inverse=True)
-
-    own_law = counts / np.bincount(row, counts)[row]
-    pooled_law = np.bincount(column, counts)[column] / np.bincount(table, counts)[table]
-    statistic = max(2 * float(counts @ np.log(own_law / pooled_law)), 0.0)
-    num_rows = np.bincount(table_of_row)
-    num_columns = np.bincount(columns // (tree.n + 1))
-    freedom = np.maximum(num_rows - 1, 0) @ np.maximum(num_columns - 1, 0)
-    return _OrderTest(statistic, int(freedom), is_chi_squared)

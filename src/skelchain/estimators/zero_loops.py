@@ -69,7 +69,8 @@ class ZeroScan(NamedTuple):
 
 class Findings(NamedTuple):
     """Zero i is `symbol[i]` after the context numbered `context[i]`. `num_tests[j]` tests reach
-    `ZeroScan.surprises[j]` and not the next of them."""
+    `ZeroScan.surprises[j]` and not the next of them. No zero with a surprise below `least` is
+    significant."""
 
     context: Integers
     symbol: Codes
@@ -77,6 +78,7 @@ class Findings(NamedTuple):
     expected: Weights
     surprise: Weights
     num_tests: Integers
+    least: float
 
 
 class Mixture(NamedTuple):
@@ -244,7 +246,37 @@ class Scan:
             expected=table[:, 3],
             surprise=table[:, 4],
             num_tests=self.tally_array,
+            least=self.least,
         )
+
+
+def surprises_of(seen: Weights, count: Weights, total: Weights) -> Weights:
+    """`Scan.surprise` for each triple, with fractions rounded against the zero."""
+    scan: Scan = Scan(ZeroScan(1.0, np.zeros(0), 1))
+    seens: Floats = view(np.ascontiguousarray(seen))
+    counts: Floats = view(np.ascontiguousarray(count))
+    totals: Floats = view(np.ascontiguousarray(total))
+    result = np.zeros(len(seen))
+    surprise: MutFloats = view(result)
+    i: Int
+    with cython.nogil:
+        for i in range(len(seens)):
+            whole_seen: Float = rounded_down(seens[i])
+            whole_count: Float = rounded_down(counts[i])
+            whole_total: Float = max(rounded_up(totals[i]), whole_seen + whole_count)
+            if whole_seen > 0 and whole_count > 0:
+                surprise[i] = scan.surprise(whole_seen, whole_count, whole_total)
+    return result
+
+
+def log_factorials(counts: Weights) -> Weights:
+    result = np.array(counts, np.float64)
+    values: MutFloats = view(result)
+    i: Int
+    with cython.nogil:
+        for i in range(len(values)):
+            values[i] = lgamma(values[i] + 1)
+    return result
 
 
 @cython.cfunc

@@ -67,6 +67,10 @@ class Counts(Protocol):
     def num_zeros(self, seen_below: float, fixed: Indices) -> int:
         """The sum of `symbols_lost` over the contexts followed less often than `seen_below`."""
 
+    def shallow(self, num_words: int) -> LawTree:
+        """`tree`, or if that is costly as much of it as has a zero among `num_words` contexts of
+        one length. It has the contexts of one symbol in any case."""
+
     def are_whole(self) -> bool:
         """Whether the weights look like counts of observations."""
 
@@ -89,6 +93,9 @@ class TreeCounts:
     def num_zeros(self, seen_below: float, fixed: Indices) -> int:
         return law_tree_loops.count_lost(self.tree, seen_below, nodes_of_symbols(self.tree, fixed))
 
+    def shallow(self, num_words: int) -> LawTree:
+        return self.tree
+
     def are_whole(self) -> bool:
         weights = self.tree.weight
         parts = np.array_split(weights, len(weights) // _SLICE + 1)
@@ -104,9 +111,11 @@ class Smoothing(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class SignificantZeros:
-    """The words whose absence has an adjusted p-value within `level`, the best supported first.
+    """The words whose absence is significant at `level`, the best supported first.
 
     Each is a context, which was followed `seen` times, and a symbol that was `expected` so often.
+    It is significant by its own adjusted `p_value`, or by the `joint_p_value` of a pattern that
+    needs it. Either is 1 where it is above the level.
     """
 
     level: float
@@ -114,6 +123,7 @@ class SignificantZeros:
     seen: Weights
     expected: Weights
     p_value: Weights
+    joint_p_value: Weights
 
     def take(self, chosen: Mask) -> "SignificantZeros":
         """Those where the mask `chosen` is true."""
@@ -126,12 +136,30 @@ class SignificantZeros:
             self.seen[indices],
             self.expected[indices],
             self.p_value[indices],
+            self.joint_p_value[indices],
         )
 
     def within(self, level: float) -> "SignificantZeros":
         """Those that are significant at a lower level."""
-        lower = self.take(self.p_value <= level)
-        return SignificantZeros(level, lower.words, lower.seen, lower.expected, lower.p_value)
+        lower = self.take(np.minimum(self.p_value, self.joint_p_value) <= level)
+        p_values = (np.where(p <= level, p, 1.0) for p in (lower.p_value, lower.joint_p_value))
+        return SignificantZeros(level, lower.words, lower.seen, lower.expected, *p_values)
+
+
+class Pattern(NamedTuple):
+    """A "rhythm" or a "closed" set among the words of `order` symbols.
+
+    `groups` are the symbols that come in each phase, or in the one set. It held in all but
+    `exceptions` of so many `steps`. If it `is_kept`, the model has every zero that it needs.
+    """
+
+    kind: str
+    order: int
+    groups: Words
+    steps: float
+    exceptions: float
+    p_value: float
+    is_kept: bool
 
 
 class ScoredTree(NamedTuple):
@@ -188,6 +216,8 @@ class FittedModel(Model[Laws], ABC):
         How unseen transitions get a probability. With None they get none.
     significant
         With `smoothing`, the words that stay forbidden.
+    patterns
+        With `significant`, the rhythms and closed sets that the data showed when it was tested.
     posterior
         What Bayesian selection found.
     searched_order
@@ -205,6 +235,7 @@ class FittedModel(Model[Laws], ABC):
     uses_remainders: bool = field(default=False, kw_only=True)
     smoothing: Smoothing | None = field(default=None, kw_only=True)
     significant: SignificantZeros | None = field(default=None, kw_only=True)
+    patterns: tuple[Pattern, ...] = field(default=(), kw_only=True)
     posterior: Posterior | None = field(default=None, kw_only=True)
     searched_order: int | None = field(default=None, kw_only=True)
     may_be_unfinished: bool = field(default=False, kw_only=True)
@@ -213,6 +244,11 @@ class FittedModel(Model[Laws], ABC):
     def counts(self) -> LawTree:
         """The counts as a tree, which for a genome is built only now: see `Counts`."""
         return self.observed.tree
+
+    @property
+    def is_pruned(self) -> bool:
+        """Whether contexts were left out of the counts for making little difference."""
+        return self.is_proper or self.uses_remainders or self.searched_order is not None
 
     @property
     def symbol_counts(self) -> Row:
@@ -281,7 +317,8 @@ class FittedTree(ContextTree):
     @property
     def smoothing(self) -> str | float | None:
         """How unseen transitions get a probability: what `fit` was given, "back-off" with `alpha`
-        alone, or "posterior-mean". It is None for observed frequencies."""
+        alone, "sparing" for an automatic fit, or "posterior-mean". It is None for observed
+        frequencies."""
         smoothing = self._record.smoothing
         if smoothing is None:
             return None

@@ -69,6 +69,15 @@ class Origin:
             return replace(self, model=cyclic_part(self.model.laws, self.model))
         return replace(self, model=part_with(self.model, self.starts.histories))
 
+    def in_model(self, model: Model[Laws]) -> "Origin":
+        """The same starts, or the law of the same class, in a model over the same histories."""
+        if self.law is None:
+            return replace(self, model=model)
+        laws = _remembered_laws(model)
+        if self.law.position >= len(laws):
+            raise SkelchainError(f"the other model has no class {self.law.position}")
+        return Origin(model, law=record_of(laws[self.law.position]))
+
     def placement(self) -> Placement:
         model_chain = chain_of(self.model)
         if self.law is not None:

@@ -79,12 +79,14 @@ def same_content(first: Any, second: Any) -> bool:
 
 
 def _given_attributes(record: object) -> dict[str, Any]:
-    """What would be pickled, less the cached properties."""
+    """What would be pickled, less the cached properties and the fields that are not compared."""
+    fields = getattr(record, "__dataclass_fields__", {})
     state: Any = record.__getstate__() or {}
     return {
         name: value
         for name, value in state.items()
         if not isinstance(getattr(type(record), name, None), functools.cached_property)
+        and (name not in fields or fields[name].compare)
     }
 
 

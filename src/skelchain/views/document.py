@@ -225,7 +225,9 @@ class Table(NamedTuple):
         declared = dict(_declared_columns(row_type))
         for key in without:
             del declared[key]
-        filled = [(column, [row and row[key] for row in rows]) for key, column in declared.items()]
+        filled = [
+            (column, [row and row.get(key) for row in rows]) for key, column in declared.items()
+        ]
         return cls(filled, total)
 
     def between(self, before: Sequence[Filled] = (), after: Sequence[Filled] = ()) -> "Table":
@@ -264,8 +266,8 @@ Paragraph = Sequence[str | Table]
 class Refusals:
     """Parts of an answer that may be refused one by one while the rest stands."""
 
-    def __init__(self) -> None:
-        self.reasons: dict[str, str] = {}
+    def __init__(self, reasons: dict[str, str] | None = None) -> None:
+        self.reasons = {} if reasons is None else reasons
 
     def attempt(self, name: str, compute: Callable[[], T]) -> T | None:
         """The result, or None, and then `reasons` says why under `name`."""

@@ -27,6 +27,7 @@ from skelchain.structure.classification import classify
 from skelchain.trees.alphabet import START, Symbol, Word
 from skelchain.views import method, verdict
 from skelchain.views.document import (
+    Caution,
     Column,
     Headline,
     Paragraph,
@@ -57,6 +58,11 @@ _WORK_FOR_A_CLASS = 10**7
 _WORK_FOR_AN_EDGE = 200
 _TIME_SCALES_WORK_A_STATE = 2 * 10**4
 _REVERSIBILITY_WORK_A_STATE = 10**3
+# A smoothed fit is compared with its seen steps up to so many counts, in so many classes, and on
+# the symbols that are commoner than this.
+_MOST_TO_COMPARE = 2 * 10**5
+_MOST_CLASSES_TO_COMPARE = 10
+_RARE = 0.01
 _SLOW_KEYS = {"capacity", "time_scales", "reversible"}
 _TOO_SLOW = "too slow to give unasked; raise the limit with --limit work=1e10"
 
@@ -100,6 +106,7 @@ class LongRunAnswer(Verdict, total=False):
     absorption: AbsorptionAnswer
     journeys: Journeys | None
     capacity: float | None
+    rests_on_unseen_steps: bool
 
 
 class _SlowColumns(TypedDict):
@@ -125,6 +132,38 @@ def at_most(work: int) -> AbstractContextManager[None]:
     return limits(work=limit("work") if is_changed("work") else work)
 
 
+def from_seen_steps(kernel: Kernel, figure: Callable[[Kernel], T]) -> T | None:
+    """What `figure` is for a smoothed fit without the steps that it never saw, if that is quick."""
+    model = fitted_model_of(kernel)
+    if model is None or model.smoothing is None or len(model.counts.symbol) > _MOST_TO_COMPARE:
+        return None
+    from skelchain.estimators.refit import with_only_seen_steps
+
+    with at_most(_QUICK_WORK):
+        return Refusals().attempt("", lambda: figure(with_only_seen_steps(model)))
+
+
+def rests_on_unseen(chances: Sequence[float], from_seen: Sequence[float]) -> bool:
+    """Whether most of one of the `chances` is gone when only seen steps count."""
+    if len(chances) != len(from_seen):
+        return True
+    return any(seen < chance / 2 for chance, seen in zip(chances, from_seen, strict=True))
+
+
+def _frequencies(kernel: Kernel, wanted: Sequence[Word]) -> list[float]:
+    """In each of the first classes, the chances of the `wanted` words and of the common symbols."""
+    chances = []
+    for law in stationary(kernel)[:_MOST_CLASSES_TO_COMPARE]:
+        chances += [max(law.symbols.get(symbol, 0), _RARE) for symbol in kernel.alphabet]
+        chances += [law.probability(word) for word in wanted]
+    return chances
+
+
+def unseen_steps(data: LongRunAnswer) -> Paragraph:
+    sentence = "These figures rest on steps that were never seen, which the fit allows by a guess."
+    return [Caution(sentence)] if data.get("rests_on_unseen_steps") else []
+
+
 class LongRun:
     """The verdict, with the stationary figures of each class, and absorption from `starts`. With
     several classes, absorption is from the kernel's own start if it has one.
@@ -143,8 +182,7 @@ class LongRun:
         self._most = most
         self._starts = starts
         self.data = cast(LongRunAnswer, verdict.verdict(kernel, most))
-        self._refusals = Refusals()
-        self._refusals.reasons = self.data["refused"]
+        self._refusals = Refusals(self.data["refused"])
         self._rows = self.data["recurrent_classes"] or []
         self._classes = classify(kernel).recurrent_classes if self._rows else ()
         self._laws: Sequence[StationaryLaw] = ()
@@ -169,6 +207,10 @@ class LongRun:
                 self.data["refused"]["absorption"] = str(error)
         if self._is_about_journeys():
             self.data["journeys"] = self._refusals.attempt("journeys", self._journeys)
+        elif self._laws:
+            seen = from_seen_steps(kernel, partial(_frequencies, wanted=wanted))
+            if seen and rests_on_unseen(_frequencies(kernel, wanted), seen):
+                self.data["rests_on_unseen_steps"] = True
 
     def _of_law(self, index: int, name: str, get: Callable[[StationaryLaw], T]) -> T | None:
         return self._refusals.attempt(name, partial(get, self._laws[index])) if self._laws else None
@@ -226,12 +268,13 @@ class LongRun:
 
     def completed(self, is_patient: bool = True) -> LongRunAnswer:
         """`data`, with the capacities, the time scales and reversibility. Unless `is_patient`,
-        capacities too are refused if they take long."""
+        capacities too are refused if they take long, and a smoothed fit has none."""
         attempt = self._refusals.attempt
-        with at_most(limit("work") if is_patient else _CAPACITY_WORK):
-            for row, group in zip(self._rows, self._classes, strict=False):
-                row["capacity"] = attempt("capacity", partial(capacity, group))
-            self.data["capacity"] = attempt("capacity", partial(capacity, self._kernel))
+        if is_patient or "smoothing" not in self.data:
+            with at_most(limit("work") if is_patient else _CAPACITY_WORK):
+                for row, group in zip(self._rows, self._classes, strict=False):
+                    row["capacity"] = attempt("capacity", partial(capacity, group))
+                self.data["capacity"] = attempt("capacity", partial(capacity, self._kernel))
         with at_most(_QUICK_WORK):
             for index, row in enumerate(self._rows):
                 scales = attempt("time_scales", partial(self._time_scales, index))
@@ -292,6 +335,7 @@ class LongRun:
         for index, row in shown.items():
             title = "In the long run" if data["num_recurrent_classes"] == 1 else f"Class {index}"
             yield describe_class(title, row, style)
+        yield unseen_steps(data)
         if shown or not self._rows:
             self.completed(is_patient=style.everything)
             for name in _SLOW_KEYS & data["refused"].keys():
@@ -331,6 +375,9 @@ def word_table(heading: str, chance_heading: str, rows: Sequence[WordChance]) ->
 
 def describe_slow_figures(data: LongRunAnswer, rows: Mapping[int, ClassRow]) -> Iterator[Paragraph]:
     """The capacities and time scales of the classes `rows`, and the capacity of all together."""
+    if "smoothing" in data:  # its capacity counts words that nobody saw
+        yield [Table.of(_SlowColumns, list(rows.values()), 0, ["capacity"]).numbered("class", rows)]
+        return
     yield [Table.of(_SlowColumns, list(rows.values())).numbered("class", rows)]
     whole = decimal(data["capacity"])
     if data["capacity"] is not None and [whole] != [decimal(r["capacity"]) for r in rows.values()]:

@@ -21,6 +21,7 @@ from skelchain.views.document import (
     texts,
     words,
 )
+from skelchain.views.findings import BreakRateRow, FindingRow
 
 
 def expected_count(value: float) -> str:
@@ -31,7 +32,10 @@ class ZeroRow(TypedDict):
     context: Annotated[Word, words("context")]
     symbol: Annotated[Symbol, symbols("never followed by")]
     seen: Annotated[float, reals("times seen", missing="")]
-    upper_bound: Annotated[float, reals("95% upper bound", missing="")]
+    sequences: NotRequired[
+        Annotated[float | None, reals("in sequences", "{:,.0f}".format, missing="")]
+    ]
+    upper_bound: Annotated[float, reals("95% upper bound", "{:.3g}".format, missing="")]
     expected: Annotated[float, reals("expected", expected_count, missing="")]
     p_value: Annotated[float, reals("adjusted p", p_value, missing="")]
 
@@ -50,6 +54,7 @@ class SignificantVerdict(Shape):
     alpha: float
     zeros: int
     skeleton_order: int
+    same_classes: bool
 
 
 class Support(TypedDict):
@@ -61,6 +66,7 @@ class Support(TypedDict):
     verdict_is_thin: bool | None
     whole_counts: bool
     significant: NotRequired[SignificantVerdict | None]
+    break_rate: NotRequired[BreakRateRow | None]
     strongest: NotRequired[list[ZeroRow]]
     weakest: NotRequired[list[ZeroRow]]
 
@@ -83,10 +89,10 @@ class HeldOut(TypedDict):
     log_loss: float | None
 
 
-class Method(TypedDict, total=False):
+class Estimate(TypedDict, total=False):
     """Observed frequencies have none of these keys but the first."""
 
-    evidence: Support
+    findings: list[FindingRow]
     alpha: float
     smoothing: str | float
     log_evidence: float
@@ -95,7 +101,11 @@ class Method(TypedDict, total=False):
     chosen: Chosen
 
 
-def choice(method: Method) -> str:
+class Method(Estimate, total=False):
+    evidence: Support
+
+
+def choice(method: Estimate) -> str:
     """What `order="auto"` chose."""
     found = method["chosen"]
     zeros = "no zeros"
@@ -115,6 +125,8 @@ def chosen(method: Method) -> list[str]:
 
 
 def _smoothing(smoothing: str | float) -> str:
+    if smoothing == "sparing":
+        return "the data's own rates"
     if isinstance(smoothing, str):
         return f"{smoothing} smoothing"
     return f"smoothing of strength {smoothing:g}"
@@ -160,9 +172,11 @@ def _remaining(verdict: Shape, significant: SignificantVerdict, num_zeros: int) 
         return f"Every forbidden transition is significant at alpha {alpha}."
     count = brief(significant["zeros"]) if significant["zeros"] else "none"
     opening = f"When only significant zeros count ({count} of {brief(num_zeros)})"
-    if all(verdict.get(key) == significant.get(key) for key in Shape.__annotations__):
+    if significant["same_classes"]:
         return f"{opening}, the verdict is the same; --alpha {alpha} forbids only those."
     outcome = f"{opening}, the chain {_shape(significant)}."
+    if all(verdict.get(key) == significant.get(key) for key in Shape.__annotations__):
+        outcome = f"{opening}, the recurrent classes have other symbols or periods."
     if verdict["irreducible"] is None:
         return outcome
     return f"{outcome} The verdict rests on thin evidence: add --alpha {alpha}."

@@ -15,7 +15,9 @@ from skelchain.views.document import (
     texts,
 )
 
-TEST_NOTE = Note("LR tests each order against the one below; p needs several counts for each df.")
+TEST_NOTE = Note(
+    "LR tests each order against the one below; p comes from random tables like the data's."
+)
 
 
 class OrderRow(TypedDict):

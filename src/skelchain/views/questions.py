@@ -3,21 +3,26 @@
 import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from itertools import accumulate
 from typing import Annotated, NamedTuple, NotRequired, TypedDict
 
-from skelchain.kernels.model import Kernel
+import numpy as np
+
+from skelchain.kernels.model import Kernel, model_of
 from skelchain.long_run.continuations import continuations
 from skelchain.long_run.forecast import forecast
-from skelchain.long_run.reach import Reach, StartRow
+from skelchain.long_run.reach import Reach, StartRow, start_rows
 from skelchain.long_run.start import Origin, StartLike
-from skelchain.long_run.waiting import Question
+from skelchain.long_run.waiting import Question, Wait
 from skelchain.runtime.numbers import counted
 from skelchain.runtime.objects import record_of
 from skelchain.structure.classification import classify
 from skelchain.trees.alphabet import START, Symbol, Word
 from skelchain.views.document import (
     MOST_ASKED,
+    Caution,
     Filled,
     Paragraph,
     Refusals,
@@ -33,7 +38,13 @@ from skelchain.views.document import (
     texts,
     words,
 )
-from skelchain.views.long_run import padded, start_phrase, word_table
+from skelchain.views.long_run import (
+    from_seen_steps,
+    padded,
+    rests_on_unseen,
+    start_phrase,
+    word_table,
+)
 from skelchain.views.verdict import WordChance, absorbing_symbol
 
 # From an absorbing start there is nothing to wait for, so up to this many others are given unasked.
@@ -90,6 +101,8 @@ class WaitAnswer(Start):
     attribution: NotRequired[list[ChannelRow] | None]
     distribution: NotRequired[list[float] | None]
     every_start: NotRequired[list[WaitRow] | None]
+    probability_from_seen_steps: NotRequired[float]
+    starts_on_unseen_steps: NotRequired[list[Word]]
     refused: dict[str, str]
 
 
@@ -102,6 +115,7 @@ class ForecastAnswer(Start):
     laws: list[dict[Symbol, float]]
     steps: list[int]
     likeliest: NotRequired[list[ContinuationRow] | None]
+    symbols_on_unseen_steps: NotRequired[Word]
     refused: dict[str, str]
 
 
@@ -149,14 +163,32 @@ def wait_answer(kernel: Kernel, found: Reach, extras: Extras) -> WaitAnswer:
     last = extras.distribution
     if last is not None:
         data["distribution"] = attempt("distribution", lambda: found.distribution(last).tolist())
+    seen = from_seen_steps(kernel, partial(_chance_in, record))
+    if seen is not None and rests_on_unseen([found.probability], [seen]):
+        data["probability_from_seen_steps"] = seen
     is_idle = data["start_absorbing"] is not None
     if extras.every_start or (is_idle and classify(kernel).num_states <= _FEW_STARTS):
         data["every_start"] = attempt("every_start", lambda: _wait_rows(found.every_start))
     return data
 
 
-def every_start_answer(question: Question, rows: Sequence[StartRow]) -> WaitAnswer:
-    return {**_asked(question, Refusals()), "every_start": _wait_rows(rows)}
+def _chance_in(wait: Wait, kernel: Kernel) -> float:
+    """The chance that `wait` asks for, in another kernel over the same histories."""
+    question = replace(wait.solution.question, model=model_of(kernel))
+    return Reach(Wait.of(question, wait.origin.in_model(question.model))).probability
+
+
+def every_start_answer(kernel: Kernel, question: Question) -> WaitAnswer:
+    def rows_in(kernel: Kernel) -> Sequence[StartRow]:
+        return start_rows(replace(question, model=model_of(kernel)))
+
+    rows = rows_in(kernel)
+    data: WaitAnswer = {**_asked(question, Refusals()), "every_start": _wait_rows(rows)}
+    seen = {row.start: row.probability for row in from_seen_steps(kernel, rows_in) or ()}
+    guessed = [s for s, chance, _ in rows if rests_on_unseen([chance], [seen.get(s, chance)])]
+    if guessed:
+        data["starts_on_unseen_steps"] = guessed
+    return data
 
 
 def _wait_rows(rows: Sequence[StartRow]) -> list[WaitRow]:
@@ -189,6 +221,14 @@ def describe_wait(data: WaitAnswer, style: Style) -> Iterator[Paragraph]:
             f"The chance that {_event(data, style)}, and the mean wait if it does:",
             Table.of(WaitRow, style.first(starts, MOST_ASKED), len(starts)),
         ]
+    if guessed := data.get("starts_on_unseen_steps"):
+        names = ", ".join(
+            [
+                *map(style.quoted, style.first(guessed)),
+                *style.more(len(style.first(guessed)), len(guessed)),
+            ]
+        )
+        yield [Caution(f"From {names} the chance rests on steps that were never seen.")]
 
 
 def _from(data: Start, style: Style) -> str:
@@ -226,6 +266,11 @@ def _chance_and_wait(data: WaitAnswer, style: Style) -> list[str]:
         lines.append(
             f"{opening} is {steps(data['expected_steps'])} on average, with a standard "
             f"deviation of {decimal(deviation)}."
+        )
+    if "probability_from_seen_steps" in data:
+        seen = decimal(data["probability_from_seen_steps"])
+        lines.append(
+            Caution(f"This rests on steps that were never seen: without them it is {seen}.")
         )
     if data["start_class"] is not None:
         lines.append("Give --start to begin from a history instead.")
@@ -266,6 +311,14 @@ def forecast_answer(
         "steps": list(found.steps),
         "refused": refusals.reasons,
     }
+    origin = record_of(found).origin
+    seen = (
+        from_seen_steps(kernel, lambda k: record_of(forecast(k, at, start)).table)
+        if origin.law is None
+        else None
+    )
+    if seen is not None and (is_guessed := (seen < record_of(found).table / 2).any(axis=0)).any():
+        data["symbols_on_unseen_steps"] = origin.model.alphabet.decode(np.flatnonzero(is_guessed))
     if likeliest:
         data["likeliest"] = refusals.attempt("likeliest", best_words)
     return {**data, **_start(kernel, record_of(found).origin)}
@@ -273,6 +326,7 @@ def forecast_answer(
 
 def describe_forecast(data: ForecastAnswer, style: Style, is_cut: bool) -> Iterator[Paragraph]:
     """If the steps are cut short, a row of dots stands before the last."""
+    shown = likeliest_symbols(data, None if style.everything else _MOST_COLUMNS)
     paragraph: list[str | Table] = [
         f"{_from(data, style)}, the chance of each symbol at each step:",
         law_table(
@@ -284,6 +338,9 @@ def describe_forecast(data: ForecastAnswer, style: Style, is_cut: bool) -> Itera
     ]
     if data["start_class"] is not None:
         paragraph.append("A stationary law stays as it is; give --start to begin from a history.")
+    if guessed := [symbol for symbol in data.get("symbols_on_unseen_steps", ()) if symbol in shown]:
+        names = style.either(guessed)
+        paragraph.append(Caution(f"Some chances of {names} rest on steps that were never seen."))
     yield paragraph
     yield [word_table("likeliest words", "chance", data.get("likeliest") or ())]
 

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import NotRequired, TypedDict, cast
 
-from skelchain.estimators.evidence import evidence
 from skelchain.kernels.fitted import FittedTree, fitted_model_of
 from skelchain.kernels.model import Kernel, model_of
 from skelchain.runtime.limits import require
@@ -22,7 +21,8 @@ from skelchain.views.document import (
     integers,
     words,
 )
-from skelchain.views.method import HeldOut, Method, ZeroRow, held_out_loss, tree_table
+from skelchain.views.findings import BreakRateRow, firm
+from skelchain.views.method import Estimate, HeldOut, ZeroRow, held_out_loss, tree_table
 from skelchain.views.verdict import Verdict
 
 
@@ -31,7 +31,11 @@ class ContextRow(TypedDict):
     allowed: Sequence[Symbol]
 
 
-class SkeletonAnswer(Method):
+class Replicated(TypedDict):
+    break_rate: BreakRateRow | None
+
+
+class SkeletonAnswer(Estimate):
     """`strongest` stands in for forbidden words that are too many to list."""
 
     order: int
@@ -43,6 +47,7 @@ class SkeletonAnswer(Method):
     forbidden_words: list[Word] | None
     word_evidence: NotRequired[list[ZeroRow | None] | None]
     strongest: NotRequired[list[ZeroRow] | None]
+    evidence: NotRequired[Replicated]
     refused: dict[str, str]
 
 
@@ -51,7 +56,7 @@ class FitAnswer(Verdict, total=False):
     held_out: HeldOut
 
 
-def skeleton_answer(kernel: Kernel, most: int | None = None) -> SkeletonAnswer:
+def skeleton_answer(kernel: Kernel, most: int | None, folds: int | None) -> SkeletonAnswer:
     found = skeleton(kernel)
     refusals = Refusals()
 
@@ -81,7 +86,9 @@ def skeleton_answer(kernel: Kernel, most: int | None = None) -> SkeletonAnswer:
             data["forbidden_words"] = list(islice(decoded, most))
         return data
 
-    support = evidence(kernel)
+    support = zeros.replicated(kernel, folds)
+    data = {**data, **zeros.method_and_findings(kernel, support, refusals)}
+    data["evidence"] = {"break_rate": zeros.break_rate_row(support, refusals)}
     if minimal is not None:
         listed = list(islice(zeros.best_supported_first(fitted, minimal), most))
         of_each = (support.zero(word[:-1], word[-1]) for word in listed)
@@ -93,7 +100,7 @@ def skeleton_answer(kernel: Kernel, most: int | None = None) -> SkeletonAnswer:
         data["strongest"] = refusals.attempt(
             "strongest", lambda: zeros.zero_rows(support.strongest, most or MOST_ASKED)
         )
-    return {**data, **zeros.method_of(kernel)}
+    return data
 
 
 def describe_skeleton(data: SkeletonAnswer, style: Style) -> Iterator[Paragraph]:
@@ -101,13 +108,16 @@ def describe_skeleton(data: SkeletonAnswer, style: Style) -> Iterator[Paragraph]
     total = data["num_forbidden_words"] or 0
     rows = data.get("word_evidence")
     strongest = data.get("strongest")
+    yield firm(data.get("findings", ()), data["alphabet"], style)
     if listed is not None:
         table = zeros.word_table(listed, rows, total) if rows else plain_words(listed, total)
         yield [f"Minimal forbidden words: {style.number(total)}", table]
     elif strongest:
         yield ["The best supported zeros:", zeros.zero_table(strongest, 0)]
     if rows or strongest:
-        yield [zeros.MEANING]
+        yield zeros.meaning(
+            data["evidence"]["break_rate"], rows or strongest or (), "alpha" in data
+        )
     size = data["skeleton_size"]
     yield [
         f"The skeleton has order {data['skeleton_order']:,} and {style.number(size)} "
@@ -148,11 +158,14 @@ def _tree(leaves: Sequence[ContextRow], alphabet: Sequence[Symbol], style: Style
     return lines
 
 
-def fit_answer(kernel: Kernel, most: int | None, most_zeros: int | None) -> FitAnswer:
+def fit_answer(
+    kernel: Kernel, most: int | None, most_zeros: int | None, folds: int | None
+) -> FitAnswer:
     """The verdict, and the best and the worst supported zeros."""
     data = cast(FitAnswer, verdict.verdict(kernel, most))
     if fitted := fitted_model_of(kernel):
-        found = evidence(kernel)
+        found = zeros.replicated(kernel, folds)
+        data["evidence"]["break_rate"] = zeros.break_rate_row(found, Refusals(data["refused"]))
         data["contexts"] = len(face_over(FittedTree, fitted).contexts)
         data["evidence"]["strongest"] = zeros.zero_rows(found.strongest, most_zeros)
         data["evidence"]["weakest"] = zeros.zero_rows(found.zeros, most_zeros)
@@ -167,7 +180,7 @@ def describe_fit(data: FitAnswer, style: Style) -> Iterator[Paragraph]:
     yield from verdict.opening(data, style)
     yield [tree_table(data.get("likeliest_trees", ()), style)]
     if "evidence" in data:
-        yield from zeros.best_and_worst(data["evidence"])
+        yield from zeros.best_and_worst(data["evidence"], "alpha" in data)
     if "held_out" in data:
         yield [held_out_loss(data["held_out"])]
     yield verdict.sizes(data, style)

@@ -25,6 +25,7 @@ from skelchain.structure.classification import Classification, classify
 from skelchain.structure.skeleton import skeleton
 from skelchain.trees.alphabet import END, START, Symbol, Word
 from skelchain.trees.arrays import Words
+from skelchain.views import findings
 from skelchain.views.document import (
     Caution,
     Column,
@@ -236,7 +237,8 @@ def describe(data: Verdict, style: Style) -> Iterator[Paragraph]:
 
 def opening(data: Verdict, style: Style) -> Iterator[Paragraph]:
     """The verdict, what it rests on, and the classes, unless the sentences have said it all."""
-    yield statement(data)
+    yield statement(data, style)
+    yield findings.tentative(data.get("findings", ()), data["alphabet"], style)
     yield cautions(data)
     is_told = data["num_recurrent_classes"] == 1 and ("evidence" in data or outcomes(data))
     if style.everything or not is_told:
@@ -250,10 +252,11 @@ def opening(data: Verdict, style: Style) -> Iterator[Paragraph]:
         yield [f"Transient states on no cycle: {style.number(data['acyclic_states'])}."]
 
 
-def statement(data: Statement) -> list[str]:
-    """The verdict in sentences."""
+def statement(data: Statement, style: Style) -> list[str]:
+    """What was found in the data, and the verdict, in sentences."""
+    sentences = findings.firm(data.get("findings", ()), data["alphabet"], style)
+    sentences.append(Headline(_headline(data)))
     style = Style.of(data["alphabet"])
-    sentences: list[str] = [Headline(_headline(data))]
     if restart := data.get("restart"):
         sentences.append(_endless_loops(restart, style))
     symbols = outcomes(data)

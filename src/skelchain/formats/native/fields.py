@@ -45,7 +45,7 @@ Document = dict[str, Any]
 Arrays = dict[str, AnyArray]
 
 # The newest version that this release reads. No field may have a later `since`.
-VERSION = 2
+VERSION = 3
 
 
 @dataclass(frozen=True)

@@ -18,10 +18,11 @@ from skelchain.estimators.significance import checked_level
 from skelchain.estimators.smoothing import (
     DIRICHLET,
     MIXTURES,
+    SPARING,
     checked_smoothing,
     with_estimated_laws,
 )
-from skelchain.formats.documents import excerpt
+from skelchain.formats.documents import excerpt, typed
 from skelchain.formats.native.fields import (
     FLAG,
     NUMBER,
@@ -43,6 +44,7 @@ from skelchain.formats.native.trees import STARTS, Tree, check_starts, saved_sta
 from skelchain.kernels.fitted import (
     FittedModel,
     FittedTree,
+    Pattern,
     Posterior,
     ScoredTree,
     SignificantZeros,
@@ -54,7 +56,7 @@ from skelchain.kernels.fitted import (
 from skelchain.kernels.forbidden import avoiding_tree
 from skelchain.kernels.model import Ends, Kernel
 from skelchain.runtime.errors import SkelchainError
-from skelchain.runtime.numbers import checked_integer
+from skelchain.runtime.numbers import checked_float, checked_integer
 from skelchain.runtime.objects import face_over
 from skelchain.trees import law_tree_loops
 from skelchain.trees.alphabet import END, START
@@ -93,7 +95,41 @@ def _checked_log_probability(value: Any, what: str) -> float:
     return number
 
 
-_SMOOTHING = Plain(_checked_smoothing, lambda given: given and (given.strength or given.name))
+def _checked_share(value: Any, what: str) -> float:
+    return checked_float(what, finite_number(value, what), 0, 1)
+
+
+def _checked_shares(value: Any, what: str) -> Weights:
+    return np.array([_checked_share(item, what) for item in typed(value, list, what)], np.float64)
+
+
+def _checked_kind(value: Any, what: str) -> str:
+    if value not in ("rhythm", "closed"):
+        raise SkelchainError(f"{what} must be rhythm or closed, not {excerpt(value)}")
+    return str(value)
+
+
+class _SmoothingForm(Plain[Smoothing | None]):
+    def version(self, value: Smoothing | None) -> int:
+        return 3 if value == SPARING else 2
+
+
+_SMOOTHING = _SmoothingForm(
+    _checked_smoothing, lambda given: given and (given.strength or given.name)
+)
+_COUNT = Plain(lambda value, what: checked_float(what, finite_number(value, what)))
+_PATTERN = Group(
+    Pattern,
+    {
+        "kind": Plain(_checked_kind),
+        "order": Plain(lambda value, what: checked_integer(what, value, 1)),
+        "groups": WordList("the groups of a finding"),
+        "steps": _COUNT,
+        "exceptions": _COUNT,
+        "p_value": Plain(_checked_share),
+        "kept": FLAG,
+    },
+)
 _LOG_PROBABILITY = Plain(_checked_log_probability)
 _SCORED_TREE = Group(
     ScoredTree, {"contexts": WordList("the contexts of a tree"), "log_posterior": _LOG_PROBABILITY}
@@ -121,7 +157,7 @@ def _field(
 
 @dataclass(frozen=True)
 class _Optional:
-    """An attribute of `FittedModel` that is saved as it is, unless it is None or False."""
+    """An attribute of `FittedModel` that is saved as it is, unless it is None, False or empty."""
 
     attribute: str
     key: str
@@ -134,7 +170,7 @@ class _Optional:
 
     def _value(self, model: FittedModel) -> object:
         value = getattr(model, self.attribute)
-        return None if value is False else value
+        return None if value is False or (type(value) is tuple and not value) else value
 
 
 def _level(model: FittedModel) -> float | None:
@@ -146,6 +182,11 @@ def _zero_table(model: FittedModel) -> tuple[Words, Sequence[Weights]] | None:
     return None if zeros is None else (zeros.words, [zeros.seen, zeros.expected, zeros.p_value])
 
 
+def _joint_p_values(model: FittedModel) -> Weights | None:
+    zeros = model.significant
+    return zeros.joint_p_value if zeros is not None and (zeros.joint_p_value < 1).any() else None
+
+
 _ENDS = _field("ends", Plain(_checked_ends), lambda model: model.ends)
 _FIXED = _field("fixed", SYMBOLS, lambda model: model.alphabet.decode(model.fixed))
 _PROPER = _field("proper", FLAG, lambda model: model.is_proper)
@@ -153,12 +194,16 @@ _COUNTS = _field("contexts", Tree(has_counts=True), lambda model: model.counts)
 _DEAD_ENDS = _field("dead_ends", WordList(), lambda model: model.dead_ends)
 _ALPHA = _field("alpha", NUMBER, _level, since=2)
 _ZEROS = _field("zeros", _ZERO_TABLE, _zero_table, since=2)
+_JOINT = _field(
+    "joint_p_values", Plain(_checked_shares, np.ndarray.tolist), _joint_p_values, since=3
+)
 _OPTIONAL = [
     _Optional("uses_remainders", "remainders", FLAG, since=2),
     _Optional("may_be_unfinished", "unfinished", FLAG, since=2),
     _Optional("smoothing", "smoothing", _SMOOTHING, since=2),
     _Optional("searched_order", "searched_order", Plain(_checked_depth), since=2),
     _Optional("posterior", "log_evidence", _POSTERIOR, since=2),
+    _Optional("patterns", "findings", RecordList(_PATTERN), since=3),
 ]
 
 
@@ -167,7 +212,7 @@ def _fields() -> list[Field[FittedTree, Any]]:
     short: list[Field[FittedTree, Any]] = [_ENDS, _FIXED, _PROPER]
     short += [optional.field for optional in _OPTIONAL]
     short.insert([part.key for part in short].index("smoothing") + 1, _ALPHA)
-    return [*short, _COUNTS, STARTS, _DEAD_ENDS, _ZEROS]
+    return [*short, _COUNTS, STARTS, _DEAD_ENDS, _ZEROS, _JOINT]
 
 
 def _fitted_tree(saved: Saved) -> Kernel:
@@ -178,6 +223,10 @@ def _fitted_tree(saved: Saved) -> Kernel:
         return kernel
     model = replace(_model(kernel), significant=zeros, **given)
     _check_counts(model)
+    if any(
+        (len(p.groups) > 1) != (p.kind == "rhythm") or not len(p.groups) for p in model.patterns
+    ):
+        raise SkelchainError("a closed set has one group, and a rhythm has several")
     if zeros is not None:
         _check_zeros(model, zeros)
     return face_over(FittedTree, with_estimated_laws(model))
@@ -212,7 +261,11 @@ def _significant_zeros(saved: Saved) -> SignificantZeros | None:
     if _ALPHA not in saved and _ZEROS not in saved:
         return None
     words, numbers = saved[_ZEROS]
-    return SignificantZeros(checked_level(saved[_ALPHA]), words, *numbers)
+    seen, expected, p_value = numbers
+    joint = saved[_JOINT] if _JOINT in saved else np.ones(len(words))
+    if len(joint) != len(words):
+        raise SkelchainError('"joint_p_values" needs one number for each of "zeros"')
+    return SignificantZeros(checked_level(saved[_ALPHA]), words, seen, expected, p_value, joint)
 
 
 def _check_counts(model: FittedModel) -> None:
@@ -235,8 +288,10 @@ def _check_zeros(model: FittedModel, zeros: SignificantZeros) -> None:
         raise SkelchainError('"zeros" go with "smoothing", which fills the other transitions')
     if not ((words.lengths > 1) & (words.lengths <= model.order + 1)).all():
         raise SkelchainError(f'a word in "zeros" must have from 2 to {model.order + 1} symbols')
-    is_sound = (zeros.seen > 0) & (zeros.expected >= 0) & np.isfinite(zeros.seen + zeros.expected)
-    if not (is_sound & (zeros.p_value >= 0) & (zeros.p_value <= zeros.level)).all():
+    is_sound = (zeros.seen >= 0) & (zeros.expected >= 0) & np.isfinite(zeros.seen + zeros.expected)
+    is_sound &= (zeros.p_value >= 0) & (zeros.p_value <= 1)
+    is_significant = (zeros.seen > 0) & (zeros.p_value <= zeros.level)
+    if not (is_sound & (is_significant | (zeros.joint_p_value <= zeros.level))).all():
         raise SkelchainError('each of "zeros" needs positive counts and a p-value within "alpha"')
 
     n = len(model.alphabet)

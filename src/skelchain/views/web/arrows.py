@@ -1,11 +1,13 @@
 """The chain as symbols and arrows, in SVG. Points are complex numbers, as in `drawing`."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
+from skelchain.trees.alphabet import Symbol
 from skelchain.trees.arrays import AnyArray, Integers
-from skelchain.views.labels import clip, symbol
+from skelchain.views.labels import clip, symbol, tint
 from skelchain.views.pictures import placement
 from skelchain.views.pictures.placement import Edge
 from skelchain.views.web import drawing
@@ -19,6 +21,8 @@ _MOST_ARROWS = 36
 # Where arrows are left out, so are all loops of a smaller share.
 _LEAST_LOOP = 0.05
 _LONGEST_NAME = 18
+# The strength of the colour of a phase or a class.
+_FILL = 0.6
 # Lengths are in pixels.
 _NODE_HEIGHT = 28
 _NODE_PADDING = 14
@@ -66,16 +70,16 @@ def chosen_arrows(steps: SymbolSteps) -> list[Edge]:
     return edges[:most] + [(node, node) for node in np.flatnonzero(loops).tolist()]
 
 
-def picture(steps: SymbolSteps, edges: list[Edge]) -> Html:
+def picture(steps: SymbolSteps, edges: list[Edge], colour_of: Mapping[Symbol, str]) -> Html:
     """The same drawing twice: lying for a wide screen, and upright for a narrow one."""
     points = placement.nodes(len(steps.symbols), edges)
     if points[0].real > points[-1].real:  # so that the alphabet runs rightward, or downward
         points = -points
+    wide = _Layout.of(steps, edges, points, _WIDE_UNIT)
+    narrow = _Layout.of(steps, edges, _upright(points, steps), _NARROW_UNIT)
     return fragment(
-        _drawn(steps, edges, _Layout.of(steps, edges, points, _WIDE_UNIT), "wide"),
-        _drawn(
-            steps, edges, _Layout.of(steps, edges, _upright(points, steps), _NARROW_UNIT), "narrow"
-        ),
+        _drawn(steps, edges, wide, colour_of, "wide"),
+        _drawn(steps, edges, narrow, colour_of, "narrow"),
     )
 
 
@@ -163,11 +167,19 @@ def _outside(path: AnyArray, centre: complex, width: float) -> AnyArray:
     return rest if len(rest) > 2 else path
 
 
-def _drawn(steps: SymbolSteps, edges: list[Edge], layout: _Layout, kind: str) -> Html:
+def _drawn(
+    steps: SymbolSteps,
+    edges: list[Edge],
+    layout: _Layout,
+    colour_of: Mapping[Symbol, str],
+    kind: str,
+) -> Html:
     shares = [float(steps.shares[edge]) for edge in edges]
     labels = [share_text(share) for share in shares]
     elements = [_arrow(path, share) for path, share in zip(layout.paths, shares, strict=True)]
-    elements += [_node(steps, layout, index) for index in range(len(layout.names))]
+    elements += [
+        _node(steps, layout, i, colour_of.get(value)) for i, value in enumerate(steps.symbols)
+    ]
     for label, spot in zip(labels, _label_spots(layout, labels), strict=True):
         patch = drawing.box(spot, complex(drawing.text_width(label), _LABEL_HEIGHT))
         elements.append(tag("g", patch, drawing.text(spot, label), class_="share"))
@@ -192,9 +204,10 @@ def _arrow(path: AnyArray, share: float) -> Html:
     )
 
 
-def _node(steps: SymbolSteps, layout: _Layout, index: int) -> Html:
+def _node(steps: SymbolSteps, layout: _Layout, index: int, colour: str | None) -> Html:
     centre = layout.centres[index]
-    box = drawing.box(centre, complex(layout.widths[index], _NODE_HEIGHT))
+    look = {"style": f"fill:{tint(colour, _FILL)}"} if colour else {}
+    box = drawing.box(centre, complex(layout.widths[index], _NODE_HEIGHT), **look)
     is_last = steps.is_dead_end[index] or steps.shares[index, index] == 1
     full_name = tag("title", symbol(steps.symbols[index]))
     name = drawing.text(centre, layout.names[index])

@@ -4,11 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from skelchain.automata.components import graph_components
 from skelchain.kernels.model import Kernel, model_of
+from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.numbers import counted
+from skelchain.structure.classes import decomposition_of
 from skelchain.trees.alphabet import Symbol
+from skelchain.trees.arrays import Ragged, Words
 from skelchain.views.document import Column, Filled, Table, symbols
-from skelchain.views.labels import SKELETON, tint
+from skelchain.views.labels import CLASSES, SKELETON, tint
 from skelchain.views.long_run import LongRunAnswer
 from skelchain.views.web import arrows
 from skelchain.views.web.markup import Html, PageStyle, details, fragment, note, tag
@@ -28,12 +32,53 @@ def section(
     edges = arrows.chosen_arrows(steps)
     remarks = _left_out(steps, len(edges), len(model_of(kernel).alphabet))
     is_open = bool(remarks) and len(steps.symbols) <= _SMALL_TABLE
+    meaning, groups = _coloured_groups(kernel, data)
+    colour_of = {
+        value: CLASSES[i % len(CLASSES)] for i, group in enumerate(groups) for value in group
+    }
+    if colour_of.keys() & set(steps.symbols):
+        remarks.insert(0, meaning)
     return fragment(
         tag("p", _meaning(steps, kernel.order, data)),
-        arrows.picture(steps, edges),
+        arrows.picture(steps, edges, colour_of),
         note(" ".join(remarks)),
         details("Every step between these symbols", _table(steps, style), is_open=is_open),
     )
+
+
+def _coloured_groups(kernel: Kernel, data: LongRunAnswer) -> tuple[str, Sequence[Sequence[Symbol]]]:
+    """What colours stand for, and the symbols of each: the first way that gives no symbol two."""
+    found = [row for row in data.get("findings", ()) if row["supported"] and row["order"] == 1]
+    classes = [row for row in data["recurrent_classes"] or () if row["size"] != 1]
+    used = [[s for s, share in (row.get("symbols") or {}).items() if share] for row in classes]
+    is_everything = len(used) == 1 and len(used[0]) == len(kernel.alphabet)
+    phases: list[Sequence[Sequence[Symbol]]] = [r["groups"] for r in found if r["kind"] == "rhythm"]
+    if data["num_recurrent_classes"] == 1 and data["period"] > 1:
+        phases.append(_phases(kernel))
+    ways = [("Symbols of one colour come in the same phase.", groups) for groups in phases]
+    ways += [
+        ("Each colour is a recurrent class.", [] if is_everything else used),
+        ("Each colour is a set that is seldom or never left.", [r["groups"][0] for r in found]),
+    ]
+    for meaning, groups in ways:
+        if groups and sum(map(len, groups)) == len(set().union(*groups)):
+            return meaning, groups
+    return "", []
+
+
+def _phases(kernel: Kernel) -> Sequence[Sequence[Symbol]]:
+    """The symbols that the only class writes in each phase, or none if that would take long."""
+    model = model_of(kernel)
+    recurrent = decomposition_of(model).recurrent
+    try:
+        graph = recurrent.graph(recurrent.first_keys()[0])
+    except SkelchainError:
+        return []
+    components = graph_components(graph)
+    period, writes = int(components.period[0]), graph.writes_symbol
+    phase = components.level[graph.target[writes]] % period
+    symbols = Ragged.of_pairs(phase, graph.label[writes], period)
+    return list(model.alphabet.decode_all(Words(symbols.ptr, symbols.items)))
 
 
 def _meaning(steps: SymbolSteps, order: int, data: LongRunAnswer) -> str:

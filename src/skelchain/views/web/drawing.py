@@ -41,7 +41,7 @@ def polygon(points: Iterable[complex], **attributes: str) -> Html:
     return tag("polygon", points=_points(points), **attributes)
 
 
-def box(centre: complex, size: complex) -> Html:
+def box(centre: complex, size: complex, **attributes: str) -> Html:
     """A rectangle with round ends."""
     corner = centre - size / 2
     return tag(
@@ -51,6 +51,7 @@ def box(centre: complex, size: complex) -> Html:
         width=f"{size.real:g}",
         height=f"{size.imag:g}",
         rx=f"{size.imag / 2:g}",
+        **attributes,
     )
 
 

@@ -39,6 +39,7 @@ from skelchain.views.document import (
     texts,
     words,
 )
+from skelchain.views.findings import firm, tentative
 from skelchain.views.labels import Labels
 from skelchain.views.long_run import frequency_table
 from skelchain.views.web.markup import Html, PageStyle, code, fragment, note, style, tag, tree
@@ -87,8 +88,13 @@ def _(ending: Absorption) -> Html:
 @_body.register
 def _(found: Evidence) -> Html:
     rows = zeros.zero_rows(found.strongest, MOST)
-    table = zeros.judged(zeros.zero_table(rows, len(found.zeros)), rows, found.min_count)
-    return PageStyle(record_of(found).model.alphabet, MOST).html([table])
+    table = zeros.judged(zeros.zero_table(rows, len(found.zeros)), rows, found)
+    alphabet = record_of(found).model.alphabet
+    page = PageStyle(alphabet, MOST)
+    seen = zeros.finding_rows(found)
+    return page.html(
+        firm(seen, alphabet.symbols, page), tentative(seen, alphabet.symbols, page), [table]
+    )
 
 
 @_body.register
@@ -124,7 +130,7 @@ def _(result: Classification) -> Html:
     skipped = Note(f"Not computed for this display: {', '.join(refusals.reasons)}.")
     page = PageStyle(alphabet, MOST)
     table = verdict.class_table(data, page)
-    return page.html(verdict.statement(data), [table], [skipped] if refusals.reasons else [])
+    return page.html(verdict.statement(data, page), [table], [skipped] if refusals.reasons else [])
 
 
 @singledispatch

@@ -12,6 +12,7 @@ from skelchain.long_run.start import repeating_symbols
 from skelchain.runtime.numbers import counted
 from skelchain.runtime.objects import record_of
 from skelchain.trees.alphabet import START, Alphabet, Symbol, Word
+from skelchain.trees.arrays import Weights
 from skelchain.views import questions
 from skelchain.views.document import Filled, Note, Table, reals, words
 from skelchain.views.labels import LINES, symbol
@@ -21,6 +22,9 @@ from skelchain.views.long_run import (
     describe_absorption,
     describe_class,
     describe_slow_figures,
+    from_seen_steps,
+    rests_on_unseen,
+    unseen_steps,
 )
 from skelchain.views.verdict import Verdict
 from skelchain.views.web.drawing import Curve, chart, round_above
@@ -62,7 +66,9 @@ def long_run(data: LongRunAnswer, alphabet: Alphabet) -> Html:
         blocks.append(details(str(title), style.html(tables), is_open=is_open))
     if rows and (num_more := data["num_recurrent_classes"] - len(rows)):
         blocks.append(note(f"… and {style.number(num_more)} more."))
-    blocks.append(style.html(*describe_slow_figures(data, dict(enumerate(rows)))))
+    blocks.append(
+        style.html(unseen_steps(data), *describe_slow_figures(data, dict(enumerate(rows))))
+    )
     if "absorption" in data:
         blocks.append(style.html(describe_absorption(data, style)))
     return fragment(*blocks)
@@ -128,8 +134,23 @@ def _over_time(
     marks = sorted({1, *(max(steps[-1] // part, 1) for part in _TABULATED_PARTS)})
     # Since the symbol repeats, to be at it at a step is to have reached it by then.
     index = model_of(kernel).alphabet.code(outcome)
-    chances = np.array(
-        [record_of(forecast(kernel, [*steps, *marks], start)).table[:, index] for start in starts]
+
+    def over_time(kernel: Kernel) -> Weights:
+        at = [*steps, *marks]
+        return np.array(
+            [record_of(forecast(kernel, at, start)).table[:, index] for start in starts]
+        )
+
+    chances = over_time(kernel)
+    seen = from_seen_steps(kernel, over_time)
+    guessed = (
+        []
+        if seen is None
+        else [
+            style.quoted(start)
+            for start, own, plain in zip(starts, chances, seen, strict=True)
+            if rests_on_unseen(own[len(steps) :].tolist(), plain[len(steps) :].tolist())
+        ]
     )
     drawn = np.unique(np.linspace(0, len(starts) - 1, len(LINES)).round().astype(int))
     curves = [
@@ -147,6 +168,11 @@ def _over_time(
         chart(steps, curves),
         style.html([Table(columns, num_starts)]),
         note("The mean wait is in steps, and counts the runs that get there."),
+        note(
+            f"From {', '.join(guessed)} the first chances rest on steps that were never seen."
+            if guessed
+            else ""
+        ),
     )
 
 

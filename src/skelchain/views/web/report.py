@@ -19,6 +19,7 @@ from skelchain.runtime.objects import cached_property
 from skelchain.trees.alphabet import START, Symbol, Word
 from skelchain.views import long_run, verdict, zeros
 from skelchain.views.document import Refusal, Refusals, not_given
+from skelchain.views.findings import tentative
 from skelchain.views.long_run import LongRun, LongRunAnswer
 from skelchain.views.method import ZeroRow
 from skelchain.views.web import chain, outcomes, structure
@@ -65,10 +66,12 @@ def page(
     rows: Sequence[SweepRow] = (),
     *,
     values: Mapping[str, float] | None = None,
+    folds: int | None = None,
 ) -> str:
     """The report on `kernel`. `source` says how it was read, and `rows` are the sweep, if any.
-    `values` is what all the journeys that ended in an outcome were worth."""
-    report = _Report(kernel, source, rows, values or {})
+    `values` is what all the journeys that ended in an outcome were worth. `folds` asks for the
+    break rate however long it takes."""
+    report = _Report(kernel, source, rows, values or {}, folds)
     sections = list(report.sections())
     links = (tag("a", section.title, href=f"#{section.anchor}") for section in sections)
     header = tag("header", note("skelchain report"), tag("h1", name), tag("nav", *links))
@@ -118,12 +121,18 @@ class _Report:
     """Which sections a kernel gets and in what order, and the figures that they share."""
 
     def __init__(
-        self, kernel: Kernel, source: str, sweep: Sequence[SweepRow], values: Mapping[str, float]
+        self,
+        kernel: Kernel,
+        source: str,
+        sweep: Sequence[SweepRow],
+        values: Mapping[str, float],
+        folds: int | None,
     ) -> None:
         self.kernel = kernel
         self.source = source
         self.sweep = sweep
         self.values = values
+        self.folds = folds
         self.alphabet = model_of(kernel).alphabet
         self.is_fitted = model_of(kernel).keeps_counts
         most = _MOST_ROWS if len(self.alphabet) < _LARGE_ALPHABET else _MOST_COSTLY_ROWS
@@ -213,7 +222,10 @@ class _Report:
 
     def verdict(self) -> Html:
         return fragment(
-            self.style.html(verdict.statement(self.data)),
+            self.style.html(verdict.statement(self.data, self.style)),
+            self.style.html(
+                tentative(self.data.get("findings", ()), self.alphabet.symbols, self.style)
+            ),
             structure.cards(self.leading_zeros, self.style),
             self.style.html(verdict.cautions(self.data), self._refused(in_long_run=False)),
         )
@@ -229,7 +241,7 @@ class _Report:
 
     def forbidden_words(self) -> Html:
         if self.is_fitted:
-            return structure.ranked_words(evidence(self.kernel), self.style)
+            return structure.ranked_words(zeros.replicated(self.kernel, self.folds), self.style)
         return _quickly(structure.minimal_words, self.kernel, self.style)
 
     def long_run(self) -> Html:

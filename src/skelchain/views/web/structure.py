@@ -13,7 +13,7 @@ from skelchain.runtime.numbers import counted
 from skelchain.runtime.objects import record_of
 from skelchain.structure.skeleton import skeleton
 from skelchain.views import outline, zeros
-from skelchain.views.document import Note, Table
+from skelchain.views.document import Note, Refusals, Table, not_given
 from skelchain.views.labels import Labels, row_after
 from skelchain.views.method import ZeroRow, expected_count
 from skelchain.views.orders import TEST_NOTE, OrderRow
@@ -55,13 +55,13 @@ def ranked_words(found: Evidence, style: PageStyle) -> Html:
     def listing(ranking: Sequence[Zero]) -> Table:
         rows = zeros.zero_rows(ranking, style.most)
         table = zeros.word_table(list(map(zeros.word_of, rows)), rows, total)
-        return zeros.judged(table, rows, found.min_count)
+        return zeros.judged(table, rows, found)
 
     opening = (
         f"The fit forbids {counted(total, 'word')}: the last symbol of each never follows the "
         "rest of it. The best supported come first."
     )
-    if not leading_zeros(found):
+    if not leading_zeros(found) and record_of(found).model.significant is None:
         opening += " None is significant: data of this size could lack any of them by chance."
     meaning = Note(
         "Expected is how often the word should have come, going by its context less the oldest "
@@ -70,7 +70,13 @@ def ranked_words(found: Evidence, style: PageStyle) -> Html:
         f"at most {USUAL_LEVEL:g}, and else thin if its context was seen fewer than "
         f"{found.min_count} times."
     )
-    best = style.html([opening, listing(found.strongest), meaning, zeros.MEANING])
+    refusals = Refusals()
+    rate = zeros.break_rate_row(found, refusals)
+    is_tested = record_of(found).model.significant is not None
+    closing = zeros.meaning(rate, zeros.zero_rows(found.strongest, style.most), is_tested)
+    best = style.html(
+        [opening, listing(found.strongest)], closing, [meaning], not_given(refusals.reasons)
+    )
     if total <= style.most:
         return best
     return fragment(best, details("The worst supported words", style.html([listing(found.zeros)])))
