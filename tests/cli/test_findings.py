@@ -1,0 +1,67 @@
+"""What the command says of rhythms, traps, break rates and unseen steps."""
+
+import numpy as np
+from command import answer, run
+
+RNG = np.random.default_rng(0)
+TURNS = "".join(RNG.choice(list("ab")) + RNG.choice(list("xy")) for _ in range(200))
+CHARS = "-", "--format", "chars"
+
+
+def text(verb, *flags, given):
+    return run(verb, *CHARS, *flags, input=given).stdout
+
+
+def test_a_rhythm_leads_the_answer():
+    shown = text("classify", "--order", "auto", given=TURNS)
+    assert shown.startswith("The symbols take turns between {a, b} and {x, y} in all 399 steps.")
+    assert "below 0.0075" in shown
+    (found,) = answer("classify", *CHARS, "--order", "auto", input=TURNS)["findings"]
+    assert (found["groups"], found["steps"], found["kept"]) == ([["a", "b"], ["x", "y"]], 399, True)
+
+
+def test_a_slip_is_told_with_its_place():
+    shown = text("classify", "--order", "auto", given=TURNS[:99] + "a" + TURNS[99:])
+    assert "in all but 1 of 400 steps, the first at sequence 1, place 100." in shown
+
+
+def test_one_crossing_is_seen_and_figures_that_rest_on_a_way_back_say_so():
+    given = "".join(RNG.choice(list("ab"), 300)) + "".join(RNG.choice(list("xy"), 300))
+    shown = text("stationary", "--order", "auto", "--max-order", 1, given=given)
+    assert "Seen, but not yet supported: the set {x, y} is never left in 299 steps." in shown
+    assert "rest on steps that were never seen" in shown and "capacity" not in shown
+    flags = "--order", "auto", "--max-order", 1, "--start", "x"
+    assert "without them it is 0." in text("reach", *flags, "--word", "a", given=given)
+    assert "rest on steps that were never seen" in text("forecast", *flags, given=given)
+    assert answer("stationary", *CHARS, "--order", "auto", input=given)["capacity"] == 2
+
+
+def test_the_report_colours_the_phases():
+    page = text("report", "--order", "auto", "-o", "-", given=TURNS)
+    assert "Symbols of one colour come in the same phase." in page
+    assert page.count("fill:#9ad2f2") == page.count("fill:#f0c566") == 4
+
+
+def test_a_list_of_words_has_its_break_rate():
+    given = "abab\n" * 19 + "abba\n"
+    shown = text("skeleton", "--order", 1, given=given)
+    assert "About 5% of new sequences would hold one of these" in shown and "in sequences" in shown
+    for verb in "skeleton", "fit":
+        found = answer(verb, *CHARS, "--order", 1, "--held-out", 4, input=given)
+        assert found["evidence"]["break_rate"]["share"] == 0.05
+
+
+def test_a_costly_break_rate_waits_to_be_asked_for(monkeypatch):
+    monkeypatch.setattr("skelchain.views.zeros._QUICK_STEPS", 10)
+    assert "ask for it with --held-out 5" in text("skeleton", "--order", 1, given=TURNS)
+    assert "None of 20 held-out" in text("skeleton", "--order", 1, "--held-out", 5, given=TURNS)
+
+
+def test_the_same_verdict_means_the_same_classes():
+    given = "".join(RNG.choice(list("abc"), 600)).replace("bb", "ba") + "\nazz\n"
+    assert "have other symbols or periods" in text("classify", "--order", 1, given=given)
+
+
+def test_a_short_fork_is_not_lost_in_silence():
+    given = "path,count\na > c > d,10\nb > c > e,10\n"
+    assert "were scored" in run("classify", "-", "--max-order", 2, input=given).stderr
