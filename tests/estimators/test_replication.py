@@ -75,5 +75,5 @@ def test_repeats_that_the_chain_explains_are_no_copies():
     sticky = sc.Table(np.where(np.eye(3), 0.98, 0.01))
     with warnings.catch_warnings(action="error"):
         sc.fit(sc.simulate(sticky, 30, paths=300, seed=0), "auto")
-        sc.fit(sequences(3, count=2000, length=7), "auto")
+        sc.fit(list(map(list, sequences(3, count=2000, length=7))), "auto")
         sc.fit(["abcdefghij"] * 50, "auto")

@@ -83,7 +83,7 @@ class Replication:
 
     def break_rate(self, num_folds: int, confidence: float) -> BreakRate:
         size = int(self.units.lengths.sum())
-        if size < 2 * num_folds:
+        if self.units.lengths @ self.units.copies < 2 * num_folds:
             raise SkelchainError(f"the data has too few symbols for {num_folds} folds")
         per_fold = max(min(_STRETCHES, size // _SHORTEST_STRETCH) // num_folds, 1)
         units = self.units.for_folds(num_folds, per_fold)
