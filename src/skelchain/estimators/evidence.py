@@ -127,6 +127,8 @@ class Finding(NamedTuple):
         made no difference.
     first_exception : tuple of int, or None
         With `data`, the sequence and the position of the first exception. Both count from 0.
+    outside : tuple of words
+        For a closed set of words of several symbols, the commonest words that it never leads to.
 
     Examples
     --------
@@ -145,6 +147,7 @@ class Finding(NamedTuple):
     kept: bool
     p_value: float
     first_exception: tuple[int, int] | None
+    outside: tuple[Word, ...]
 
 
 class _ZeroFields(NamedTuple):
@@ -271,6 +274,7 @@ class ZeroBounds:
             kept=pattern.is_kept,
             p_value=pattern.p_value,
             first_exception=first,
+            outside=tuple(self.model.alphabet.decode_all(pattern.outside)),
         )
 
 

@@ -83,7 +83,9 @@ def near_patterns(
             periods.append(len(rhythm.groups))
     if not any(pattern.kind == "closed" and pattern.order == 1 for pattern in exact):
         distinct = {pattern.groups.codes.tobytes(): pattern for pattern in _closed_sets(pairs)}
-        found += [pattern for pattern in distinct.values() if pattern.p_value <= level]
+        # Without markers, a set that is never left has had the stricter test of `patterns`.
+        sets = [p for p in distinct.values() if p.exceptions or is_marker.any()]
+        found += [pattern for pattern in sets if pattern.p_value <= level]
     return found
 
 
@@ -167,7 +169,7 @@ def _if_seldom_left(pairs: Pairs, moves: Pairs, is_inside: Mask) -> Iterator[Pat
     is_from, is_to = is_inside[moves.first], is_inside[moves.second]
     num_moves = float(moves.times.sum(where=is_from))
     exceptions = float(moves.times.sum(where=is_from & ~is_to))
-    if not num_moves or is_to.all() or exceptions > _MOST_LEAKS * num_moves:
+    if is_to.all() or max(exceptions, 1) > _MOST_LEAKS * num_moves:
         return
     surprise = _chernoff(exceptions, num_moves, moves.times.sum(where=~is_to) / moves.times.sum())
     sizes = np.array([np.count_nonzero(moves.occurrences()), np.count_nonzero(is_inside)], float)
@@ -189,4 +191,6 @@ def _pattern(
     kind: str, groups: Ragged, steps: float, exceptions: float, log_odds: float
 ) -> Pattern:
     p_value = math.exp(min(math.log(2) - log_odds, 0))
-    return Pattern(kind, 1, Words(groups.ptr, groups.items), steps, exceptions, p_value, False)
+    return Pattern(
+        kind, 1, Words(groups.ptr, groups.items), Words.of([]), steps, exceptions, p_value, False
+    )

@@ -55,10 +55,11 @@ from skelchain.trees.law_tree import LawTree
 # then cost a small part of what counting did.
 _USUAL_WORDS = 4096
 _SHARE_OF_THE_DATA = 1 / 128
-# What is not supported is told only if it and the rest each have this share of the visits, and at
-# most so many such things are.
+# What is not supported is told only if it and the other cycles each have this share of the visits,
+# and at most so many such things are.
 _LEAST_SHARE = 0.02
 _MOST_UNSUPPORTED = 4
+_MOST_NAMED = 3
 _NO_WORDS = Words.of([])
 
 
@@ -231,10 +232,11 @@ class _Tests:
         if self.words.states.length == 1:
             surprise = np.minimum(surprise, self._pooled_surprise)
         p_values = np.maximum(self._p_values(surprise - price), self._crossing_p_values)
-        share = self._visits_inside / self._visits.sum()
-        is_notable = self._comes_near(self._closed_surprise, price) & (
-            abs(share - 0.5) < 0.5 - _LEAST_SHARE
-        )
+        components = self.words.components
+        on_cycles = self._visits.sum(where=components.period[components.of] > 0)
+        smaller_part = np.minimum(self._visits_inside, on_cycles - self._visits_inside)
+        is_notable = self._comes_near(self._closed_surprise, price)
+        is_notable &= smaller_part >= _LEAST_SHARE * self._visits.sum()
         for group in np.flatnonzero((p_values <= self.level) | is_notable).tolist():
             yield self._found(group, 1, float(p_values[group]))
         for group in np.flatnonzero(self._has_new_period).tolist():
@@ -301,12 +303,18 @@ class _Tests:
             kind="closed" if period == 1 else "rhythm",
             order=states.length,
             groups=Words(symbols.ptr, symbols.items),
+            outside=self._outside(group) if period == 1 and states.length > 1 else _NO_WORDS,
             steps=float(steps),
             exceptions=0.0,
             p_value=p_value,
             is_kept=False,
         )
         return Found(pattern, self._needs(group, period))
+
+    def _outside(self, group: int) -> Words:
+        visits = self._visits * (self._places.group != group)
+        commonest = np.argsort(-visits, kind="stable")[: min(_MOST_NAMED, np.count_nonzero(visits))]
+        return self.words.states.spelled(commonest)
 
     def _needs(self, group: int, period: int) -> Words | None:
         """The zeros that allow only the steps to a word of the group in its next phase."""

@@ -127,7 +127,9 @@ class _Moves(NamedTuple):
 
     def expected(self) -> Weights:
         return np.where(
-            self.applies, self.seen * self.arrivals / np.maximum(self.total, TINY), np.inf
+            self.applies,
+            self.seen * self.arrivals / np.maximum(self.total, self.arrivals + TINY),
+            np.inf,
         )
 
 

@@ -149,13 +149,15 @@ class SignificantZeros:
 class Pattern(NamedTuple):
     """A "rhythm" or a "closed" set among the words of `order` symbols.
 
-    `groups` are the symbols that come in each phase, or in the one set. It held in all but
-    `exceptions` of so many `steps`. If it `is_kept`, the model has every zero that it needs.
+    `groups` are the symbols that come in each phase, or in the one set. A set of longer words is
+    better known by the commonest words `outside` it. It held in all but `exceptions` of so many
+    `steps`. If it `is_kept`, the model has every zero that it needs.
     """
 
     kind: str
     order: int
     groups: Words
+    outside: Words
     steps: float
     exceptions: float
     p_value: float

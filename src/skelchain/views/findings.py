@@ -20,6 +20,7 @@ class FindingRow(TypedDict):
     kind: str
     order: int
     groups: Sequence[Sequence[Symbol]]
+    outside: Sequence[Sequence[Symbol]]
     steps: float
     exceptions: float
     upper_bound: float
@@ -91,9 +92,11 @@ def _claim(row: FindingRow, alphabet: Sequence[Symbol], style: Style) -> str:
         return f"the symbols take turns {_phases(row, style)} in {count} steps{where}"
     subject = f"the set {_set(groups[0], style)}"
     inside = set(groups[0])
-    if row["order"] > 1:
+    if row["outside"]:
+        names = " or ".join(map(style.quoted, row["outside"]))
         subject = f"a set of words of {row['order']:,} symbols from {_set(groups[0], style)}"
-    elif len(inside) > 2 * (len(alphabet) - len(inside)) + _MOST_PHASES:
+        return f"{subject} is never left in {steps} steps: it never leads to {names}"
+    if len(inside) > 2 * (len(alphabet) - len(inside)) + _MOST_PHASES:
         subject = (
             f"the set of all symbols but {_set([s for s in alphabet if s not in inside], style)}"
         )

@@ -111,6 +111,7 @@ def finding_row(finding: Finding, level: float) -> FindingRow:
         "kind": finding.kind,
         "order": finding.order,
         "groups": finding.groups,
+        "outside": finding.outside,
         "steps": _whole_if_it_is(finding.steps),
         "exceptions": _whole_if_it_is(finding.exceptions),
         "upper_bound": finding.upper_bound,

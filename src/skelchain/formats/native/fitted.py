@@ -124,6 +124,7 @@ _PATTERN = Group(
         "kind": Plain(_checked_kind),
         "order": Plain(lambda value, what: checked_integer(what, value, 1)),
         "groups": WordList("the groups of a finding"),
+        "outside": WordList("the words outside a finding"),
         "steps": _COUNT,
         "exceptions": _COUNT,
         "p_value": Plain(_checked_share),
