@@ -64,6 +64,19 @@ RATINGS = {
     "D": {"D": 1},
 }
 
+NUM_SHIFTS = 40
+SHIFT_LENGTH = 100
+ALARMS = {"stall": 0.6, "slip": 0.3, "tilt": 0.09, "overheat": 0.01}
+REMEDIES = {"reverse": 0.6, "wiggle": 0.3, "pause": 0.09, "reboot": 0.01}
+ROBOTS = {
+    ("drive",): {"drive": 0.3, "scan": 0.4, "load": 0.22, "charge": 0.05, "stall": 0.03},
+    ("scan",): {"drive": 0.4, "scan": 0.1, "load": 0.45, "charge": 0.05},
+    ("load",): {"drive": 0.7, "scan": 0.15, "load": 0.1, "charge": 0.05},
+    ("charge",): {"drive": 0.5, "scan": 0.2, "load": 0.1, "charge": 0.2},
+    **{(alarm,): REMEDIES for alarm in ALARMS},
+    **{(remedy,): ALARMS for remedy in REMEDIES},  # no remedy ever clears the alarm
+}
+
 
 def write_song() -> sc.Kernel:
     """One bout a line, and one letter a syllable."""
@@ -120,11 +133,21 @@ def write_ratings() -> sc.Kernel:
     return source
 
 
+def write_robots() -> sc.Kernel:
+    """One shift of a warehouse robot a line, and one word an event."""
+    source = sc.ContextTree(ROBOTS)
+    shifts = sc.simulate(source, SHIFT_LENGTH, start=["charge"], paths=NUM_SHIFTS, seed=SEED)
+    lines = (" ".join(map(str, shift)) + "\n" for shift in shifts)
+    (EXAMPLES / "robots.txt").write_text("".join(lines))
+    return source
+
+
 def main() -> None:
     sc.save(write_song(), EXAMPLES / "sources" / "song.json")
     sc.save(write_genome(), EXAMPLES / "sources" / "genome.json")
     sc.save(write_journeys(), EXAMPLES / "sources" / "journeys.json")
     sc.save(write_ratings(), EXAMPLES / "sources" / "ratings.json")
+    sc.save(write_robots(), EXAMPLES / "sources" / "robots.json")
 
 
 if __name__ == "__main__":

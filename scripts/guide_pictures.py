@@ -4,7 +4,9 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 from matplotlib.ticker import PercentFormatter
 
 import skelchain as sc
@@ -17,6 +19,7 @@ GUIDES = ROOT / "docs" / "guides"
 BLUE = "#0072B2"
 ORANGE = "#E69F00"
 BLACK = "#222222"
+GREY = "#DDDDDD"
 WIDTH_INCHES = 7.0
 DOTS_PER_INCH = 110
 
@@ -133,12 +136,32 @@ def draw_code() -> None:
     save(ax, "code.png")
 
 
+def draw_robots() -> None:
+    shifts = sc.read_sequences(EXAMPLES / "robots.txt")
+    findings = sc.evidence(sc.fit(shifts, order="auto")).findings
+    phases = next(finding.groups for finding in findings if finding.kind == "rhythm")
+    phase_of = {event: phase for phase, events in enumerate(phases, 1) for event in events}
+    rows = [[phase_of.get(event, 0) for event in shift] for shift in shifts]
+    rows.sort(key=lambda row: row.count(0))
+    colours = [GREY, BLUE, ORANGE]
+    names = ["any other event", *(", ".join(map(str, events)) for events in phases)]
+
+    ax = blank_axes(height_inches=3.8)
+    ax.set_title("Each row is a shift, and no row turns grey again", loc="left")
+    ax.imshow(rows, cmap=ListedColormap(colours), aspect="auto", interpolation="nearest")
+    ax.set(xlabel="events since the shift began", yticks=[])
+    keys = [Patch(color=colour, label=name) for colour, name in zip(colours, names, strict=True)]
+    ax.legend(handles=keys, loc="lower left")
+    save(ax, "robots.png")
+
+
 def main() -> None:
     draw_song()
     draw_genome()
     draw_journeys()
     draw_ratings()
     draw_code()
+    draw_robots()
 
 
 if __name__ == "__main__":
