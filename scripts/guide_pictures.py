@@ -140,8 +140,8 @@ def draw_robots() -> None:
     shifts = sc.read_sequences(EXAMPLES / "robots.txt")
     findings = sc.evidence(sc.fit(shifts, order="auto")).findings
     phases = next(finding.groups for finding in findings if finding.kind == "rhythm")
-    phase_of = {event: phase for phase, events in enumerate(phases, 1) for event in events}
-    rows = [[phase_of.get(event, 0) for event in shift] for shift in shifts]
+    phase_of = {str(event): phase for phase, events in enumerate(phases, 1) for event in events}
+    rows = [[phase_of.get(str(event), 0) for event in shift] for shift in shifts]
     rows.sort(key=lambda row: row.count(0))
     colours = [GREY, BLUE, ORANGE]
     names = ["any other event", *(", ".join(map(str, events)) for events in phases)]
