@@ -153,9 +153,10 @@ def _closed_sets(pairs: Pairs) -> Iterator[Pattern]:
     symbols, counts = _among_the_commonest(moves)
     counts += counts.T  # a cut is crossed seldom either way, and this makes the eigenvalues real
     volumes = np.maximum(counts.sum(axis=1), 1e-300)
-    values, vectors = np.linalg.eigh(counts / np.sqrt(np.outer(volumes, volumes)))
+    roots = np.sqrt(volumes)
+    values, vectors = np.linalg.eigh(counts / np.outer(roots, roots))
     for index in np.flatnonzero(values > 1 - _NEAR)[-_MOST_CUTS - 1 :]:
-        order = np.argsort(vectors[:, index] / np.sqrt(volumes), kind="stable")
+        order = np.argsort(vectors[:, index] / roots, kind="stable")
         inside = np.cumsum(volumes[order])[:-1]
         within = counts[np.ix_(order, order)].cumsum(axis=0).cumsum(axis=1).diagonal()[:-1]
         crossed = (inside - within) / np.maximum(np.minimum(inside, volumes.sum() - inside), 1e-300)

@@ -50,7 +50,7 @@ class BreakRate(NamedTuple):
     Examples
     --------
     >>> import skelchain as sc
-    >>> data = ["abab"] * 19 + ["abba"]
+    >>> data = [list("abab")] * 19 + [list("abba")]
     >>> sc.evidence(sc.fit(data, order=1), data=data).break_rate
     BreakRate(share=0.05, upper_bound=0.216..., unit='sequence', units=20.0, length=4.0)
     """

@@ -98,7 +98,7 @@ def significant_zeros(model: FittedModel, level: float, copies: int = 1) -> Sign
     surprises, rank = np.unique(surprise[possible], return_inverse=True)
     num_tests = np.cumsum(tests.scan(ZeroScan(level, surprises, copies)).num_tests[::-1])[::-1]
     p_value = np.exp(np.log(num_tests) - surprises)[rank]
-    is_significant = (p_value <= level) & (p_value < 1)
+    is_significant = (p_value <= level) & (p_value < 1 - 1e-9)  # an exact 1 may be rounded down
     chosen = possible[is_significant]
     expected = np.minimum(found.expected[position], moves.expected())[chosen]
     words = words.take(chosen)
