@@ -42,21 +42,47 @@ def counts(sequences, depth, ends="open", weights=None):
     return dict(found)
 
 
+def chance_of_none(seen, count, total):
+    """That `seen` of `total` draws miss all of `count`."""
+    return Fraction(math.comb(total - seen, count), math.comb(total, count))
+
+
+def among_moves(rows, context, symbol):
+    """The moves of the context, the moves to the symbol, and all that could have been either.
+    None where the null of moves says nothing."""
+    last = context[-1]
+    seen = rows[context].total() - rows[context][last]
+    if symbol == last or (len(context) > 1 and not seen):
+        return None
+    if len(context) > 1:
+        shorter = rows[context[1:]]
+        return seen, shorter[symbol], shorter.total() - shorter[last]
+    targets = Counter()
+    for source, row in rows.items():
+        if len(source) == 1 and source != (symbol,):
+            targets.update({a: count for a, count in row.items() if a not in (*source, last)})
+    return seen, targets[symbol], targets.total()
+
+
 def zeros(rows):
     """From each zero's word to its expected count and its adjusted p-value."""
-    tests = []
+    tests = {}
     for context, row in rows.items():
         shorter = rows[context[1:]]
         for symbol, count in shorter.items() if context else ():
-            total = shorter.total()
-            chance = Fraction(math.comb(total - row.total(), count), math.comb(total, count))
-            if chance:
-                tests.append((chance, (*context, symbol), row.total() * count / total))
-    return {
-        word: (expected, float(min(chance * sum(other <= chance for other, *_ in tests), 1)))
-        for chance, word, expected in tests
-        if word[-1] not in rows[word[:-1]]
-    }
+            if row.total() + count <= shorter.total():
+                tests[context, symbol] = row.total(), count, shorter.total()
+    chances = [chance_of_none(*null) for null in tests.values()]
+    found = {}
+    for (context, symbol), null in tests.items():
+        if symbol in rows[context]:
+            continue
+        nulls = [null, among_moves(rows, context, symbol) or null]
+        chance = max(chance_of_none(*null) for null in nulls)
+        p_value = float(min(chance * sum(other <= chance for other in chances), 1))
+        expected = [seen * count / max(total, 1) for seen, count, total in nulls]
+        found[*context, symbol] = (min(expected) if p_value < 1 else expected[0]), p_value
+    return found
 
 
 def significant(rows, alpha):

@@ -52,7 +52,7 @@ def test_the_tree_has_the_greatest_posterior_odds(is_compiled, request):
 def test_independent_symbols_have_no_structure(n):
     kernel = sc.fit(np.random.default_rng(n).integers(n, size=10_000), "auto")
     assert kernel.order == 1 and sc.classify(kernel).is_irreducible
-    assert (kernel.alpha, kernel.smoothing, kernel.searched_order) == (0.05, "kneser-ney", 20)
+    assert (kernel.alpha, kernel.smoothing, kernel.searched_order) == (0.05, "sparing", 20)
 
 
 def test_rare_symbols_do_not_hide_deep_structure():
@@ -73,7 +73,10 @@ def test_it_looks_deeper_when_it_must_and_reads_a_generator_once():
 @pytest.mark.parametrize("ends", plain.ENDS)
 def test_short_sequences_count(ends):
     kernel = sc.fit(["acd", "bce"], "auto", weights=[200, 200], ends=ends)
-    assert (kernel.law("ac"), kernel.law("bc")) == ({"d": approx(1)}, {"e": approx(1)})
+    # With open ends no move leads to a or b, so that c makes none is no surprise.
+    traces = dict.fromkeys("ab" if ends == "open" else "", approx(0, abs=1e-6))
+    assert kernel.law("ac") == {"d": approx(1), **traces}
+    assert kernel.law("bc") == {"e": approx(1), **traces}
 
 
 def test_bad_arguments_are_named():
@@ -89,5 +92,5 @@ def test_journeys_keep_the_share_of_a_rare_outcome():
     journeys = [[*path, outcome] for path in paths for outcome in ("bought", "left")]
     weights = [weight for i in range(16) for weight in (1, 5 + 40 * (i % 3))]
     kernel = sc.fit(journeys, order="auto", ends="absorb", weights=weights)
-    assert kernel.smoothing == "back-off"
+    assert kernel.smoothing == "sparing"
     assert sc.reach(kernel, ["bought"]).probability == approx(16 / sum(weights), rel=0.05)

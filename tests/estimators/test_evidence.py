@@ -58,3 +58,9 @@ def test_a_verdict_is_thin_only_if_thin_zeros_decide_it():
     assert rare.num_thin == 2 and not rare.verdict_is_thin
     markers = sc.evidence(sc.fit(["ab"] * 5, 1, ends="restart"))
     assert all(zero.symbol != "<s>" and zero.context != ("</s>",) for zero in markers.zeros)
+
+
+def test_a_common_symbol_may_have_only_rare_neighbours():
+    walk = np.random.default_rng(300).choice([-1, 0, 1, 2], 1600).cumsum() % 300
+    findings = sc.evidence(sc.fit([walk.tolist()], 1)).findings
+    assert not any(finding.kind == "rhythm" for finding in findings)

@@ -11,7 +11,7 @@ from reference import words
 import skelchain as sc
 from skelchain.counting import tally
 from skelchain.counting.count_table import CountTable
-from skelchain.estimators import smoothing
+from skelchain.estimators import patterns, smoothing
 from skelchain.trees import law_tree
 
 
@@ -65,12 +65,22 @@ def test_flat_tables_give_the_same_tests(flat, either_way):
         check_evidence(sc.fit(sequences, 3), plain.counts(sequences, 3))
 
 
-def test_the_test_builds_no_tree_of_a_flat_table(flat, monkeypatch):
+def test_the_test_builds_a_tree_of_only_the_short_words_of_a_flat_table(flat, monkeypatch):
     rng = np.random.default_rng(0)
     text = "".join(rng.choice(list("ACGT"), 20_000)).replace("GAT", "GAC")
+    grow = CountTable.grow
     monkeypatch.setattr(CountTable, "grow", None)
     assert sc.classify(sc.fit(text, 5)).reason == "not irreducible: T never follows GA"
+    sizes = []
+
+    def recorded(table, extent):
+        sizes.append(table.n**table.order)
+        return grow(table, extent)
+
+    monkeypatch.setattr(CountTable, "grow", recorded)
+    monkeypatch.setattr(patterns, "_USUAL_WORDS", 0)  # as in a genome, the size of the data decides
     assert sc.skeleton(sc.fit(text, 5, alpha=0.01)).forbidden_words() == [tuple("GAT")]
+    assert max(sizes) <= len(text) / 128
 
 
 @pytest.mark.parametrize("ends", plain.ENDS)
@@ -85,6 +95,7 @@ def test_the_test_builds_no_tree_of_a_flat_table(flat, monkeypatch):
     ],
     ids=str,
 )
+@pytest.mark.filterwarnings("ignore:.*are copies of others")
 def test_alpha_forbids_the_significant_words_and_no_others(ends, options):
     for seed in range(4):
         sequences = plain.sample(seed)
@@ -208,5 +219,10 @@ def test_both_strands_do_not_count_a_palindrome_twice():
 
 
 def test_a_count_that_rounding_hides_in_its_total_is_still_tested(either_way):
+    found = sc.evidence(sc.fit(["xaa", "yab"], 2, weights=[1e38, 1e4]))
+    assert [found.zero("xa", "b").p_value, found.zero("ya", "a").p_value] == [0, 0]
+
+
+def test_symbols_that_never_move_show_nothing_about_where_they_would_go():
     kernel = sc.fit(["aa", "bb"], 1, weights=[1e38, 1e4])
-    assert [zero.p_value for zero in sc.evidence(kernel).zeros] == [0, 0]
+    assert [zero.p_value for zero in sc.evidence(kernel).zeros] == [1, 1]

@@ -68,9 +68,9 @@ def test_frequencies_stay_exact_where_nothing_else_is_allowed():
 
 
 def test_a_zero_of_nearly_all_the_mass_leaves_a_law():
-    sequences = ["a" * 9, "ca", "cb", "cc", "b" * 9]
-    kernel = sc.fit(sequences, max_order=1, penalty=1e30, weights=[1e17, 1, 1, 1, 9], alpha=0.05)
-    assert kernel.law("b") == approx({"b": 82 / 86, "c": 4 / 86}, rel=1e-12)
+    sequences = ["a" * 9, "ca", "cb", "cc", "bbc"]
+    kernel = sc.fit(sequences, max_order=1, penalty=1e30, weights=[1e17, 50, 1, 1, 40], alpha=0.05)
+    assert kernel.law("b") == approx({"b": 81 / 174, "c": 93 / 174}, rel=1e-12)
 
 
 @pytest.mark.parametrize("smoothing", [0, -1, "laplace", math.inf, [1]])

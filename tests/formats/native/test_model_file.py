@@ -49,11 +49,43 @@ def test_every_kind_of_kernel_is_kept_exactly(originals, tmp_path, suffix):
 
 @pytest.mark.parametrize("suffix", ["json", "npz"])
 @pytest.mark.parametrize("name", KINDS)
-def test_files_of_version_1_still_read_the_same(originals, name, suffix):
+def test_files_of_every_version_still_read_the_same(originals, name, suffix):
     frozen, kernel = sc.load(FROZEN / f"{name}.{suffix}"), originals[name]
     assert (repr(frozen), frozen.alphabet) == (repr(kernel), kernel.alphabet)
     for history, law in laws(kernel).items():
         assert law is None or frozen.law(history) == pytest.approx(law, rel=1e-12, abs=0)
+
+
+@pytest.mark.parametrize("suffix", ["json", "npz"])
+@pytest.mark.parametrize("name", ["rhythm", "closed"])
+def test_findings_and_the_zeros_that_they_need_are_kept(originals, tmp_path, name, suffix):
+    kernel = originals[name]
+    sc.save(kernel, path := tmp_path / f"model.{suffix}")
+    (finding, *_) = findings = list(sc.evidence(kernel).findings)
+    assert (finding.kind, finding.kept) == (name, True)
+    joint = model_of(kernel).significant.joint_p_value
+    assert min(joint) == finding.p_value
+    for loaded in sc.load(path), sc.load(FROZEN / f"{name}.{suffix}"):
+        for found, wanted in zip(sc.evidence(loaded).findings, findings, strict=True):
+            assert (found.kind, found.groups, found.kept) == (name, wanted.groups, wanted.kept)
+            assert (found.order, found.steps, found.exceptions) == (1, wanted.steps, 0)
+            assert found.p_value == pytest.approx(wanted.p_value, rel=1e-9, abs=0)
+        assert model_of(loaded).significant.joint_p_value == pytest.approx(joint, rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize("suffix", ["json", "npz"])
+def test_sparing_smoothing_keeps_its_meaning(suffix):
+    """Of 68 symbols the root has only the first left over, and a followed c all 16 times."""
+    borrowed = 1 / 68 / 5
+    unseen = 16 / 68 * borrowed / (1 + 4 * borrowed)
+    wanted = {"a": 16 / (16 + unseen), "b": unseen / (16 + unseen)}
+    assert sc.load(FROZEN / f"rhythm.{suffix}").law("ac") == pytest.approx(wanted, rel=1e-12)
+
+
+@pytest.mark.parametrize("name", ["significant", "sparing", "rhythm", "closed"])
+def test_only_the_fields_of_version_3_raise_a_fit_to_it(originals, tmp_path, name):
+    sc.save(originals[name], path := tmp_path / "model.json")
+    assert json.loads(path.read_text())["version"] == (2 if name == "significant" else 3)
 
 
 @settings(max_examples=40, deadline=None, derandomize=True, database=None)
@@ -83,7 +115,7 @@ def entry(law, context=()):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 3}, "version 3.*pip install --upgrade"),
+        ({"version": 4}, "version 4.*pip install --upgrade"),
         ({"format": "other"}, "not a model file"),
         ({"kind": "tree"}, "one of contexts"),
         ({"ordr": 5}, "unknown key 'ordr'"),
@@ -157,7 +189,8 @@ def test_any_json_field_replaced_gives_a_kernel_or_a_refusal(tmp_path, name):
 
 @pytest.mark.filterwarnings("ignore:rounded")
 @pytest.mark.parametrize(
-    "name", ["backoff", "absorb", "open", "sparse", "forbidden", "explored", "significant"]
+    "name",
+    ["backoff", "absorb", "open", "sparse", "forbidden", "explored", "significant", "rhythm"],
 )
 def test_any_array_damaged_gives_a_kernel_or_a_refusal(tmp_path, name):
     arrays = dict(np.load(FROZEN / f"{name}.npz"))
