@@ -58,13 +58,27 @@ def test_a_costly_break_rate_waits_to_be_asked_for(monkeypatch):
 
 
 def test_the_same_verdict_means_the_same_classes():
-    given = (
-        "".join(RNG.choice(list("abc"), 600)).replace("abb", "aba").replace("abb", "abc")
-        + "\nabzzzz\n"
-    )
+    given = "".join(RNG.choice(list("abc"), 600)).replace("abb", "abc") + "zzzz\n"
     assert "have other symbols or periods" in text("classify", "--order", 2, given=given)
 
 
 def test_a_short_fork_is_not_lost_in_silence():
     given = "path,count\na > c > d,10\nb > c > e,10\n"
     assert "were scored" in run("classify", "-", "--max-order", 2, input=given).stderr
+
+
+def test_a_rhythm_with_a_slip_is_found_inside_a_trap():
+    def robot():
+        trapped = [RNG.choice(list(group)) for group in ["abc", "xyz"] * 30]
+        return [*RNG.choice(list("pqr"), 40), *trapped]
+
+    robots = [robot() for _ in range(20)]
+    del robots[3][50]
+    shown = text("classify", "--order", "auto", given="\n".join(map("".join, robots)))
+    assert "in all but 1 of 1,179 steps among them, the first at sequence 4, place 51" in shown
+
+
+def test_a_sweep_warns_of_copies():
+    lines = ["".join(RNG.choice(list("abcd"), 60)) for _ in range(6)] * 4
+    result = run("classify", "-", "--format", "chars", "--order", "1..3", input="\n".join(lines))
+    assert "--distinct" in result.stderr

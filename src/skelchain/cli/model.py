@@ -356,7 +356,7 @@ def warn_of_copies(kernel: Kernel) -> None:
         return
     recipe = recipe_of(model)
     if recipe is not None and recipe.data is not None and not recipe.counting.distinct:
-        look_for_copies(model, recipe.data, recipe.counting)
+        look_for_copies(model.symbol_counts.weights.sum(), recipe.data, recipe.counting)
 
 
 def conversion(read: ReadOptions) -> str | None:

@@ -53,8 +53,8 @@ def warn_of_copies(units: Units, automatic: Fit, of_order_two: Fit) -> None:
         if extra @ units.lengths < enough:
             return
     warn(
-        f"{extra.sum():,.0f} of the {total:,.0f} sequences are copies of others, far more than a "
-        "chain explains, which makes the fit too deep and its zeros too sure; unless they were "
+        f"{extra.sum():,.0f} of the {total:,.0f} sequences are copies of others that no chain "
+        "explains, which makes the fit too deep and its zeros too sure; unless they were "
         "observed separately, count each once with --distinct (in Python, distinct=True)"
     )
 

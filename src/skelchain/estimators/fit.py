@@ -165,7 +165,7 @@ def fit(
     may_deepen = max_order is None
     model = _fitted(method, settings, may_deepen, counting, sequences)
     if not distinct and (method != "fixed" or alpha is not None):
-        look_for_copies(model, sequences, counting)
+        look_for_copies(model.symbol_counts.weights.sum(), sequences, counting)
     symbols = [s for s in model.alphabet.symbols if model.ends == "open" or s not in (START, END)]
     again = replace(counting, alphabet=symbols, weights=None, scheduler=None, distinct=False)
     recipe = Recipe(
@@ -183,7 +183,7 @@ def _fitted(
     return _estimated(sequences, _estimator(method), settings, counting)
 
 
-def look_for_copies(model: FittedModel, sequences: Any, counting: CountOptions) -> None:
+def look_for_copies(num_symbols: float, sequences: Any, counting: CountOptions) -> None:
     """Warn of unexplained copies, if the data is several sequences that can be read again soon."""
     from skelchain.estimators import copies
 
@@ -193,7 +193,7 @@ def look_for_copies(model: FittedModel, sequences: Any, counting: CountOptions) 
     if (
         is_spent
         or is_one
-        or min(size or np.inf, model.symbol_counts.weights.sum()) > copies.MOST_SYMBOLS
+        or min(size or np.inf, num_symbols) > copies.MOST_SYMBOLS
     ):
         return
     with warnings.catch_warnings(action="ignore", category=SkelchainWarning):  # the fit has warned

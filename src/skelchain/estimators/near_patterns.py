@@ -44,6 +44,9 @@ class Pairs(NamedTuple):
     def take(self, chosen: Mask) -> "Pairs":
         return Pairs(self.n, self.first[chosen], self.second[chosen], self.times[chosen])
 
+    def among(self, symbols: Codes) -> "Pairs":
+        return self.take(np.isin(self.first, symbols) & np.isin(self.second, symbols))
+
     def moves(self) -> "Pairs":
         return self.take(self.first != self.second)
 
@@ -75,17 +78,27 @@ def near_patterns(
     pairs = pairs._replace(times=pairs.times / copies)
     if not len(pairs.moves().times):
         return []
+    sets = [pattern for pattern in exact if pattern.kind == "closed" and pattern.order == 1]
     found = []
-    periods = [len(pattern.groups) for pattern in exact]
-    for rhythm in _rhythms(pairs):
-        if rhythm.p_value <= level and all(known % len(rhythm.groups) for known in periods):
-            found.append(rhythm)
-            periods.append(len(rhythm.groups))
-    if not any(pattern.kind == "closed" and pattern.order == 1 for pattern in exact):
+    if not sets:
         distinct = {pattern.groups.codes.tobytes(): pattern for pattern in _closed_sets(pairs)}
         # Without markers, a set that is never left has had the stricter test of `patterns`.
-        sets = [p for p in distinct.values() if p.exceptions or is_marker.any()]
-        found += [pattern for pattern in sets if pattern.p_value <= level]
+        new = [p for p in distinct.values() if p.exceptions or is_marker.any()]
+        found = [pattern for pattern in new if pattern.p_value <= level]
+    parts = [pairs.among(pattern.groups.codes) for pattern in (sets + found)[:_MOST_CUTS]]
+    for part in pairs, *parts:
+        found += _new_rhythms(part, [*exact, *found], level)
+    return sorted(found, key=lambda pattern: pattern.kind == "closed")
+
+
+def _new_rhythms(pairs: Pairs, known: Sequence[Pattern], level: float) -> list[Pattern]:
+    """Those whose period divides none that is known among these symbols."""
+    periods = [len(p.groups) for p in known if np.isin(p.groups.codes, pairs.first).any()]
+    found = []
+    for rhythm in _rhythms(pairs) if len(pairs.moves().times) else ():
+        if rhythm.p_value <= level and all(period % len(rhythm.groups) for period in periods):
+            found.append(rhythm)
+            periods.append(len(rhythm.groups))
     return found
 
 

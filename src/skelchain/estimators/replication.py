@@ -145,8 +145,8 @@ class Replication:
         places, sequence = places[is_step], sequence[is_step]
         first, second = text[places - step], text[places]
         before, after = group[codes[first]], group[codes[second]]
-        is_kept = (after == (before + 1) % len(pattern.groups)) & (before >= 0)
-        is_about = (before >= 0) | (pattern.kind == "rhythm")
+        is_kept = (after == (before + 1) % len(pattern.groups))
+        is_about = (before >= 0) & ((after >= 0) | (pattern.kind == "closed"))
         broken = np.flatnonzero(is_about & ~is_kept & is_free[first] & is_free[second])
         if not len(broken):
             return None

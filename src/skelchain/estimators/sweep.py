@@ -12,7 +12,7 @@ import numpy as np
 from skelchain.counting.count_tree import CountTree, count_tree
 from skelchain.counting.extent import TreeExtent
 from skelchain.counting.sample import CountOptions, count_windows
-from skelchain.estimators.fit import with_absorbing_ends
+from skelchain.estimators.fit import look_for_copies, with_absorbing_ends
 from skelchain.estimators.frequencies import of_order
 from skelchain.estimators.order_test import OrderTest, order_test
 from skelchain.estimators.selection import gains, leaf_cost
@@ -135,6 +135,8 @@ def sweep(
     extent = TreeExtent(checked_float("min_count", min_count))
     counting = CountOptions.among(locals())
     counts = count_tree(count_windows(sequences, max(wanted), counting), extent)
+    if not distinct:
+        look_for_copies(counts.tree.totals[0], sequences, counting)
     bics = _bic_by_depth(counts)
     rows = []
     with progress.task("Classifying each order", len(wanted)) as advance:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import TypedDict
 
 from skelchain.runtime.numbers import counted
-from skelchain.trees.alphabet import Symbol, printable
+from skelchain.trees.alphabet import END, START, Symbol, printable
 from skelchain.views.document import MOST, Headline, Style
 
 _MOST_PHASES = 6
@@ -89,7 +89,9 @@ def _claim(row: FindingRow, alphabet: Sequence[Symbol], style: Style) -> str:
     groups = row["groups"]
     if row["kind"] == "rhythm":
         count = f"all but {exceptions} of {steps}" if row["exceptions"] else f"all {steps}"
-        return f"the symbols take turns {_phases(row, style)} in {count} steps{where}"
+        if {START, END}.union(*groups).issuperset(alphabet):
+            return f"the symbols take turns {_phases(row, style)} in {count} steps{where}"
+        return f"some symbols take turns {_phases(row, style)} in {count} steps among them{where}"
     subject = f"the set {_set(groups[0], style)}"
     inside = set(groups[0])
     if row["outside"]:

@@ -21,7 +21,7 @@ from skelchain.views.document import (
     texts,
     words,
 )
-from skelchain.views.findings import BreakRateRow, FindingRow
+from skelchain.views.findings import BreakRateRow, FindingRow, is_firm
 
 
 def expected_count(value: float) -> str:
@@ -110,7 +110,10 @@ def choice(method: Estimate) -> str:
     found = method["chosen"]
     zeros = "no zeros"
     if "alpha" in method:
-        zeros = f"{counted(found['zeros'], 'significant zero')} at alpha {method['alpha']:g},"
+        how = ", alone or as a pattern," if any(map(is_firm, method.get("findings", ()))) else ""
+        zeros = (
+            f"{counted(found['zeros'], 'significant zero')}{how} at alpha {method['alpha']:g},"
+        )
     sentence = (
         f"order {found['order']:,} of at most {found['searched_order']:,}, with "
         f"{counted(found['contexts'], 'context')}, {zeros} and {_smoothing(method['smoothing'])}"

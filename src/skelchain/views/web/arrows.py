@@ -53,7 +53,8 @@ def share_text(share: float) -> str:
 
 
 def chosen_arrows(steps: SymbolSteps) -> list[Edge]:
-    """The busiest way out of each symbol and into it, and then the busiest of the rest."""
+    """The busiest way out of each symbol and into it, and the busiest that join what those leave
+    apart, such as the way into a trap. Then the busiest of the rest."""
     shares = np.where(steps.is_dead_end[:, None], 0, steps.shares)
     loops = shares.diagonal().copy()
     np.fill_diagonal(shares, 0)
@@ -63,7 +64,13 @@ def chosen_arrows(steps: SymbolSteps) -> list[Edge]:
     is_busiest[nodes, traffic.argmax(axis=1)] = True
     is_busiest[traffic.argmax(axis=0), nodes] = True
     edges = [(tail, head) for tail, head in np.argwhere(shares).tolist()]
-    edges.sort(key=lambda edge: (not is_busiest[edge], -traffic[edge]))
+    edges.sort(key=lambda edge: -traffic[edge])
+    piece = nodes.copy()
+    for tail, head in edges:
+        if piece[tail] != piece[head]:
+            is_busiest[tail, head] = True
+            piece[piece == piece[tail]] = piece[head]
+    edges.sort(key=lambda edge: not is_busiest[edge])
     most = int(np.clip(_ARROWS_A_SYMBOL * len(shares), _FEWEST_ARROWS, _MOST_ARROWS))
     if len(edges) > most:
         loops[loops < _LEAST_LOOP] = 0
