@@ -58,7 +58,7 @@ def test_a_costly_break_rate_waits_to_be_asked_for(monkeypatch):
 
 
 def test_the_same_verdict_means_the_same_classes():
-    given = "".join(RNG.choice(list("abc"), 600)).replace("abb", "abc") + "zzzz\n"
+    given = "xy" + "".join(RNG.choice(list("abc"), 900)).replace("bb", "bc")
     assert "have other symbols or periods" in text("classify", "--order", 2, given=given)
 
 

@@ -52,7 +52,8 @@ def among_moves(rows, context, symbol):
     None where the null of moves says nothing."""
     last = context[-1]
     seen = rows[context].total() - rows[context][last]
-    if symbol == last or (len(context) > 1 and not seen):
+    any_move = any(set(row) - {source[-1]} for source, row in rows.items() if source)
+    if symbol == last or (len(context) > 1 and not seen) or not any_move:
         return None
     if len(context) > 1:
         shorter = rows[context[1:]]

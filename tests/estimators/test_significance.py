@@ -223,6 +223,6 @@ def test_a_count_that_rounding_hides_in_its_total_is_still_tested(either_way):
     assert [found.zero("xa", "b").p_value, found.zero("ya", "a").p_value] == [0, 0]
 
 
-def test_symbols_that_never_move_show_nothing_about_where_they_would_go():
+def test_data_without_any_move_keeps_the_plain_test():
     kernel = sc.fit(["aa", "bb"], 1, weights=[1e38, 1e4])
-    assert [zero.p_value for zero in sc.evidence(kernel).zeros] == [1, 1]
+    assert [zero.p_value for zero in sc.evidence(kernel).zeros] == [0, 0]

@@ -169,21 +169,30 @@ def with_other_strand(corpus: Corpus, has_ends: bool) -> Corpus:
     """The corpus, and then all of it backwards and complemented. Each part is read twice, and is
     held in memory the second time."""
     stop: Part = partial(list, [Block((), np.array([STOP], np.int8))])
-    backwards = [partial(_other_strand, part, has_ends) for part in reversed(corpus.parts)]
+    backwards = [partial(_other_strand, part) for part in reversed(corpus.parts)]
     size = corpus.size and 2 * corpus.size
-    return replace(corpus, parts=[*corpus.parts, stop, *backwards], size=size)
+    both = replace(corpus, parts=[*corpus.parts, stop, *backwards], size=size)
+    return replace(both, parts=[partial(_with_closing_weights, both)]) if has_ends else both
 
 
-def _other_strand(part: Part, has_ends: bool) -> Iterator[Block]:
+def _other_strand(part: Part) -> Iterator[Block]:
     blocks = list(part())
     while blocks:
         block = blocks.pop()
-        weights = None
-        if block.weights is not None:
-            if has_ends:  # a stop would have the weight of the sequence after it
-                raise SkelchainError("both strands of weighted sequences need ends='open'")
-            weights = block.weights[::-1]
+        weights = None if block.weights is None else block.weights[::-1]
         yield Block(list(map(_complement, block.symbols)), block.codes[::-1], weights)
+
+
+def _with_closing_weights(corpus: Corpus) -> Iterator[Block]:
+    """Read backwards, a stop has the weight of the sequence after it. Here it gets its own."""
+    last = 1.0
+    for block in corpus.blocks():
+        if not len(block.codes) or (block.weights is None and last == 1):
+            yield block
+            continue
+        weights = np.ones(len(block.codes)) if block.weights is None else block.weights
+        before, last = np.append(last, weights[:-1]), weights[-1]
+        yield replace(block, weights=np.where(block.codes == STOP, before, weights))
 
 
 def _complement(symbol: Symbol) -> Symbol:

@@ -99,13 +99,15 @@ class Units:
             taken = (last + fold) // num_folds - (last - self.copies + fold) // num_folds
             yield taken * (self.weight / np.maximum(self.copies, 1))
 
-    def weighted(self, weight: Weights) -> Corpus:
-        """The corpus in which each unit has this weight."""
+    def weighted(self, weight: Weights, step: int = 1) -> Corpus:
+        """The corpus in which each unit has this weight. A gap that is made is `step` long, so that
+        a fit to every so-manyth symbol cannot step over it."""
         greatest = np.maximum.reduceat(weight, np.flatnonzero(np.diff(self.sequence, prepend=-2)))
         in_sequence = greatest[self.sequence + 1]
         unit = owners(self.ptr)
         codes = np.where((weight > 0)[unit] | (self.text == STOP), self.text, np.int32(GAP))
-        is_needless = (codes == GAP) & (np.append(STOP, codes[:-1]) == GAP)
+        offset = np.arange(len(codes)) - self.ptr[unit]
+        is_needless = (weight == 0)[unit] & (codes == GAP) & (offset >= step)
         chosen = (in_sequence > 0)[unit] & ~is_needless
         weights = np.where(weight > 0, weight, in_sequence)[unit[chosen]]
         block = Block(
@@ -120,7 +122,7 @@ class Units:
         unit of each of its positions. Units that are not `chosen` are left out."""
         # A unit's number rides through the rewriting as a weight.
         numbers = np.arange(1.0, len(self) + 1)
-        labelled = self.weighted(numbers if chosen is None else numbers * chosen)
+        labelled = self.weighted(numbers if chosen is None else numbers * chosen, options.step)
         corpus = as_counted(labelled, options.ends_of(labelled), options, is_in_files=True)[0]
         _, text, weight = in_memory(corpus, alphabet)
         return text, weight.astype(np.int64) - 1

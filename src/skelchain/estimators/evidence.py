@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skelchain.counting.units import Units
+from skelchain.estimators.ledger import Ledger
 from skelchain.estimators.model import recipe_of
 from skelchain.estimators.near_patterns import near_patterns
 from skelchain.estimators.patterns import Search, search
@@ -102,6 +103,7 @@ def evidence(
             action="ignore", category=SkelchainWarning
         ):  # `fit` has warned
             replication = Replication(model, recipe, Units.of(corpus))
+            Ledger.of(model, replication.units, recipe.counting)  # refuses other data
     num_folds = checked_integer("folds", folds, 2)
     return Evidence(ZeroBounds(model, confidence, thin_above, replication, num_folds))
 

@@ -190,11 +190,7 @@ def look_for_copies(num_symbols: float, sequences: Any, counting: CountOptions) 
     is_spent = any(isinstance(given, Iterator) for given in (sequences, counting.weights))
     is_one = isinstance(sequences, str) or getattr(sequences, "ndim", 2) == 1
     size = getattr(sequences, "size", None) if isinstance(sequences, Corpus) else None
-    if (
-        is_spent
-        or is_one
-        or min(size or np.inf, num_symbols) > copies.MOST_SYMBOLS
-    ):
+    if is_spent or is_one or min(size or np.inf, num_symbols) > copies.MOST_SYMBOLS:
         return
     with warnings.catch_warnings(action="ignore", category=SkelchainWarning):  # the fit has warned
         units = Units.of(counting.corpus_of(sequences))
@@ -292,7 +288,11 @@ def _estimated(
         zeros = _significant_zeros(counts, settings, counting)
 
     model = estimator.estimate(counts, settings)
-    model = replace(model, smoothing=settings.smoothing or model.smoothing)
+    model = replace(
+        model,
+        smoothing=settings.smoothing or model.smoothing,
+        times_counted=int(counting.step) * counting.copies,
+    )
     if zeros is not None:
         model = forbidding(_ready_for_zeros(model, counts, zeros.zeros.words), zeros)
     elif model.smoothing is not None:

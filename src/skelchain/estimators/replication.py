@@ -93,7 +93,9 @@ class Replication:
             warnings.catch_warnings(action="ignore", category=SkelchainWarning),
         ):
             for held_out in units.folds(num_folds):
-                model = self.recipe.fit(units.weighted(units.weight - held_out))
+                model = self.recipe.fit(
+                    units.weighted(units.weight - held_out, self.recipe.counting.step)
+                )
                 text, unit = units.as_counted(self.recipe.counting, model.alphabet, held_out > 0)
                 steps = steps_in(model, text, 0)
                 holders = np.unique(unit[steps.places[chances_of(model, steps) == 0]])
@@ -145,7 +147,7 @@ class Replication:
         places, sequence = places[is_step], sequence[is_step]
         first, second = text[places - step], text[places]
         before, after = group[codes[first]], group[codes[second]]
-        is_kept = (after == (before + 1) % len(pattern.groups))
+        is_kept = after == (before + 1) % len(pattern.groups)
         is_about = (before >= 0) & ((after >= 0) | (pattern.kind == "closed"))
         broken = np.flatnonzero(is_about & ~is_kept & is_free[first] & is_free[second])
         if not len(broken):

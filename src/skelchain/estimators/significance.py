@@ -12,7 +12,8 @@ the chance of any false zero, and pairs too rare to be significant cost no power
 Most real chains are sticky, and a state that is common may still be seldom entered. So a step to
 another symbol must be as surprising among the *moves* alone, the steps that repeat no symbol, and
 has the greater of the two p-values. A context of several symbols that never moves keeps the plain
-test. One symbol that never moves is a closed set, which `patterns` tests.
+test, as does data without any move. One symbol that never moves among others that do is a closed
+set, which `patterns` tests.
 
 A zero belongs to the node that lacks a symbol of its parent. Zeros are read on a `ZeroTree`, which
 is the tree of the counts, except where a node takes its law from what its children leave over. What
@@ -141,6 +142,7 @@ def _among_moves(model: FittedModel, tests: "_Tests", words: Words, seen: Weight
     count = tests.counts(contexts, symbol).shorter
     total = repeats.shorter_total - repeats.shorter
     is_single = contexts.lengths == 1
+    has_null = own_moves > 0
     if is_single.any():
         # Of all moves, those from the symbol itself and those to the context are no choice of it.
         moves = pairs_of(model).moves()
@@ -151,7 +153,8 @@ def _among_moves(model: FittedModel, tests: "_Tests", words: Words, seen: Weight
         back *= (out_of[symbol] > 0) & ~np.isin(symbol, model.fixed)
         count = np.where(is_single, into[symbol], count)
         total = np.where(is_single, moves.times.sum() - out_of[symbol] - into[last] + back, total)
-    return _Moves((symbol != last) & (is_single | (own_moves > 0)), own_moves, count, total)
+        has_null |= is_single & moves.times.any()
+    return _Moves((symbol != last) & has_null, own_moves, count, total)
 
 
 def _best_first(words: Words, surprise: Weights, n: int) -> Integers:

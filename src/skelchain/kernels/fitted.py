@@ -226,6 +226,9 @@ class FittedModel(Model[Laws], ABC):
         How deep an automatic choice looked.
     may_be_unfinished
         Whether a sequence with a start marker can break off without a step to an end.
+    times_counted
+        How many counts may come from one piece of evidence: the offsets of `step` overlap, and
+        both strands tell the same.
     """
 
     keeps_counts = True
@@ -241,6 +244,7 @@ class FittedModel(Model[Laws], ABC):
     posterior: Posterior | None = field(default=None, kw_only=True)
     searched_order: int | None = field(default=None, kw_only=True)
     may_be_unfinished: bool = field(default=False, kw_only=True)
+    times_counted: int = field(default=1, kw_only=True)
 
     @property
     def counts(self) -> LawTree:
@@ -416,14 +420,20 @@ def symbols_lost(tree: LawTree, fixed: Indices) -> Codes:
     return np.asarray(lost)
 
 
-def sums_over_children(tree: LawTree, values: Weights, fixed: Indices) -> Weights:
-    """For each entry, the sum of `values` over the entries for its symbol at its node's children.
-    The children in `fixed` are left out. Every other row must lie within its parent's."""
+def entries_above(tree: LawTree, fixed: Indices) -> Integers:
+    """For each entry, that of its symbol at its node's parent. The root and the nodes of `fixed`
+    have one past the last entry. Every other row must lie within its parent's."""
     node = owners(tree.ptr).astype(np.int64)
     is_child = (node > 0) & ~np.isin(node, nodes_of_symbols(tree, fixed))
-    wanted = tree.trie.parent[node[is_child]].astype(np.int64) * tree.n + tree.symbol[is_child]
-    above = np.searchsorted(node * tree.n + tree.symbol, wanted)
-    return np.bincount(above, values[is_child], minlength=len(node)).astype(np.float64)
+    wanted = tree.trie.parent[node].astype(np.int64) * tree.n + tree.symbol
+    return np.where(is_child, np.searchsorted(node * tree.n + tree.symbol, wanted), len(node))
+
+
+def sums_over_children(tree: LawTree, values: Weights, fixed: Indices) -> Weights:
+    """For each entry, the sum of `values` over the entries for its symbol at its node's children,
+    but for those in `fixed`."""
+    sums = np.bincount(entries_above(tree, fixed), values, minlength=len(values) + 1)
+    return sums[:-1].astype(np.float64)
 
 
 def left_over(tree: LawTree, fixed: Indices) -> Weights:

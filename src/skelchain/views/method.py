@@ -111,9 +111,7 @@ def choice(method: Estimate) -> str:
     zeros = "no zeros"
     if "alpha" in method:
         how = ", alone or as a pattern," if any(map(is_firm, method.get("findings", ()))) else ""
-        zeros = (
-            f"{counted(found['zeros'], 'significant zero')}{how} at alpha {method['alpha']:g},"
-        )
+        zeros = f"{counted(found['zeros'], 'significant zero')}{how} at alpha {method['alpha']:g},"
     sentence = (
         f"order {found['order']:,} of at most {found['searched_order']:,}, with "
         f"{counted(found['contexts'], 'context')}, {zeros} and {_smoothing(method['smoothing'])}"
