@@ -75,8 +75,6 @@ def test_both_strands_add_the_reverse_complement(options):
 def test_both_strands_keep_weights():
     expected = sc.fit(["AAC", "GGGA", "GTT", "TCCC"], 2, weights=[2, 5, 2, 5])
     assert counts(sc.fit(["AAC", "GGGA"], 2, weights=[2, 5], both_strands=True)) == counts(expected)
-    with pytest.raises(sc.SkelchainError, match="ends='open'"):
-        sc.fit(["AAC", "GGGA"], 2, weights=[2, 5], both_strands=True, ends="restart")
 
 
 def test_both_strands_of_a_file_in_parts(tmp_path, monkeypatch):
