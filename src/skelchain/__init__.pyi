@@ -23,7 +23,9 @@ from skelchain.long_run.continuations import Continuation, continuations
 from skelchain.long_run.forecast import Forecast, forecast
 from skelchain.long_run.reach import Attribution, Reach, StartRow, reach
 from skelchain.long_run.reduced import ReducedChain, reduced_chain
+from skelchain.long_run.reward import reward
 from skelchain.long_run.simulation import simulate
+from skelchain.long_run.start import After
 from skelchain.long_run.stationary import StationaryLaw, stationary
 from skelchain.mtd.fit import FittedMTD, fit_mtd
 from skelchain.mtd.kernel import MTD
@@ -52,6 +54,7 @@ __version__: str
 __all__ = [
     "MTD",
     "Absorption",
+    "After",
     "Attribution",
     "BreakRate",
     "ClassExplanation",
@@ -109,6 +112,7 @@ __all__ = [
     "read_sequences",
     "reduced_chain",
     "refit",
+    "reward",
     "save",
     "simulate",
     "skeleton",

@@ -9,6 +9,7 @@ import skelchain as sc
 from skelchain.cli.model import (
     FitFlags,
     Folds,
+    HistoryFlags,
     Opened,
     check_folds,
     conversion,
@@ -51,6 +52,7 @@ def report(
     files: Sequence[str],
     read: ReadOptions,
     fitting: FitFlags,
+    histories: HistoryFlags,
     path: Annotated[
         str, Flag("--output -o", "FILE", "The page; - is standard output.")
     ] = "report.html",
@@ -73,8 +75,10 @@ def report(
     warn_of_copies(opened.kernel)
     source = _without_folders(opened.description, files)
     outcome = conversion(read)
-    values = {outcome: opened.outcome_value} if outcome and opened.outcome_value is not None else {}
-    content = page(opened.kernel, _title(files), source, rows, values=values, folds=folds)
+    values = {outcome: opened.valued_data} if outcome and opened.valued_data is not None else {}
+    starts = histories.words(opened.kernel)
+    title = _title(files)
+    content = page(opened.kernel, title, source, rows, values=values, folds=folds, starts=starts)
     with atomic(path) as file:
         file.write(content.encode())
     if path != "-":

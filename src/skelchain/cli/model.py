@@ -152,8 +152,9 @@ class Opened(NamedTuple):
     held_out_loss: float | None = None
 
     @property
-    def outcome_value(self) -> float | None:
-        return None if self.data is None else self.data.outcome_value
+    def valued_data(self) -> "sc.Corpus | None":
+        """The sequences, if they say what their conversions were worth."""
+        return None if self.data is None or self.data.outcome_value is None else self.data
 
 
 def _refuse(given: dict[str, Any], because: str) -> None:
@@ -327,6 +328,31 @@ def parse_word(kernel: Kernel, text: str) -> Word:
     # No reading fits, so let the likeliest one name the symbol that is wrong.
     fallback = text if alphabet.is_characters else re.split(r"\s*,\s*|\s+(?:>\s+)?", text.strip())
     return alphabet.decode(alphabet.encode(fallback))
+
+
+@dataclass(frozen=True)
+class HistoryFlags:
+    start: Annotated[
+        Sequence[str],
+        Flag(
+            "--start",
+            "WORD",
+            'A history to start from: 0110, or "the cat". Several are equally likely.',
+            repeats=True,
+        ),
+    ] = ()
+    after: Annotated[
+        Sequence[str],
+        Flag("--after", "WORD", "Start wherever this word has just come.", repeats=True),
+    ] = ()
+
+    def __post_init__(self) -> None:
+        if self.start and self.after:
+            raise SkelchainError("give --start or --after, not both")
+
+    def words(self, kernel: Kernel) -> "Sequence[Word] | sc.After":
+        words = [parse_word(kernel, given) for given in self.start or self.after]
+        return sc.After(*words) if self.after else words
 
 
 def class_index(kernel: Kernel, index: int) -> int:

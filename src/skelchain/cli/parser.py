@@ -54,7 +54,7 @@ VERBS = {
     ),
     "reach": Verb(
         "questions",
-        "--word --avoid --start --within --removal --order --json",
+        "--word --avoid --start --after --within --removal --order --json",
         (
             "ratings.csv --start BBB --word D --within 5",
             "journeys.csv --order 2 --outcomes bought,left --word bought --removal",
@@ -62,7 +62,7 @@ VERBS = {
     ),
     "forecast": Verb(
         "questions",
-        "--steps --start --order --json",
+        "--steps --start --after --reward --order --json",
         ("ratings.csv --start BBB --steps 5", "song.txt --order auto --start ab --steps 3"),
     ),
     "fit": Verb(

@@ -8,50 +8,50 @@ from functools import partial
 from typing import Annotated
 
 import skelchain as sc
-from skelchain.cli.model import FitFlags, class_index, conversion, open_model, parse_word
+from skelchain.cli.model import (
+    FitFlags,
+    HistoryFlags,
+    Opened,
+    class_index,
+    conversion,
+    open_model,
+    parse_word,
+)
 from skelchain.cli.parser import count, whole
 from skelchain.cli.terminal import Json, Output, print_json, print_notice
 from skelchain.formats.options import ReadOptions
 from skelchain.kernels.model import Kernel, model_of
-from skelchain.long_run.reach import Reach, observed_conversions, question_of
+from skelchain.long_run.reach import Reach, observed_conversions, question_of, revenue_for
+from skelchain.long_run.revenue import Revenue
 from skelchain.long_run.start import StartLike, origin_of
 from skelchain.long_run.waiting import Wait
 from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.flags import Flag
 from skelchain.runtime.numbers import checked_integer
 from skelchain.runtime.objects import record_of
-from skelchain.trees.alphabet import END, START
+from skelchain.trees.alphabet import END, START, Word
 from skelchain.views import questions
 from skelchain.views.document import MOST_ASKED, escaped
-from skelchain.views.long_run import LongRun, equally_likely
+from skelchain.views.long_run import LongRun, as_start
 from skelchain.views.verdict import invented_steps
-
-Starts = Annotated[
-    Sequence[str],
-    Flag(
-        "--start",
-        "WORD",
-        'A history to start from: 0110, or "the cat". Several are equally likely.',
-        repeats=True,
-    ),
-]
 
 
 @dataclass(frozen=True)
 class StartFlags:
-    start: Starts = ()
+    histories: HistoryFlags
     index: Annotated[
         int | None, Flag("--class", "N", "Start from this class's stationary law.", whole)
     ] = None
 
     def __post_init__(self) -> None:
-        if self.start and self.index is not None:
-            raise SkelchainError("give --start or --class, not both")
+        if self.index is not None and (self.histories.start or self.histories.after):
+            other = "--start" if self.histories.start else "--after"
+            raise SkelchainError(f"give {other} or --class, not both")
 
     def of(self, kernel: Kernel) -> StartLike:
         if self.index is not None:
             return sc.stationary(kernel)[class_index(kernel, self.index)]
-        return equally_likely([parse_word(kernel, given) for given in self.start])
+        return as_start(self.histories.words(kernel))
 
 
 def stationary(
@@ -59,14 +59,14 @@ def stationary(
     output: Output,
     read: ReadOptions,
     fitting: FitFlags,
-    start: Starts = (),
+    histories: HistoryFlags,
     word: Annotated[
         Sequence[str], Flag("--word", "WORD", "Give its probability too.", repeats=True)
     ] = (),
 ) -> None:
     """Frequencies, entropy rate, capacity and time scales of each class, and its chance."""
     opened = open_model(files, read, fitting, describes_fit=True)
-    starts = [parse_word(opened.kernel, given) for given in start]
+    starts = histories.words(opened.kernel)
     words = [parse_word(opened.kernel, given) for given in word]
     answer = LongRun(opened.kernel, output.most(), starts, words)
     data = answer.completed() if output.as_json else answer.data
@@ -129,7 +129,7 @@ def reach(
         data = questions.every_start_answer(kernel, question)
     else:
         found = Reach(Wait.of(question, origin_of(question.model, start)))
-        value = opened.outcome_value if _asks_for_conversions(found, read) else None
+        value = _revenue(opened, found, read) if figures.removal else None
         extras = questions.Extras(
             figures.visits, figures.removal, value, figures.distribution, figures.every_start
         )
@@ -137,17 +137,62 @@ def reach(
     output.show(data, questions.describe_wait, opened.description)
 
 
-def _asks_for_conversions(found: Reach, read: ReadOptions) -> bool:
-    """Whether the question is about all the conversions of the data, which its value belongs to."""
+def _revenue(opened: Opened, found: Reach, read: ReadOptions) -> Revenue | None:
+    """The values in the data, if the question is about all the conversions that they belong to."""
     question = record_of(found).solution.question
     wanted = question.model.alphabet.decode_all(question.wanted)
     is_conversion = [tuple(map(str, word)) for word in wanted] == [(conversion(read),)]
-    return is_conversion and observed_conversions(record_of(found)) is not None
+    data = opened.valued_data
+    if data is None or not is_conversion or observed_conversions(record_of(found)) is None:
+        return None
+    return revenue_for(record_of(found), data)
+
+
+def _word_and_value(text: str) -> tuple[str, float]:
+    word, equals, value = text.rpartition("=")
+    if not equals:
+        raise ValueError(text)
+    return word, float(value)
+
+
+@dataclass(frozen=True)
+class RewardFlags:
+    reward: Annotated[
+        Sequence[tuple[str, float]],
+        Flag(
+            "--reward",
+            "WORD=VALUE",
+            "Earn this whenever the word ends, and give the expected total.",
+            _word_and_value,
+            repeats=True,
+        ),
+    ] = ()
+    discount: Annotated[
+        float | None, Flag("--discount", "D", "A reward at step t counts D^t times.", float)
+    ] = None
+    forever: Annotated[bool, Flag("--forever", "", "Add up the rewards of all steps.")] = False
+
+    def __post_init__(self) -> None:
+        if not self.reward and (self.forever or self.discount is not None):
+            flag = "--forever" if self.forever else "--discount"
+            raise SkelchainError(f"{flag} needs a reward to add up; give --reward WORD=VALUE")
+
+    def of(self, kernel: Kernel, last_step: int) -> questions.Earning | None:
+        values: dict[Word, float] = {}
+        for given, value in self.reward:
+            word = parse_word(kernel, given)
+            if word in values:
+                raise SkelchainError(f"--reward names {given!r} twice; give it one value")
+            values[word] = value
+        discount = 1.0 if self.discount is None else self.discount
+        steps = None if self.forever else last_step
+        return questions.Earning(values, steps, discount) if values else None
 
 
 def forecast(
     files: Sequence[str],
     starts: StartFlags,
+    rewards: RewardFlags,
     output: Output,
     read: ReadOptions,
     fitting: FitFlags,
@@ -159,15 +204,19 @@ def forecast(
         int, Flag("--likeliest", "K", "Give the K likeliest words too.", count)
     ] = 0,
 ) -> None:
-    """The law of the symbol at each step after a start, and the likeliest continuations."""
+    """The law of the symbol at each step after a start, likely continuations, and rewards."""
     if at and steps is not None:
         raise SkelchainError("give --steps or --at, not both")
     last = 1 if steps is None else checked_integer("--steps", steps, 1)
     most = output.most(MOST_ASKED) or last
     is_cut = last > most
     wanted = [*range(1, most), last] if is_cut else at or last
+    if rewards.forever and not (at or steps or likeliest):
+        wanted = ()
     opened = open_model(files, read, fitting)
-    data = questions.forecast_answer(opened.kernel, wanted, starts.of(opened.kernel), likeliest)
+    kernel = opened.kernel
+    earning = rewards.of(kernel, max(at, default=last))
+    data = questions.forecast_answer(kernel, wanted, starts.of(kernel), likeliest, earning)
     output.show(data, partial(questions.describe_forecast, is_cut=is_cut), opened.description)
 
 

@@ -97,6 +97,8 @@ class Corpus:
     parts : sequence of callables
         Calling each in turn gives the blocks of the whole. They are picklable, so that Dask
         workers can read them.
+    value_parts : sequence of callables
+        With `outcome_value`, the parts of the same sequences, each weighted by its row's value.
 
     Examples
     --------
@@ -115,6 +117,7 @@ class Corpus:
     ends: Ends = "open"
     size: int | None = None
     outcome_value: float | None = None
+    value_parts: Sequence[Part] = field(default=(), repr=False)
 
     def blocks(self) -> Iterator[Block]:
         """The data as integer codes, a stretch at a time."""

@@ -72,6 +72,7 @@ def _joined(corpora: list[Corpus], description: str) -> Corpus:
         description=description,
         size=sum(sizes) if len(sizes) == len(corpora) else None,
         outcome_value=sum(values) if len(values) == len(corpora) else None,
+        value_parts=[part for corpus in corpora for part in corpus.value_parts],
     )
 
 
@@ -254,7 +255,8 @@ def read_sequences(
         without one stays unfinished.
     value : str, optional
         The column that says what the conversions were worth, or "none". With `outcomes`, one that
-        has a usual name is found by itself. Its total is the `outcome_value` of the result.
+        has a usual name is found by itself. Its total is the `outcome_value` of the result, and
+        `Reach.attribution` shares it among the paths that earned it.
     missing : sequence of str, optional
         What marks a missing value, in place of NA and the like.
     dates : {"dmy", "mdy"}, optional

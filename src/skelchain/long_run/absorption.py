@@ -45,12 +45,12 @@ def absorption(
     ----------
     kernel : Kernel
         The chain.
-    history : word, mapping or StationaryLaw, optional
+    history : word, mapping, After or StationaryLaw, optional
         Where it starts: a history, histories with their weights, or a stationary law. By default
         that is ``<s>`` if the kernel has it; else the first histories of the data that it was
         fitted to, of which a sequence shorter than the order has none; else the stationary law,
         if there is only one.
-    start : word, mapping or StationaryLaw, optional
+    start : word, mapping, After or StationaryLaw, optional
         The same as `history`, under the name that the other questions use.
 
     Returns
@@ -84,10 +84,9 @@ class Run:
     model: Model[Laws]
     origin: Origin
 
-    @property
+    @cached_property
     def starts(self) -> Starts:
-        assert self.origin.starts is not None
-        return self.origin.starts
+        return self.origin.histories()
 
     @cached_property
     def is_certain(self) -> bool:

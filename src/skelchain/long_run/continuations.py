@@ -63,7 +63,7 @@ def continuations(
         The chain.
     length : int
         The number of symbols in a word. A journey that has reached its outcome stops there.
-    start : word, mapping or StationaryLaw, optional
+    start : word, mapping, After or StationaryLaw, optional
         As in `forecast`.
     count : int, optional
         How many words. There are fewer if no more are possible.

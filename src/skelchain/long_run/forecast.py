@@ -47,7 +47,7 @@ def forecast(kernel: Kernel, steps: int | Iterable[int], start: StartLike = None
         The chain.
     steps : int or iterable of int
         A number n for the steps 1 to n, or the steps themselves. Step 1 is the next symbol.
-    start : word, mapping or StationaryLaw, optional
+    start : word, mapping, After or StationaryLaw, optional
         A history, histories with their weights, or one of ``stationary(kernel)``. By default it is
         ``<s>`` if the kernel has it, and else the stationary law if there is only one.
 
@@ -107,8 +107,10 @@ class Outlook:
         if self.origin.law is not None:
             symbols, frequencies = self.origin.law.frequencies
             table[:, symbols] = frequencies
-        elif self.origin.starts is not None and len(steps):
+        elif len(steps):
             distinct, which = np.unique(np.array(steps, np.int64), return_inverse=True)
+            if self.origin.starts is None:
+                return np.asarray(_on_automaton(self.origin, distinct)[which])
             request = ForecastRequest(self.origin.starts, distinct)
             table = forecast_symbols(model.laws, model, request)[which]
         return table
@@ -172,12 +174,16 @@ class ForecastRequest(NamedTuple):
 @singledispatch
 def forecast_symbols(laws: Laws, model: Model[Laws], request: ForecastRequest) -> Weights:
     """The chance of each symbol, a row for each step. By default it is found on the automaton."""
-    model_chain = chain_of(model)
+    return _on_automaton(Origin.of_starts(model, request.starts), request.steps)
+
+
+def _on_automaton(origin: Origin, steps: Integers) -> Weights:
+    model_chain = chain_of(origin.model)
     chain = model_chain.chain
-    mass = Origin.of_starts(model, request.starts).placement().dense(chain.num_states)
-    gaps = np.diff(request.steps, prepend=1).tolist()
+    mass = origin.placement().dense(chain.num_states)
+    gaps = np.diff(steps, prepend=1).tolist()
     require("work", len(gaps) * chain.step_cost(1), "listing every step", "ask for single steps")
-    table = np.empty((len(gaps), laws.n))
+    table = np.empty((len(gaps), len(origin.model.alphabet)))
     with progress.task("Forecasting", len(gaps)) as advance:
         for index, gap in enumerate(gaps):
             mass = _mass_after(model_chain, mass, gap)

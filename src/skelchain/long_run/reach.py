@@ -7,21 +7,23 @@ solve answers for every start, so asking again from another is nearly free.
 For customers' journeys the wanted word is a conversion, and the other symbols are channels. A
 channel's *removal effect* is the share of the conversions that would be lost if every journey
 through it failed. Attribution shares out the conversions in proportion to those effects (Anderl and
-others, 2016).
+others, 2016). Their value is shared out by its own effects, which `revenue` finds.
 """
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
+from skelchain.counting.corpus import Corpus
 from skelchain.kernels.model import Kernel, Laws, Model, model_of
+from skelchain.long_run.revenue import Revenue, removal_of_value, revenue_of
 from skelchain.long_run.start import StartLike, end_symbols, origin_of, own_origin
 from skelchain.long_run.waiting import Question, Solution, Wait
 from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.numbers import checked_float, checked_integer
-from skelchain.runtime.objects import Face, cached_dict, cached_property
+from skelchain.runtime.objects import Face, cached_dict, cached_property, record_of
 from skelchain.trees.alphabet import START, Symbol, Word, WordLike
 from skelchain.trees.arrays import Integers, Weights, Words
 
@@ -47,7 +49,7 @@ def reach(
     *words : word
         The words to wait for, each as an argument of its own. Of two that are complete at the
         same symbol, the one listed first counts.
-    start : word, mapping or StationaryLaw, optional
+    start : word, mapping, After or StationaryLaw, optional
         A history, histories with their weights, or one of ``stationary(kernel)``. By default it is
         ``<s>`` if the kernel has it, and else the stationary law if there is only one.
     avoid : list of words, optional
@@ -138,8 +140,10 @@ class Attribution(NamedTuple):
         The share of the chance of converting that is lost without it.
     share : float
         Its removal effect over the sum of all of them.
-    conversions, value : float or None
-        That share of the conversions and of their value, where those are known.
+    conversions : float or None
+        That share of the conversions, where they are known.
+    value : float or None
+        Its part of their value, where that is given.
 
     Examples
     --------
@@ -243,7 +247,7 @@ class Reach(Face[Wait]):
 
         Parameters
         ----------
-        start : word, mapping or StationaryLaw
+        start : word, mapping, After or StationaryLaw
             As in `reach`.
 
         Returns
@@ -285,7 +289,7 @@ class Reach(Face[Wait]):
         return self._record.distribution(checked_integer("n", n))
 
     def attribution(
-        self, conversions: float | None = None, value: float | None = None
+        self, conversions: float | None = None, value: float | Corpus | None = None
     ) -> list[Attribution]:
         """Share the conversions among the channels, in proportion to `removal`.
 
@@ -293,8 +297,11 @@ class Reach(Face[Wait]):
         ----------
         conversions : float, optional
             How many there are. For the outcomes of fitted journeys, by default those of the data.
-        value : float, optional
-            What they are worth in all, such as a corpus's `outcome_value`.
+        value : Corpus or float, optional
+            The journeys, as `read_sequences` read them from a table with a column of values. Value
+            then follows the paths that earned it: a conversion is worth the mean of those that
+            came after the same `order` symbols, and the total is shared by the removal effects on
+            value. A number is what all conversions are worth, and is shared as they are.
 
         Returns
         -------
@@ -313,8 +320,10 @@ class Reach(Face[Wait]):
             count = observed_conversions(self._record)
         else:
             count = checked_float("conversions", conversions)
+        if isinstance(value, Corpus):
+            return attribution(self, count, revenue_for(self._record, value))
         worth = None if value is None else checked_float("value", value, -math.inf)
-        return _shared_by_removal(self.removal, count, worth)
+        return attribution(self, count, worth)
 
     def __repr__(self) -> str:
         return f"<Reach: probability {self.probability:.6g}>"
@@ -344,17 +353,45 @@ def _finite(value: float, what: str) -> float:
     return value
 
 
-def _shared_by_removal(
-    removal: Mapping[Symbol, float], conversions: float | None, value: float | None
+def revenue_for(wait: Wait, corpus: Corpus) -> Revenue:
+    """The values in `corpus`, taken to belong to the outcome that `wait` is for."""
+    question = wait.solution.question
+    if len(question.wanted) > 1 or not _is_about_outcomes(wait):
+        raise SkelchainError(
+            "the values of journeys go with the chance of one outcome, from the start and with no "
+            "deadline; for another question give value as a number"
+        )
+    (outcome,) = question.model.alphabet.decode(question.wanted[0])
+    return revenue_of(corpus, outcome, question.model.order)
+
+
+def attribution(
+    found: Reach, conversions: float | None, value: float | Revenue | None
 ) -> list[Attribution]:
-    total = sum(removal.values())
-    rows = []
-    for symbol, effect in sorted(removal.items(), key=lambda pair: -pair[1]):
-        share = effect / total if total else 0.0
-        own_conversions = None if conversions is None else share * conversions
-        own_value = None if value is None else share * value
-        rows.append(Attribution(symbol, effect, share, own_conversions, own_value))
-    return rows
+    """`Reach.attribution`, with values that have been read."""
+    removal = found.removal
+    shares = value_shares = _shares(removal)
+    if isinstance(value, Revenue):
+        if len(value.worth) > 1:  # otherwise all conversions are worth the same
+            wait = record_of(found)
+            effects = removal_of_value(wait, value)[wait.origin.model.alphabet.codes(list(removal))]
+            value_shares = _shares(dict(zip(removal, effects.tolist(), strict=True)))
+        value = value.total
+    return [
+        Attribution(
+            symbol,
+            effect,
+            shares[symbol],
+            None if conversions is None else shares[symbol] * conversions,
+            None if value is None else value_shares[symbol] * value,
+        )
+        for symbol, effect in sorted(removal.items(), key=lambda pair: -pair[1])
+    ]
+
+
+def _shares(effects: dict[Symbol, float]) -> dict[Symbol, float]:
+    total = sum(effects.values())
+    return {symbol: effect / total if total else 0.0 for symbol, effect in effects.items()}
 
 
 def channels(question: Question) -> Integers:
@@ -369,19 +406,25 @@ def channels(question: Question) -> Integers:
     return np.flatnonzero(is_channel)
 
 
-def observed_conversions(wait: Wait) -> float | None:
-    """How many fitted journeys ended in a wanted word, if the question is just that."""
+def _is_about_outcomes(wait: Wait) -> bool:
+    """Whether the question is just how journeys end."""
     question = wait.solution.question
     model = question.model
     starts = wait.origin.starts
     own = own_origin(model)
-    seen = model.symbol_counts
-    if seen is None or START not in model.alphabet or starts is None:
-        return None
-    assert own is not None and own.starts is not None
+    if own is None or START not in model.alphabet or starts is None:
+        return False
+    assert own.starts is not None
     words = question.wanted + question.avoided
     asks_for_outcomes = words.longest == 1 and np.isin(words.codes, end_symbols(model)).all()
     is_from_the_start = np.array_equal(starts.histories, own.starts.histories)
-    if not (asks_for_outcomes and is_from_the_start and question.within is None):
+    return bool(asks_for_outcomes and is_from_the_start and question.within is None)
+
+
+def observed_conversions(wait: Wait) -> float | None:
+    """How many fitted journeys ended in a wanted word, if the question is just that."""
+    question = wait.solution.question
+    seen = question.model.symbol_counts
+    if seen is None or not _is_about_outcomes(wait):
         return None
     return float(seen.weights[np.isin(seen.symbols, question.wanted.codes)].sum())

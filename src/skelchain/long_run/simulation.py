@@ -75,7 +75,7 @@ def simulate(
         The chain.
     length : int
         The number of symbols in a path.
-    start : word, mapping or StationaryLaw, optional
+    start : word, mapping, After or StationaryLaw, optional
         A history, which is not repeated in the result; histories with their weights; or one of
         ``stationary(kernel)``. By default it is ``<s>`` if the kernel has it; else the stationary
         law if there is only one; else the first histories of the fitted data.
@@ -108,9 +108,12 @@ def simulate(
     origin = origin_of(model, start, or_data=True)
     if origin.law is not None:
         drawn = origin.law.draw(count, length, rng)
+    elif origin.starts is None:
+        states, mass = origin.placement()
+        chosen = states[choose(mass.floats(), count, rng)].astype(np.int64)
+        drawn = chain_of(model).chain.walk(chosen, length, rng, model.alphabet.labels)
     else:
         starts = origin.starts
-        assert starts is not None
         request = Request(starts.histories, choose(starts.weights, count, rng), length, rng)
         drawn = continue_histories(model.laws, model, request)
     rows = _ended(model, drawn) if until_end else drawn

@@ -139,8 +139,9 @@ class Wait:
 
     @classmethod
     def of(cls, question: Question, origin: Origin, known: Solution | None = None) -> Wait:
-        states, mass = origin.placement()
-        pairs = question.pairs(states, origin.words)
+        recalled = question.avoided + question.wanted if question.count_start else Words.of([])
+        (states, mass), texts = origin.recalling(recalled)
+        pairs = question.pairs(states, texts)
         solution = Solution(question, pairs) if known is None else known.covering(pairs)
         graph = solution.chain.graph
         start = mass.sums(solution.chain.product.locate(*pairs), graph.num_nodes)
@@ -231,6 +232,10 @@ class WaitChain:
     def by_symbol(self, flow: Weights) -> Weights:
         """The totals of numbers on `onward_edges`, for each symbol."""
         return group_sums(self.onward_symbols + 1, flow, self.graph.n + 1)[1:]
+
+    def at_goals(self, values: Weights) -> Weights:
+        """At each goal the value of its wanted word, and 0 at the other nodes."""
+        return np.where(self.is_goal, values[np.maximum(self._found - self.num_avoided, 0)], 0)
 
     def by_word(self, arrivals: Weights) -> Weights:
         """The totals of numbers on the goals, for each wanted word."""
@@ -360,6 +365,29 @@ class _WithoutDeadline:
         tilted = np.maximum((self._hopeful / self.chance[self._source]).floats(), TINY)
         flows = Flows(self._source, self._target, tilted, self.chain.onward_symbols)
         return chances_of_writing(flows, (start.weight * self.chance).floats(), self.chain.graph.n)
+
+
+class _ByWorth(_WithoutDeadline):
+    """Each success counts as much as its word is worth, so `chance` is the expected worth."""
+
+    def __init__(self, chain: WaitChain, worth: Weights) -> None:
+        super().__init__(chain)
+        self._at_goal = ExtendedFloats.of(chain.at_goals(worth))
+
+    @cached_property
+    def chance(self) -> ExtendedFloats:
+        into_goal = self._by_source(self._probability * self._at_goal[self._target])
+        return self._until_decided.totals(into_goal) + self._at_goal
+
+
+def removal_by_worth(wait: Wait, worth: Weights) -> Weights:
+    """The share of the expected worth that passes through each symbol, where each wanted word has
+    a `worth` above 0 and there is no deadline."""
+    horizon = _ByWorth(wait.solution.chain, worth)
+    expected = (wait.start * horizon.chance).sum()
+    if not expected.mantissa.any():
+        return np.zeros(horizon.chain.graph.n)
+    return horizon.removal(Conditioned(wait.start / expected))
 
 
 def _indicator(is_true: Mask) -> ExtendedFloats:

@@ -8,7 +8,7 @@ import shlex
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from functools import partial
-from typing import Annotated, TypedDict, TypeVar, cast
+from typing import Annotated, NotRequired, TypedDict, TypeVar, cast
 
 from skelchain.kernels.fitted import fitted_model_of
 from skelchain.kernels.model import Kernel, model_of
@@ -16,7 +16,15 @@ from skelchain.long_run.absorption import absorption
 from skelchain.long_run.capacity import capacity
 from skelchain.long_run.chain import chain_of
 from skelchain.long_run.reach import Reach, question_of
-from skelchain.long_run.start import StartLike, origin_of, own_origin, repeating_symbols
+from skelchain.long_run.start import (
+    After,
+    Origin,
+    StartLike,
+    opening,
+    origin_of,
+    own_origin,
+    repeating_symbols,
+)
 from skelchain.long_run.stationary import StationaryLaw, stationary
 from skelchain.long_run.waiting import Wait
 from skelchain.runtime.errors import LimitError, SkelchainError
@@ -30,6 +38,7 @@ from skelchain.views.document import (
     Caution,
     Column,
     Headline,
+    Note,
     Paragraph,
     Refusals,
     Style,
@@ -81,9 +90,17 @@ EndRow = TypedDict(
 )
 
 
-class AbsorptionAnswer(TypedDict):
-    start: Word | None
+class StartWords(TypedDict):
+    """Histories, of which some may be the `openings` of sequences; or else all the histories that
+    end in the words `after`."""
+
     starts: Sequence[Word]
+    openings: NotRequired[list[Word]]
+    after: NotRequired[list[Word]]
+
+
+class AbsorptionAnswer(StartWords):
+    start: Word | None
     probabilities: Sequence[float]
     likeliest: list[EndRow]
     expected_steps: float | None
@@ -95,8 +112,7 @@ class OutcomeRow(TypedDict):
     probability: Annotated[float, shares("chance")]
 
 
-class Journeys(TypedDict):
-    starts: Sequence[Word]
+class Journeys(StartWords):
     outcomes: list[OutcomeRow]
     expected_steps: float
     mean_length: float | None
@@ -123,8 +139,24 @@ def padded(kernel: Kernel, law: dict[Symbol, float]) -> dict[Symbol, float]:
     return dict.fromkeys(padding, 0.0) | law
 
 
-def equally_likely(starts: Sequence[Word]) -> StartLike:
+def as_start(starts: Sequence[Word] | After) -> StartLike:
+    """Several histories are equally likely."""
+    if isinstance(starts, After):
+        return starts
     return {start: starts.count(start) for start in starts} or None
+
+
+def start_words(origin: Origin) -> StartWords:
+    """Those of an origin that is not a stationary law."""
+    alphabet = origin.model.alphabet
+    if origin.after is not None:
+        return {"starts": [], "after": list(alphabet.decode_all(origin.after))}
+    assert origin.starts is not None and origin.words is not None
+    data: StartWords = {"starts": list(alphabet.decode_all(origin.words))}
+    openings = (opening(origin.model, history) for history in origin.starts.histories)
+    if found := [alphabet.decode(word) for word in openings if len(word)]:
+        data["openings"] = found
+    return data
 
 
 def at_most(work: int) -> AbstractContextManager[None]:
@@ -175,12 +207,17 @@ class LongRun:
         self,
         kernel: Kernel,
         most: int | None = None,
-        starts: Sequence[Word] = (),
+        starts: Sequence[Word] | After = (),
         wanted: Sequence[Word] = (),
     ) -> None:
         self._kernel = kernel
         self._most = most
-        self._starts = starts
+        self._start = as_start(starts)
+        self._start_words: StartWords = {"starts": []}
+        if self._start is not None:
+            self._start_words = start_words(origin_of(model_of(kernel), self._start))
+        if not isinstance(starts, After):
+            self._start_words["starts"] = starts  # as they were typed
         self.data = cast(LongRunAnswer, verdict.verdict(kernel, most))
         self._refusals = Refusals(self.data["refused"])
         self._rows = self.data["recurrent_classes"] or []
@@ -216,12 +253,13 @@ class LongRun:
         return self._refusals.attempt(name, partial(get, self._laws[index])) if self._laws else None
 
     def _absorption(self) -> AbsorptionAnswer:
-        ending = absorption(self._kernel, equally_likely(self._starts))
+        ending = absorption(self._kernel, self._start)
+        starts = self._start_words["starts"]
         likeliest = sorted(enumerate(ending.probabilities), key=lambda pair: -pair[1])
         classes = classify(self._kernel).recurrent_classes
         return {
-            "start": self._starts[0] if len(self._starts) == 1 else None,
-            "starts": self._starts,
+            "start": starts[0] if len(starts) == 1 else None,
+            **self._start_words,
             "probabilities": ending.probabilities,
             "likeliest": [
                 {"class": index, "probability": chance, "example": classes[index].example}
@@ -252,7 +290,7 @@ class LongRun:
     def _journeys(self) -> Journeys:
         ends = [(outcome,) for outcome in self._outcomes()]
         model = model_of(self._kernel)
-        start = equally_likely(self._starts)
+        start = self._start
         origin = own_origin(model) if start is None else origin_of(model, start)
         assert origin is not None
         found = Reach(Wait.of(question_of(model, ends, (), None, True), origin))
@@ -260,7 +298,7 @@ class LongRun:
         likeliest = sorted(found.first.items(), key=lambda pair: -pair[1])
         is_complete = start is None and START in model.alphabet
         return {
-            "starts": self._starts,
+            **self._start_words,
             "outcomes": [{"outcome": word[0], "probability": chance} for word, chance in likeliest],
             "expected_steps": found.expected_steps,
             "mean_length": found.expected_steps - 1 if is_complete else None,
@@ -384,10 +422,29 @@ def describe_slow_figures(data: LongRunAnswer, rows: Mapping[int, ClassRow]) -> 
         yield [f"Capacity of the whole constraint: {whole} bits."]
 
 
-def start_phrase(starts: Sequence[Word], style: Style) -> str:
-    if len(starts) > 1:
-        return f"{' or '.join(map(style.quoted, starts))} (equally likely)"
-    return style.quoted(starts[0]) if starts else "the start"
+def start_phrase(data: StartWords, style: Style) -> str:
+    """The opening of a sentence on what happens from there."""
+    if "after" in data:
+        return f"After {' or '.join(map(style.quoted, data['after']))}"
+    starts = [_without_padding(start) for start in data["starts"]]
+    if not any(starts):
+        return "From the start"
+    names = " or ".join(map(style.quoted, starts))
+    return f"From {names} (equally likely)" if len(starts) > 1 else f"From {names}"
+
+
+def _without_padding(history: Word) -> Word:
+    """A history as it was typed: without the start markers that fill it up to the order."""
+    num_markers = next((i for i, symbol in enumerate(history) if symbol != START), len(history))
+    return history[num_markers:]
+
+
+def opening_note(data: StartWords, style: Style) -> list[str]:
+    if "openings" not in data:
+        return []
+    names = " or ".join(map(style.quoted, data["openings"]))
+    meaning = f"This start means the sequences that open with {names}."
+    return [Note(f"{meaning} For {names} wherever it comes, give --after in place of --start.")]
 
 
 def describe_journeys(journeys: Journeys, style: Style) -> Paragraph:
@@ -395,13 +452,14 @@ def describe_journeys(journeys: Journeys, style: Style) -> Paragraph:
     if journeys["mean_length"] is not None:
         takes = f"a journey takes {steps(journeys['mean_length'])} on average"
         sentence = f"From the start, {takes} and then ends in its outcome."
-    elif journeys["starts"]:
-        sentence = f"From {start_phrase(journeys['starts'], style)}, {wait}."
+    elif journeys["starts"] or "after" in journeys:
+        sentence = f"{start_phrase(journeys, style)}, {wait}."
     else:
         advice = "--ends absorb counts whole journeys"
         sentence = f"From the first histories of the data, {wait}; {advice}."
     rows = journeys["outcomes"]
-    return [Headline(sentence), Table.of(OutcomeRow, style.first(rows), len(rows))]
+    table = Table.of(OutcomeRow, style.first(rows), len(rows))
+    return [Headline(sentence), table, *opening_note(journeys, style)]
 
 
 def describe_absorption(data: LongRunAnswer, style: Style) -> Paragraph:
@@ -415,8 +473,9 @@ def describe_absorption(data: LongRunAnswer, style: Style) -> Paragraph:
         for end in ending["likeliest"]
     ]
     table = Table.of(EndRow, ending["likeliest"], sum(map(bool, ending["probabilities"])))
-    start = start_phrase(ending["starts"], style)
+    start = start_phrase(ending, style) + ("," if "after" in ending else "")
     return [
-        f"From {start} {event} after {steps(ending['expected_steps'])} on average.",
+        f"{start} {event} after {steps(ending['expected_steps'])} on average.",
         table.between(after=[(texts("example"), examples)]),
+        *([] if data.get("journeys") else opening_note(ending, style)),
     ]

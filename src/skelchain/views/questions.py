@@ -1,34 +1,40 @@
-"""The answers of `reach` and `forecast`: waits for words, removal effects, and laws by the step."""
+"""The answers of `reach` and `forecast`: waits for words, attribution, laws by step, rewards."""
 
+import json
 import math
+import shlex
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import accumulate
-from typing import Annotated, NamedTuple, NotRequired, TypedDict
+from typing import Annotated, NamedTuple, NotRequired, TypedDict, cast
 
 import numpy as np
 
 from skelchain.kernels.model import Kernel, model_of
 from skelchain.long_run.continuations import continuations
 from skelchain.long_run.forecast import forecast
-from skelchain.long_run.reach import Reach, StartRow, start_rows
+from skelchain.long_run.reach import Reach, StartRow, attribution, observed_conversions, start_rows
+from skelchain.long_run.revenue import Revenue
+from skelchain.long_run.reward import reward
 from skelchain.long_run.start import Origin, StartLike
 from skelchain.long_run.waiting import Question, Wait
 from skelchain.runtime.numbers import counted
 from skelchain.runtime.objects import record_of
 from skelchain.structure.classification import classify
-from skelchain.trees.alphabet import START, Symbol, Word
+from skelchain.trees.alphabet import Symbol, Word
 from skelchain.views.document import (
     MOST_ASKED,
     Caution,
     Filled,
+    Note,
     Paragraph,
     Refusals,
     Style,
     Table,
     decimal,
+    escaped,
     quoted,
     ranked,
     reals,
@@ -39,10 +45,13 @@ from skelchain.views.document import (
     words,
 )
 from skelchain.views.long_run import (
+    StartWords,
     from_seen_steps,
+    opening_note,
     padded,
     rests_on_unseen,
     start_phrase,
+    start_words,
     word_table,
 )
 from skelchain.views.verdict import WordChance, absorbing_symbol
@@ -50,6 +59,7 @@ from skelchain.views.verdict import WordChance, absorbing_symbol
 # From an absorbing start there is nothing to wait for, so up to this many others are given unasked.
 _FEW_STARTS = 1000
 _MOST_COLUMNS = 8
+_LARGE_AMOUNT = 1e5
 
 
 class Extras(NamedTuple):
@@ -57,15 +67,25 @@ class Extras(NamedTuple):
 
     visits: bool
     removal: bool
-    value: float | None
+    value: Revenue | None
     distribution: int | None
     every_start: bool
 
 
-class Start(TypedDict, total=False):
-    """Some histories, or else the stationary law of a class."""
+class Earning(NamedTuple):
+    """The arguments of `reward`."""
 
-    starts: list[Word]
+    rewards: Mapping[Word, float]
+    steps: int | None
+    discount: float
+
+
+class Start(TypedDict, total=False):
+    """The keys of `StartWords`, or else the stationary law of a class."""
+
+    starts: Sequence[Word]
+    openings: list[Word]
+    after: list[Word]
     start_class: int | None
     start_absorbing: Symbol | None
 
@@ -110,7 +130,25 @@ class ContinuationRow(WordChance):
     log_probability: float
 
 
-class ForecastAnswer(Start):
+class RewardRow(TypedDict):
+    word: Word
+    value: float
+
+
+class RewardAnswer(TypedDict, total=False):
+    """`reward_steps` is None for ever. An infinite `reward` is None, and `infinite_reward` is its
+    sign. `repeating_rewards` are those of the absorbing symbols that earn at every step."""
+
+    reward: float | None
+    infinite_reward: int
+    rewards: list[RewardRow]
+    reward_steps: int | None
+    discount: float
+    repeating_rewards: list[RewardRow]
+    reward_from_seen_steps: float
+
+
+class ForecastAnswer(Start, RewardAnswer):
     alphabet: Sequence[Symbol]
     laws: list[dict[Symbol, float]]
     steps: list[int]
@@ -124,9 +162,7 @@ def _start(kernel: Kernel, origin: Origin) -> Start:
         position = origin.law.position
         symbol = absorbing_symbol(kernel, classify(kernel).recurrent_classes[position])
         return {"starts": [], "start_class": position, "start_absorbing": symbol}
-    assert origin.words is not None
-    starts = list(origin.model.alphabet.decode_all(origin.words))
-    return {"starts": starts, "start_class": None, "start_absorbing": None}
+    return {**start_words(origin), "start_class": None, "start_absorbing": None}
 
 
 def _asked(question: Question, refusals: Refusals) -> WaitAnswer:
@@ -159,7 +195,10 @@ def wait_answer(kernel: Kernel, found: Reach, extras: Extras) -> WaitAnswer:
         data["visits"] = attempt("visits", lambda: found.visits)
     if extras.removal:
         data["removal"] = attempt("removal", lambda: found.removal)
-        data["attribution"] = None if data["removal"] is None else channel_rows(found, extras.value)
+        data["attribution"] = None
+        if data["removal"] is not None:
+            with_value = attempt("value", lambda: channel_rows(found, extras.value))
+            data["attribution"] = with_value or channel_rows(found, None)
     last = extras.distribution
     if last is not None:
         data["distribution"] = attempt("distribution", lambda: found.distribution(last).tolist())
@@ -198,10 +237,11 @@ def _wait_rows(rows: Sequence[StartRow]) -> list[WaitRow]:
     ]
 
 
-def channel_rows(found: Reach, value: float | None) -> list[ChannelRow]:
+def channel_rows(found: Reach, value: float | Revenue | None) -> list[ChannelRow]:
+    rows = attribution(found, observed_conversions(record_of(found)), value)
     return [
         ChannelRow(symbol=symbol, removal=removal, share=share, conversions=count, value=worth)
-        for symbol, removal, share, count, worth in found.attribution(value=value)
+        for symbol, removal, share, count, worth in rows
     ]
 
 
@@ -214,7 +254,8 @@ def describe_wait(data: WaitAnswer, style: Style) -> Iterator[Paragraph]:
     if len(first := data.get("first") or ()) > 1:
         yield [word_table("comes first", "chance", first)]
     yield [ranked("on the way", reals("mean count"), data.get("visits") or {}, style)]
-    yield [channel_table(data.get("attribution") or (), style)]
+    channels = data.get("attribution") or ()
+    yield [channel_table(channels, style), *value_note(channels)]
     yield [_distribution(data.get("distribution") or (), style)]
     if starts:
         yield [
@@ -236,14 +277,7 @@ def _from(data: Start, style: Style) -> str:
         return f"From the absorbing {quoted(data['start_absorbing'])}"
     if data["start_class"] is not None:
         return f"From the stationary law of class {data['start_class']}"
-    starts = [_without_padding(start) for start in data["starts"]]
-    return f"From {start_phrase(starts if any(starts) else [], style)}"
-
-
-def _without_padding(history: Word) -> Word:
-    """A history as it was typed: without the start markers that fill it up to the order."""
-    num_markers = next((i for i, symbol in enumerate(history) if symbol != START), len(history))
-    return history[num_markers:]
+    return start_phrase(cast(StartWords, data), style)
 
 
 def _event(data: WaitAnswer, style: Style) -> str:
@@ -274,12 +308,20 @@ def _chance_and_wait(data: WaitAnswer, style: Style) -> list[str]:
         )
     if data["start_class"] is not None:
         lines.append("Give --start to begin from a history instead.")
-    return lines
+    return lines + opening_note(cast(StartWords, data), style)
 
 
 def channel_table(rows: Sequence[ChannelRow], style: Style) -> Table:
     unknown = [key for key in ("conversions", "value") if rows and rows[0].get(key) is None]
     return Table.of(ChannelRow, style.first(rows, MOST_ASKED), len(rows), unknown)
+
+
+def value_note(rows: Sequence[ChannelRow]) -> list[str]:
+    """Why value is not in proportion to the shares, if it is not."""
+    total = sum(row["value"] or 0 for row in rows)
+    if all(math.isclose(row["value"] or 0, row["share"] * total, rel_tol=1e-6) for row in rows):
+        return []
+    return [Note("The shares are of conversions. Value follows the paths that earned it.")]
 
 
 def _distribution(law: Sequence[float], style: Style) -> Table:
@@ -295,7 +337,11 @@ def _distribution(law: Sequence[float], style: Style) -> Table:
 
 
 def forecast_answer(
-    kernel: Kernel, at: int | Sequence[int], start: StartLike, likeliest: int = 0
+    kernel: Kernel,
+    at: int | Sequence[int],
+    start: StartLike,
+    likeliest: int = 0,
+    earning: Earning | None = None,
 ) -> ForecastAnswer:
     """The law at each of the steps `at`, and the `likeliest` words that lead up to the last."""
     found = forecast(kernel, at, start)
@@ -321,28 +367,97 @@ def forecast_answer(
         data["symbols_on_unseen_steps"] = origin.model.alphabet.decode(np.flatnonzero(is_guessed))
     if likeliest:
         data["likeliest"] = refusals.attempt("likeliest", best_words)
-    return {**data, **_start(kernel, record_of(found).origin)}
+    earned = {} if earning is None else _reward_answer(kernel, start, earning)
+    return {**data, **earned, **_start(kernel, origin)}
+
+
+def _reward_answer(kernel: Kernel, start: StartLike, earning: Earning) -> RewardAnswer:
+    rewards, last, discount = earning
+
+    def total_in(kernel: Kernel) -> float:
+        return reward(kernel, rewards, start, steps=last, discount=discount)
+
+    total = total_in(kernel)
+    rows = [RewardRow(word=word, value=value) for word, value in rewards.items()]
+    data: RewardAnswer = {
+        "reward": total if math.isfinite(total) else None,
+        "rewards": rows,
+        "reward_steps": last,
+        "discount": discount,
+    }
+    if math.isinf(total):
+        data["infinite_reward"] = 1 if total > 0 else -1
+    if last != 1 and (repeating := [row for row in rows if _repeats(kernel, row, rewards)]):
+        data["repeating_rewards"] = repeating
+    seen = from_seen_steps(kernel, total_in)
+    if seen is not None and rests_on_unseen([abs(total)], [abs(seen)]):
+        data["reward_from_seen_steps"] = seen
+    return data
+
+
+def _repeats(kernel: Kernel, row: RewardRow, rewards: Mapping[Word, float]) -> bool:
+    """Whether the word is one symbol whose run never ends, with no reward for its repeats."""
+    word = row["word"]
+    if len(word) > 1 or not row["value"] or word * 2 in rewards:
+        return False
+    model = model_of(kernel)
+    run = model.alphabet.encode(word * model.order)
+    return bool(np.array_equal(model.laws.row(run).symbols, run[:1]))
+
+
+def _describe_reward(data: ForecastAnswer, style: Style) -> Paragraph:
+    last = data["reward_steps"]
+    span = "for ever" if last is None else f"over {counted(last, 'step')}"
+    if data["discount"] != 1:
+        span += f", at a discount of {data['discount']!r} a step,"
+    if data["reward"] is not None:
+        total = _amount(data["reward"])
+    elif data["infinite_reward"] > 0:
+        total = "infinite: the gains need never stop"
+    else:
+        total = "minus infinity: the losses need never stop"
+    lines = [f"{_from(data, style)}, the expected total reward {span} is {total}."]
+    for row in data.get("repeating_rewards", ()):
+        (symbol,) = row["word"]
+        twice = f"{symbol},{symbol}" if str(symbol).isalnum() else json.dumps([symbol] * 2)
+        flag = escaped(shlex.quote(f"{twice}={-row['value']!r}".removesuffix(".0")))
+        advice = f"to count it once, add --reward {flag}"
+        lines.append(Note(f"{quoted(symbol)} repeats for ever and earns at every step; {advice}."))
+    if "reward_from_seen_steps" in data:
+        seen = _amount(data["reward_from_seen_steps"])
+        lines.append(
+            Caution(f"This rests on steps that were never seen: without them it is {seen}.")
+        )
+    return lines
+
+
+def _amount(value: float) -> str:
+    """A sum of money reads better without an exponent."""
+    return f"{value:,.0f}" if _LARGE_AMOUNT <= abs(value) < _LARGE_AMOUNT**3 else f"{value:,.6g}"
 
 
 def describe_forecast(data: ForecastAnswer, style: Style, is_cut: bool) -> Iterator[Paragraph]:
     """If the steps are cut short, a row of dots stands before the last."""
+    if "reward" in data:
+        yield _describe_reward(data, style)
+    if data["steps"]:
+        yield _describe_laws(data, style, is_cut)
+    yield [word_table("likeliest words", "chance", data.get("likeliest") or ())]
+    yield opening_note(cast(StartWords, data), style)
+
+
+def _describe_laws(data: ForecastAnswer, style: Style, is_cut: bool) -> Paragraph:
     shown = likeliest_symbols(data, None if style.everything else _MOST_COLUMNS)
     paragraph: list[str | Table] = [
         f"{_from(data, style)}, the chance of each symbol at each step:",
-        law_table(
-            data,
-            likeliest_symbols(data, None if style.everything else _MOST_COLUMNS),
-            style,
-            is_cut,
-        ),
+        law_table(data, shown, style, is_cut),
     ]
     if data["start_class"] is not None:
         paragraph.append("A stationary law stays as it is; give --start to begin from a history.")
     if guessed := [symbol for symbol in data.get("symbols_on_unseen_steps", ()) if symbol in shown]:
         names = style.either(guessed)
         paragraph.append(Caution(f"Some chances of {names} rest on steps that were never seen."))
-    yield paragraph
-    yield [word_table("likeliest words", "chance", data.get("likeliest") or ())]
+    return paragraph
 
 
 def likeliest_symbols(data: ForecastAnswer, most: int | None) -> list[Symbol]:

@@ -26,7 +26,7 @@ from skelchain.formats.tables.headings import OUTCOME_VALUES, TOTALS, WEIGHTS, k
 from skelchain.formats.tables.preview import Preview, Sheet, cell
 from skelchain.kernels.model import Ends
 from skelchain.runtime.errors import SkelchainError, warn
-from skelchain.trees.arrays import Weights
+from skelchain.trees.arrays import Integers, Weights
 
 # In place of a column: the last cell of each row.
 LAST = -1
@@ -46,6 +46,8 @@ class WeightColumns:
 
     Each column in `counts` counts the sequence followed by the outcome of that name. Or else
     `outcome` is a column that holds the outcome itself. What has no outcome is unfinished.
+
+    With `value`, a column and its decimal mark, that weights each sequence in place of its count.
     """
 
     weight: int | None
@@ -54,6 +56,7 @@ class WeightColumns:
     missing: frozenset[str]
     mark: str | None
     note: str
+    value: tuple[int, str | None] | None = None
 
     @classmethod
     def of(cls, table: Preview, trailing: bool = False) -> "WeightColumns":
@@ -91,7 +94,7 @@ class WeightColumns:
 
     def block(self, batch: Batch, sequences: Sequences) -> Block:
         """The block of the sequences of a batch, one for each row."""
-        if not self.columns:
+        if not self.columns and self.value is None:
             return sequences.block()
         _refuse_totals(batch, sequences)
         weights = None if self.weight is None else self._weights(batch, self.weight)
@@ -100,14 +103,25 @@ class WeightColumns:
             labels = batch.strings(self.outcome).labels()
             names = [UNFINISHED if not t or t in self.missing else t for t in labels.texts]
             ended = sequences.followed_by(LabelColumn.merged(labels.codes[rows], names), rows)
-            return ended.block(weights)
+            return ended.block(self._or_values(batch, weights))
         if not self.counts:
-            return sequences.block(weights)
+            return sequences.block(self._or_values(batch, weights))
         self._refuse_outcomes_as_steps(batch, sequences)
         counts = self._counts(batch, weights)[rows]
         chosen, outcomes = np.nonzero(counts)
         last = LabelColumn(outcomes.astype(np.int32), [*self.counts, UNFINISHED])
-        return sequences.take(rows[chosen]).followed_by(last).block(counts[chosen, outcomes])
+        weights = self._or_values(batch, counts[chosen, outcomes], rows[chosen])
+        return sequences.take(rows[chosen]).followed_by(last).block(weights)
+
+    def _or_values(
+        self, batch: Batch, weights: Weights | None, rows: Integers | slice = slice(None)
+    ) -> Weights | None:
+        """The `weights` of the sequences of `rows`, or with `value` the values of those rows."""
+        if self.value is None:
+            return weights
+        column, mark = self.value
+        values = amounts(batch.column(column), batch.lines, mark, blank=0)[rows]
+        return values if weights is None else values * (weights > 0)
 
     def _weights(self, batch: Batch, column: int) -> Weights:
         try:
@@ -212,7 +226,9 @@ def read_rows(table: Preview, layout: RowLayout, what: str) -> Reading:
     what += layout.weights.note
     valued = value_column(table, layout.weights)
     if valued is not None:
-        corpus = replace(corpus, outcome_value=_column_total(table, valued))
+        weights = replace(layout.weights, value=(valued, table.mark(table.values(valued))))
+        by_value = table_corpus(table, replace(layout, weights=weights).blocks).parts
+        corpus = replace(corpus, outcome_value=_column_total(table, valued), value_parts=by_value)
         what += f", value in {table.label(valued)}"
     return Reading(corpus, table.described(what))
 

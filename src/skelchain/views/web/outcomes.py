@@ -2,13 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 from functools import partial
+from typing import cast
 
 import numpy as np
 
+from skelchain.counting.corpus import Corpus
 from skelchain.kernels.model import Kernel, model_of
 from skelchain.long_run.forecast import forecast
-from skelchain.long_run.reach import reach
-from skelchain.long_run.start import repeating_symbols
+from skelchain.long_run.reach import reach, revenue_for
+from skelchain.long_run.start import After, repeating_symbols
 from skelchain.runtime.numbers import counted
 from skelchain.runtime.objects import record_of
 from skelchain.trees.alphabet import START, Alphabet, Symbol, Word
@@ -19,11 +21,14 @@ from skelchain.views.labels import LINES, symbol
 from skelchain.views.long_run import (
     Journeys,
     LongRunAnswer,
+    StartWords,
+    as_start,
     describe_absorption,
     describe_class,
     describe_slow_figures,
     from_seen_steps,
     rests_on_unseen,
+    start_phrase,
     unseen_steps,
 )
 from skelchain.views.verdict import Verdict
@@ -75,16 +80,21 @@ def long_run(data: LongRunAnswer, alphabet: Alphabet) -> Html:
 
 
 def channels(
-    kernel: Kernel, journeys: Journeys, values: Mapping[str, float], style: PageStyle
+    kernel: Kernel, journeys: Journeys, values: Mapping[str, float | Corpus], style: PageStyle
 ) -> Html:
     """The channels' shares of the outcomes, the rarest first. `values` is what each is worth."""
     ends = [end["outcome"] for end in journeys["outcomes"] if end["probability"]]
     conversions = [end for end in reversed(ends) if "null" not in str(end).lower()]
     blocks: list[Html] = []
     for outcome in conversions[:_MOST_OUTCOMES]:
-        rows = questions.channel_rows(reach(kernel, (outcome,)), values.get(str(outcome)))
+        found = reach(kernel, (outcome,))
+        value = values.get(str(outcome))
+        worth = revenue_for(record_of(found), value) if isinstance(value, Corpus) else value
+        rows = questions.channel_rows(found, worth)
         none = Note("No journey passes through a channel.")
-        listing = style.html([questions.channel_table(rows, style) if rows else none])
+        listing = style.html(
+            [questions.channel_table(rows, style) if rows else none, *questions.value_note(rows)]
+        )
         title = fragment("Shares of ", style.symbol(outcome))
         blocks.append(details(title, listing, is_open=not blocks))
     meaning = (
@@ -191,8 +201,16 @@ def forecast_start(kernel: Kernel, data: Verdict) -> Word | None:
     return (max(frequencies, key=frequencies.__getitem__),) * kernel.order if frequencies else None
 
 
-def outlook(kernel: Kernel, data: LongRunAnswer, start: Word, style: PageStyle) -> Html:
-    """The chance of each of the likeliest symbols at each step after `start`."""
+def outlook(
+    kernel: Kernel,
+    data: LongRunAnswer,
+    starts: Sequence[Word] | After,
+    style: PageStyle,
+    *,
+    is_asked: bool,
+) -> Html:
+    """The chance of each of the likeliest symbols at each step after `starts`. A start that is not
+    asked for is that of `forecast_start`."""
     if journeys := data.get("journeys"):
         time_scale = journeys["expected_steps"]
     else:
@@ -201,7 +219,7 @@ def outlook(kernel: Kernel, data: LongRunAnswer, start: Word, style: PageStyle) 
     horizon = _TIME_SCALES_SHOWN * time_scale
     if not data["aperiodic"]:  # to skip steps would hide the period
         horizon = min(horizon, _MOST_POINTS)
-    found = questions.forecast_answer(kernel, _steps_up_to(horizon), start)
+    found = questions.forecast_answer(kernel, _steps_up_to(horizon), as_start(starts))
     possible = questions.likeliest_symbols(found, len(LINES) + 1)
     shown = possible[: len(LINES)]
     curves = [
@@ -209,8 +227,14 @@ def outlook(kernel: Kernel, data: LongRunAnswer, start: Word, style: PageStyle) 
         for value in shown
     ]
     which = "each symbol" if shown == possible else "the likeliest symbols"
+    if is_asked:
+        start = start_phrase(cast(StartWords, found), style)
+        title = style.html([f"{start}, the chance of {which} at each step:"])
+    else:
+        last = style.symbol(found["starts"][0][-1])
+        title = tag("p", f"The chance of {which} at each step after ", last, ":")
     return fragment(
-        tag("p", f"The chance of {which} at each step after ", style.symbol(start[-1]), ":"),
+        title,
         chart(found["steps"], curves),
         details("The chances as a table", style.html([questions.law_table(found, shown, style)])),
     )

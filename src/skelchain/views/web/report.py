@@ -6,14 +6,17 @@ that is refused is named where it would have stood.
 
 from base64 import b64encode
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from functools import partial
 from hashlib import sha256
 from typing import NamedTuple, cast
 
+from skelchain.counting.corpus import Corpus
 from skelchain.estimators.evidence import evidence
 from skelchain.estimators.sweep import SweepRow
 from skelchain.kernels.model import Kernel, model_of
-from skelchain.runtime.errors import SkelchainError
+from skelchain.long_run.start import After, origin_of
+from skelchain.runtime.errors import LimitError, SkelchainError
 from skelchain.runtime.numbers import counted
 from skelchain.runtime.objects import cached_property
 from skelchain.trees.alphabet import START, Symbol, Word
@@ -65,13 +68,18 @@ def page(
     source: str,
     rows: Sequence[SweepRow] = (),
     *,
-    values: Mapping[str, float] | None = None,
+    values: Mapping[str, float | Corpus] | None = None,
     folds: int | None = None,
+    starts: Sequence[Word] | After = (),
 ) -> str:
     """The report on `kernel`. `source` says how it was read, and `rows` are the sweep, if any.
-    `values` is what all the journeys that ended in an outcome were worth. `folds` asks for the
-    break rate however long it takes."""
-    report = _Report(kernel, source, rows, values or {}, folds)
+    `values` is what all the journeys that ended in an outcome were worth, or the data that says so.
+    `folds` asks for the break rate however long it takes. Outcomes and the forecast are from
+    `starts`, if there are any."""
+    if starts:  # a start that cannot be is bad input, and not the refusal of one section
+        with suppress(LimitError):
+            origin_of(model_of(kernel), long_run.as_start(starts)).placement()
+    report = _Report(kernel, source, rows, values or {}, folds, starts)
     sections = list(report.sections())
     links = (tag("a", section.title, href=f"#{section.anchor}") for section in sections)
     header = tag("header", note("skelchain report"), tag("h1", name), tag("nav", *links))
@@ -125,14 +133,16 @@ class _Report:
         kernel: Kernel,
         source: str,
         sweep: Sequence[SweepRow],
-        values: Mapping[str, float],
+        values: Mapping[str, float | Corpus],
         folds: int | None,
+        starts: Sequence[Word] | After,
     ) -> None:
         self.kernel = kernel
         self.source = source
         self.sweep = sweep
         self.values = values
         self.folds = folds
+        self.starts = starts
         self.alphabet = model_of(kernel).alphabet
         self.is_fitted = model_of(kernel).keeps_counts
         most = _MOST_ROWS if len(self.alphabet) < _LARGE_ALPHABET else _MOST_COSTLY_ROWS
@@ -164,11 +174,17 @@ class _Report:
         drawing = _Section("The chain", self.drawing)
         words = _Section("Forbidden words", self.forbidden_words)
         forecasts = []
+        if self.starts:
+            outlook = partial(outcomes.outlook, is_asked=True)
+            forecasts.append(
+                _Section("Forecast", partial(_quickly, outlook, kernel, data, self.starts, style))
+            )
         if self.absorbing:
             make = partial(_quickly, outcomes.absorption, kernel, self.absorbing, style)
             forecasts.append(_Section("Absorption", make))
-        elif start := outcomes.forecast_start(kernel, data):
-            make = partial(_quickly, outcomes.outlook, kernel, data, start, style)
+        elif not self.starts and (start := outcomes.forecast_start(kernel, data)):
+            outlook = partial(outcomes.outlook, is_asked=False)
+            make = partial(_quickly, outlook, kernel, data, [start], style)
             forecasts.append(_Section("Forecast", make))
 
         journeys = data.get("journeys")
@@ -192,7 +208,7 @@ class _Report:
     @cached_property
     def data(self) -> LongRunAnswer:
         try:
-            return LongRun(self.kernel, _MOST_CLASSES).completed(is_patient=False)
+            return LongRun(self.kernel, _MOST_CLASSES, self.starts).completed(is_patient=False)
         except SkelchainError as error:
             data = verdict.verdict(self.kernel, _MOST_CLASSES)
             data["refused"]["long_run"] = str(error)
