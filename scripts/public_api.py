@@ -10,7 +10,7 @@ from skelchain.cli.parser import VERBS, flags_of
 
 LISTING = Path(__file__).resolve().parent.parent / "tests" / "public_api.txt"
 # What the readers and the counting need of a corpus. It has no underscore, since they share it.
-INTERNAL = {"Corpus.parts", "Corpus.value_parts", "Corpus.size", "Corpus.blocks"}
+INTERNAL = {"Corpus.parts", "Corpus.value_parts", "Corpus.size", "Corpus.blocks", "Corpus.origins"}
 # The classes that users call. The others are results.
 CONSTRUCTED = {"ContextTree", "ForbiddenWords", "MTD", "Table"}
 

@@ -16,12 +16,12 @@ import os
 import re
 import sys
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import chain, count, islice, repeat, zip_longest
 from os import PathLike
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -75,6 +75,16 @@ class Block:
 
 
 Part = Callable[[], Iterable[Block]]
+# Reads the id of each sequence that is not empty: see `counting.ids`.
+Ids = Callable[[], Iterable[Hashable]]
+
+
+class Origin(NamedTuple):
+    """A file or a frame, with its parts. It has no `ids` if it is all one sequence."""
+
+    name: str
+    parts: Sequence[Part]
+    ids: Ids | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,6 +109,8 @@ class Corpus:
         workers can read them.
     value_parts : sequence of callables
         With `outcome_value`, the parts of the same sequences, each weighted by its row's value.
+    origins : sequence
+        The files that the parts come from, which know the ids of their sequences.
 
     Examples
     --------
@@ -118,6 +130,12 @@ class Corpus:
     size: int | None = None
     outcome_value: float | None = None
     value_parts: Sequence[Part] = field(default=(), repr=False)
+    origins: Sequence[Origin] = field(default=(), repr=False, kw_only=True)
+
+    def __post_init__(self) -> None:
+        # A copy with other parts has other sequences, which the ids would not fit.
+        if [part for origin in self.origins for part in origin.parts] != list(self.parts):
+            object.__setattr__(self, "origins", ())
 
     def blocks(self) -> Iterator[Block]:
         """The data as integer codes, a stretch at a time."""
@@ -224,7 +242,7 @@ def _sequences_in(data: Any, is_listed: bool) -> Iterator[Any]:
         _warn_if_file_name(data)
         return iter([data])
     if type(data).__name__.endswith("GroupBy"):
-        return (_only_column(group, data) for _, group in data)
+        return (only_column(group, data) for _, group in data)
     if hasattr(data, "columns"):
         return _frame_rows(data, is_listed)
     if hasattr(data, "to_list") or (isinstance(data, np.ndarray) and data.ndim == 1):
@@ -261,7 +279,7 @@ def _is_character(value: Any) -> bool:
     return (isinstance(value, str) and len(value) == 1) or is_missing(value)
 
 
-def _only_column(group: Any, grouping: Any) -> Any:
+def only_column(group: Any, grouping: Any) -> Any:
     """The observations of one group of a pandas or Polars frame."""
     if not hasattr(group, "columns"):
         return group

@@ -13,9 +13,10 @@ import os
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
 
-from skelchain.counting.corpus import Corpus
+from skelchain.counting.corpus import Corpus, Origin
 from skelchain.formats.detection import Choice, check_sense, detect, detect_table
 from skelchain.formats.file import File, Reading
 from skelchain.formats.options import Expect, ReadOptions
@@ -56,7 +57,11 @@ def read(sources: Sequence[Any], options: ReadOptions, expect: Expect) -> Readin
     description = f"{name}: {'; '.join(dict.fromkeys(r.description for r in readings))}"
     corpora = [r.content for r in readings if not isinstance(r.content, Kernel)]
     if len(corpora) == len(readings):
-        return Reading(_joined(corpora, description), description)
+        origins = [
+            Origin(name, corpus.parts, reading.ids)
+            for name, corpus, reading in zip(names, corpora, readings, strict=True)
+        ]
+        return Reading(replace(_joined(corpora, description), origins=origins), description)
     if len(readings) == 1:
         return replace(readings[0], description=description)
     model = next(n for n, r in zip(names, readings, strict=True) if r.content not in corpora)
@@ -110,7 +115,7 @@ def _collector_paused() -> Iterator[None]:
 
 
 def _read_frame(frame: Any, options: ReadOptions) -> Reading:
-    from skelchain.formats.tables.frames import frame_table
+    from skelchain.formats.tables.frames import frame_table, row_labels
 
     with located(_FRAME):
         if options.format and not READERS[options.format].is_table:
@@ -122,7 +127,7 @@ def _read_frame(frame: Any, options: ReadOptions) -> Reading:
         )
         reading: Reading = _reader(claim.format, options)(table)
     check_sense(reading, claim, None)
-    return reading
+    return replace(reading, ids=reading.ids and partial(row_labels, frame, reading.ids))
 
 
 def _reader(name: str, options: ReadOptions) -> Format:

@@ -28,7 +28,7 @@ from skelchain.runtime.objects import cached_property
 from skelchain.trees.alphabet import code_points
 
 if TYPE_CHECKING:
-    from skelchain.counting.corpus import Corpus
+    from skelchain.counting.corpus import Corpus, Ids
 
 # A large file is cut into stretches of about this size.
 PART_BYTES = 2**25
@@ -77,10 +77,11 @@ _JSON_OPENING = r'\{\s*("|\}|$)|\[\s*(\[|\{|"|\]|$)|"(\{\\"|\[\[\[\\")'
 
 @dataclass(frozen=True)
 class Reading:
-    """What a file holds, and one line that says how it was read."""
+    """What a file holds, and one line that says how it was read. `ids` names its sequences."""
 
     content: "Kernel | Corpus"
     description: str
+    ids: "Ids | None" = None
 
 
 @dataclass(frozen=True)

@@ -184,7 +184,16 @@ def read(table: Preview) -> Reading:
     except MonthFirst:
         log = _Log(table, columns, "mdy")
         corpus = log.corpus()
-    return Reading(corpus, table.described(log.description()))
+    ids = partial(_case_ids, table, columns.cases[0], log.empty_cases) if columns.cases else None
+    return Reading(corpus, table.described(log.description()), ids)
+
+
+def _case_ids(table: Preview, column: int, left_out: list[int]) -> list[str]:
+    """The names of the cases, which are in the order in which the log first has them."""
+    cases = Vocabulary()
+    for batch in table.sheet.batches():
+        cases.codes(batch.without_row(table.names).strings(column))
+    return cases.strings().take(np.delete(np.arange(len(cases)), left_out)).texts()
 
 
 class _Log:
@@ -200,6 +209,8 @@ class _Log:
         self.period = None if table.options.every is None else Period.of(table.options.every)
         # With a grid: the last period in which something happens.
         self.last_period = np.iinfo(np.int64).min
+        # And the cases that begin after its end.
+        self.empty_cases: list[int] = []
 
     def corpus(self) -> Corpus:
         with _EventSorter() as sorter:
@@ -290,6 +301,7 @@ class _Log:
                 total = size + int(durations.sum(dtype=float))
                 require("cells", total, "this grid", "give a longer --every", at_least=True)
                 cases = cases.repeated(durations)
+                self.empty_cases += events["case"][is_last][cases.lengths == 0].tolist()
             tokens = cases.followed_by(constant(BREAK)).steps
             narrow = tokens.codes.astype(np.min_scalar_type(len(tokens.texts)))
             stretches.append((narrow, tokens.texts))

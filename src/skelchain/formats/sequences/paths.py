@@ -243,6 +243,9 @@ class _PathLayout(RowLayout):
             is_step[places[places < text.ptr[1:]]] = False
         return Sequences(*text.chosen(is_step))
 
+    def has_steps_in(self, column: int) -> bool:
+        return self.column in (None, column)
+
     def finished(self, sequences: Sequences) -> Sequences:
         """An empty path is a missing value."""
         empty = np.flatnonzero(sequences.lengths == 0)

@@ -17,7 +17,7 @@ from itertools import islice
 
 import numpy as np
 
-from skelchain.counting.corpus import GAP, STOP, Block, Corpus, distinct
+from skelchain.counting.corpus import GAP, STOP, Block, Corpus, Ids, distinct
 from skelchain.formats.file import File, Reading, Text, composed
 from skelchain.formats.sequences.blocks import Sequences, token_block
 from skelchain.formats.sequences.parts import BREAK, parts
@@ -51,6 +51,12 @@ class Preamble:
 
     def _unless_comment(self, line: str) -> str:
         return "" if _comment_mark(line) == self.comment_mark else line
+
+    def line_numbers(self, text: Text) -> Iterator[int]:
+        """Those of the lines that are data."""
+        for number, line in islice(text.lines(), self.num_lines, None):
+            if (self._unless_comment(line) if self.comment_mark else line).strip():
+                yield number
 
     def stretches(self, text: Text, before_cut: bytes) -> list[Text]:
         return text.split(rb"\n" if self.comment_mark else before_cut, self.num_lines)
@@ -114,7 +120,7 @@ def read_characters(file: File) -> Reading:
     blocks = partial(_character_blocks, opening, joint, file.options.markers(()))
     stretches = opening.stretches(file.text, rb"[!-~](?=[\0-~])")
     corpus = Corpus(parts(stretches, blocks), size=file.size)
-    return Reading(corpus, _described("characters", file, opening))
+    return Reading(corpus, _described("characters", file, opening), _ids(file, opening))
 
 
 def read_words(file: File) -> Reading:
@@ -122,7 +128,11 @@ def read_words(file: File) -> Reading:
     blocks = partial(_word_blocks, opening, file.options.whole, file.options.markers(("NA", "NaN")))
     size = file.size and file.size * len(file.start.split()) // len(file.start)
     corpus = Corpus(parts(opening.stretches(file.text, rb"[ \n]"), blocks), size=size)
-    return Reading(corpus, _described("words", file, opening))
+    return Reading(corpus, _described("words", file, opening), _ids(file, opening))
+
+
+def _ids(file: File, opening: Preamble) -> Ids | None:
+    return None if file.options.whole else partial(opening.line_numbers, file.text)
 
 
 def _described(unit: str, file: File, opening: Preamble) -> str:
@@ -182,7 +192,12 @@ def read_spmf(file: File) -> Reading:
         if named := re.fullmatch(_SPMF_NAME, line):
             names[named[1]] = named[2]
     corpus = Corpus(parts(file.text.split(rb"\n"), partial(_spmf_blocks, names)))
-    return Reading(corpus, "SPMF sequences, a set of items as one symbol such as 1+2")
+    what = "SPMF sequences, a set of items as one symbol such as 1+2"
+    return Reading(corpus, what, partial(_spmf_line_numbers, file.text))
+
+
+def _spmf_line_numbers(text: Text) -> Iterator[int]:
+    return (number for number, line in text.content() if line[0] not in "#%@")
 
 
 def _spmf_blocks(names: dict[str, str], text: Text) -> Iterator[Block]:

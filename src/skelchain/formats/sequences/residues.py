@@ -14,7 +14,7 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from itertools import chain, compress, islice
+from itertools import chain, compress, islice, takewhile, tee
 
 import numpy as np
 
@@ -125,12 +125,35 @@ def _holds(codes: Indices, code: int) -> bool:
     return code in codes[:_EARLY] or code in codes
 
 
+def _record_ids(stretches: Iterable[tuple[str | None, str]]) -> Iterator[str]:
+    """The id of each sequence, from pairs of a name, or None within a record, and some letters.
+
+    A record goes by the first word of its name. If stops cut it, the later pieces are name/2 and so
+    on, since their places are counted afresh.
+    """
+    name = "record 1"
+    num_records = num_pieces = 0
+    is_named = False
+    for title, letters in stretches:
+        if title is not None:
+            num_records += 1
+            name = next(iter(title.split()), f"record {num_records}")
+            num_pieces = 0
+            is_named = False
+        for index, piece in enumerate(letters.replace("*", BREAK).split(BREAK)):
+            is_named = is_named and index == 0
+            if not is_named and piece.strip(_SKIPPED):
+                num_pieces += 1
+                is_named = True
+                yield name if num_pieces == 1 else f"{name}/{num_pieces}"
+
+
 def read_fasta(file: File) -> Reading:
     openers = _record_openers(file.head)
     residues = _Residues.of(_REMARK.sub("", "\n".join(file.head)), file.options)
     blocks = partial(_fasta_blocks, residues, openers)
     corpus = Corpus(parts(file.text.split(_FASTA_CUT), blocks), size=file.size)
-    return Reading(corpus, f"FASTA, {residues.name}")
+    return Reading(corpus, f"FASTA, {residues.name}", partial(_fasta_ids, openers, file.text))
 
 
 def _record_openers(head: list[str]) -> str:
@@ -138,6 +161,16 @@ def _record_openers(head: list[str]) -> str:
     initials = (line.lstrip()[:1] for line in head)
     first = next((initial for initial in initials if initial not in ("", ";", "#")), ">")
     return ">" if first == ">" else ">;"
+
+
+def _fasta_ids(openers: str, text: Text) -> Iterator[str]:
+    def stretches() -> Iterator[tuple[str | None, str]]:
+        for piece in text.whole_lines():
+            remarks = ["#", *_REMARK.findall(piece)]
+            for remark, letters in zip(remarks, _REMARK.split(piece), strict=True):
+                yield remark[1:] if remark[0] in openers else None, letters
+
+    return _record_ids(stretches())
 
 
 def _fasta_blocks(residues: _Residues, openers: str, text: Text) -> Iterator[Block]:
@@ -174,7 +207,7 @@ def read_fastq(file: File) -> Reading:
     is_wrapped = re.search(r"\w\n\w", sample) is not None
     stretches = [file.text] if is_wrapped else file.text.split(_FASTQ_CUT)
     corpus = Corpus(parts(stretches, partial(_fastq_blocks, residues)), size=size)
-    return Reading(corpus, f"FASTQ, {residues.name}")
+    return Reading(corpus, f"FASTQ, {residues.name}", partial(_fastq_ids, file.text))
 
 
 def _fastq_blocks(residues: _Residues, text: Text) -> Iterator[Block]:
@@ -196,6 +229,19 @@ def _fastq_blocks(residues: _Residues, text: Text) -> Iterator[Block]:
             raise _damaged(waiting[0], line)
 
 
+def _fastq_ids(text: Text) -> Iterator[str]:
+    def reads() -> Iterator[tuple[str, str]]:
+        lines = (line for _, line in text.content())
+        for name in lines:
+            letters = "".join(takewhile(lambda line: line[0] != "+", lines))
+            owed = len(letters)
+            while owed > 0:
+                owed -= len(next(lines, letters))
+            yield name[1:], letters
+
+    return _record_ids(reads())
+
+
 def _damaged(data: Octets, line: int) -> LineError:
     name = bytes(data[:_SHOWN_BYTES]).decode(errors="replace").partition("\n")[0]
     return LineError(
@@ -208,7 +254,7 @@ def _damaged(data: Octets, line: int) -> LineError:
 def read_pir(file: File) -> Reading:
     residues = _Residues.of("".join(_pir_letters(file.head)), file.options)
     corpus = Corpus(parts([file.text], partial(_pir_blocks, residues)), size=file.size)
-    return Reading(corpus, f"PIR, {residues.name}")
+    return Reading(corpus, f"PIR, {residues.name}", partial(_pir_ids, file.text))
 
 
 def _pir_letters(lines: Iterable[str]) -> Iterator[str]:
@@ -230,6 +276,12 @@ def _pir_letters(lines: Iterable[str]) -> Iterator[str]:
             yield letters.replace("/", BREAK)  # a break between two chains of a protein
         else:
             yield ""
+
+
+def _pir_ids(text: Text) -> Iterator[str]:
+    lines, again = tee(line for _, line in text.lines())
+    names = (line[1:].split(";", 1)[-1] if line.startswith(">") else None for line in lines)
+    return _record_ids(zip(names, _pir_letters(again), strict=True))
 
 
 def _pir_blocks(residues: _Residues, text: Text) -> Iterator[Block]:

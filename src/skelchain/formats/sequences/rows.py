@@ -11,6 +11,7 @@ last step. What has no outcome is unfinished: it ends in a gap, so it is not tak
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -21,8 +22,8 @@ from skelchain.formats.options import MISSING
 from skelchain.formats.sequences.blocks import UNFINISHED, Sequences
 from skelchain.formats.sequences.parts import parts
 from skelchain.formats.source import LineError
-from skelchain.formats.tables.batches import Batch, LabelColumn, amounts, is_empty
-from skelchain.formats.tables.headings import OUTCOME_VALUES, TOTALS, WEIGHTS, key
+from skelchain.formats.tables.batches import Batch, LabelColumn, amounts, is_empty, tidied
+from skelchain.formats.tables.headings import CASES, OUTCOME_VALUES, TOTALS, WEIGHTS, is_id, key
 from skelchain.formats.tables.preview import Preview, Sheet, cell
 from skelchain.kernels.model import Ends
 from skelchain.runtime.errors import SkelchainError, warn
@@ -123,6 +124,14 @@ class WeightColumns:
         values = amounts(batch.column(column), batch.lines, mark, blank=0)[rows]
         return values if weights is None else values * (weights > 0)
 
+    def rows(self, batch: Batch, sequences: Sequences) -> Integers:
+        """The row that each sequence of `block` comes from."""
+        weights = None if self.weight is None else self._weights(batch, self.weight)
+        rows = np.flatnonzero(sequences.lengths)
+        if self.counts:
+            return rows[np.nonzero(self._counts(batch, weights)[rows])[0]]
+        return rows if weights is None else rows[weights[rows] > 0]
+
     def _weights(self, batch: Batch, column: int) -> Weights:
         try:
             return amounts(batch.column(column), batch.lines, self.mark)
@@ -210,14 +219,31 @@ class RowLayout(ABC):
     def finished(self, sequences: Sequences) -> Sequences:
         """What is left to do once the padding is gone and the missing steps are empty."""
 
+    @abstractmethod
+    def has_steps_in(self, column: int) -> bool: ...
+
+    def ids(self, sheet: Sheet, column: int | None) -> Iterator[str | int]:
+        """For each sequence, the cell of its row in `column`, or else its line."""
+        for batch in sheet.batches():
+            rows = self.weights.rows(batch, self._sequences(batch))
+            lines = batch.lines[rows].tolist()
+            if column is None:
+                yield from lines
+            else:
+                names = tidied(batch.strings(column).take(rows).texts())
+                yield from (name or line for name, line in zip(names, lines, strict=True))
+
     def blocks(self, sheet: Sheet) -> Iterator[Block]:
         return sheet.mapped(self._block)
 
     def _block(self, batch: Batch) -> Block:
+        return self.weights.block(batch, self._sequences(batch))
+
+    def _sequences(self, batch: Batch) -> Sequences:
         if self.most_cells is not None:
             batch.check_width(self.most_cells)
         sequences = self.steps(batch).without_padding().with_gaps(self.missing, self.null_outcomes)
-        return self.weights.block(batch, self.finished(sequences))
+        return self.finished(sequences)
 
 
 def read_rows(table: Preview, layout: RowLayout, what: str) -> Reading:
@@ -230,7 +256,17 @@ def read_rows(table: Preview, layout: RowLayout, what: str) -> Reading:
         by_value = table_corpus(table, replace(layout, weights=weights).blocks).parts
         corpus = replace(corpus, outcome_value=_column_total(table, valued), value_parts=by_value)
         what += f", value in {table.label(valued)}"
-    return Reading(corpus, table.described(what))
+    ids = partial(layout.ids, table.sheet, _id_column(table, layout, valued))
+    return Reading(corpus, table.described(what), ids)
+
+
+def _id_column(table: Preview, layout: RowLayout, valued: int | None) -> int | None:
+    """A spare column that is named as ids are, or else the first, if its cells all differ."""
+    taken = {*layout.weights.columns, valued}
+    named = [i for i, name in enumerate(table.names) if name and is_id(name)]
+    named += [i for keys in CASES for i in table.named(keys)]
+    first = [0] if len(set(table.values(0))) == len(table.sample) else []
+    return next((i for i in named + first if i not in taken and not layout.has_steps_in(i)), None)
 
 
 def table_corpus(table: Preview, blocks: Callable[[Sheet], Iterable[Block]]) -> Corpus:

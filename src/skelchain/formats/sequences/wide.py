@@ -137,6 +137,9 @@ class _WideLayout(RowLayout):
         ptr = np.arange(len(batch) + 1) * len(self.columns)
         return Sequences(ptr, vocabulary.labels(codes.ravel()))
 
+    def has_steps_in(self, column: int) -> bool:
+        return column >= self.columns[0] if self.is_ragged else column in self.columns
+
     def finished(self, sequences: Sequences) -> Sequences:
         """Missing values at the end of a row are padding too."""
         sequences = sequences.without_padding()

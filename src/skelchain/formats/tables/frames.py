@@ -5,13 +5,14 @@ and the labels of the rows as a first column. But a column is converted only if 
 and numbers and times keep their type, since writing them out would be slow and could round them.
 """
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from skelchain.counting.corpus import Ids
 from skelchain.formats.file import HEAD_LINES
 from skelchain.formats.options import ReadOptions
 from skelchain.formats.source import Source, decoding, frame_library, import_extra
@@ -33,6 +34,15 @@ def frame_table(given: Any, name: str, options: ReadOptions) -> Preview:
     sheet = Sheet(name, frame)
     options = replace(options, header=True)
     return Preview(sheet, sheet.first_rows(HEAD_LINES), options, "sequences", size=len(frame))
+
+
+def row_labels(frame: Any, ids: Ids) -> list[Hashable]:
+    """`ids`, with the label of its row, or its number from 0, in place of each line."""
+    labels = frame.index.to_list() if frame_library(frame) == "pandas" else None
+    return [
+        (labels[name - 2] if labels else name - 2) if isinstance(name, int) else name
+        for name in ids()
+    ]
 
 
 @dataclass(frozen=True, eq=False)
