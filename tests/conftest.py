@@ -62,3 +62,9 @@ def engine(request, monkeypatch):
     if request.param == "dense":
         monkeypatch.setattr(law_tree, "DENSE_ABOVE_NODES", 1)
     return request.param
+
+
+@pytest.fixture(autouse=True)
+def report_without_intervals(monkeypatch):
+    """They take seconds on every page, so a test of them must give the time back."""
+    monkeypatch.setattr("skelchain.views.intervals.QUICK_SECONDS", 0)

@@ -5,6 +5,7 @@ from skelchain.counting.corpus import Corpus
 from skelchain.estimators.evidence import Evidence, Finding, Zero, evidence
 from skelchain.estimators.fit import fit
 from skelchain.estimators.held_out import held_out_loss
+from skelchain.estimators.intervals import Interval, interval
 from skelchain.estimators.likelihood import ForbiddenStep, LogLikelihood, log_likelihood
 from skelchain.estimators.refit import refit
 from skelchain.estimators.replication import BreakRate
@@ -73,6 +74,7 @@ __all__ = [
     "Forecast",
     "HistoryExplanation",
     "HistorySet",
+    "Interval",
     "Kernel",
     "LimitError",
     "LogLikelihood",
@@ -103,6 +105,7 @@ __all__ = [
     "forecast",
     "from_function",
     "held_out_loss",
+    "interval",
     "limits",
     "load",
     "log_likelihood",

@@ -34,6 +34,10 @@ def sequences(rng, has_gaps):
     ]
 
 
+def model_with(ledger, weight):
+    return ledger.own.model_with(ledger.own.values * ledger.growth(weight))
+
+
 def ledger_of(kernel, data, weights=None):
     model = model_of(kernel)
     counting = recipe_of(model).counting
@@ -49,7 +53,7 @@ def test_other_weights_give_the_laws_of_counting_again(options, order, has_gaps)
     data = sequences(rng, has_gaps)
     first, second = rng.integers(1, 4, len(data)), rng.exponential(size=len(data))
     ledger = ledger_of(sc.fit(data, order, weights=first, **options), data, first)
-    drawn = ledger.model_with(np.append(1, second))
+    drawn = model_with(ledger, np.append(1, second))
     again = model_of(sc.fit(data, order, weights=second, **options))
     for history in rng.integers(0, len(again.alphabet), (60, max(order, 1)), dtype=np.int32):
         found, expected = drawn.laws.row(history), again.laws.row(history)
@@ -70,7 +74,7 @@ def test_a_selected_tree_has_its_own_laws_at_its_own_weights(options):
     data = [list("ACCAG" * 9), *sequences(np.random.default_rng(5), True)]
     kernel = sc.fit(data, **options)
     ledger = ledger_of(kernel, data)
-    counts = ledger.model_with(ledger.units.weight).counts
+    counts = model_with(ledger, ledger.units.weight).counts
     assert counts.weight == pytest.approx(model_of(kernel).counts.weight)
 
 

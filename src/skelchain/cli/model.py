@@ -169,10 +169,12 @@ def open_model(
     folds: int | None = None,
     *,
     describes_fit: bool = False,
+    needs_cluster: bool = False,
 ) -> Opened:
     """The model in a file, or the one fitted to the sequences in files; truncated if asked. With
     `folds`, the fit is cross-validated too. Notices on the fit go to standard error, unless the
-    command `describes_fit` in its answer, which it cannot for a truncated model."""
+    command `describes_fit` in its answer, which it cannot for a truncated model. The flags for a
+    cluster are refused with a model, unless the command itself `needs_cluster`."""
     if fit.is_sweep:
         raise SkelchainError("a range of orders goes with classify or report; give one order here")
     if len(fit.given(*_SIZE)) > 1 and (fit.lags is not None or not fit.is_automatic):
@@ -191,7 +193,7 @@ def open_model(
             with warnings.catch_warnings(action="ignore", category=SkelchainWarning):  # said once
                 loss = sc.held_out_loss(corpus, estimate, folds=folds, distinct=bool(fit.distinct))
     else:
-        fitting = fit.given(*_SIZE, *_SELECTION, *_COUNTING, *_CLUSTER)
+        fitting = fit.given(*_SIZE, *_SELECTION, *_COUNTING, *(() if needs_cluster else _CLUSTER))
         _refuse(
             fitting, f"to a model ({reading.description}); if it is sequence data, give --format"
         )

@@ -8,6 +8,7 @@ from functools import partial
 from typing import Annotated
 
 import skelchain as sc
+from skelchain.cli.intervals import IntervalFlags
 from skelchain.cli.model import (
     FitFlags,
     HistoryFlags,
@@ -60,15 +61,20 @@ def stationary(
     read: ReadOptions,
     fitting: FitFlags,
     histories: HistoryFlags,
+    bounds: IntervalFlags,
     word: Annotated[
         Sequence[str], Flag("--word", "WORD", "Give its probability too.", repeats=True)
     ] = (),
 ) -> None:
     """Frequencies, entropy rate, capacity and time scales of each class, and its chance."""
-    opened = open_model(files, read, fitting, describes_fit=True)
+    opened = open_model(files, read, fitting, describes_fit=True, needs_cluster=bounds.interval)
     starts = histories.words(opened.kernel)
     words = [parse_word(opened.kernel, given) for given in word]
     answer = LongRun(opened.kernel, output.most(), starts, words)
+    if bounds.interval:
+        answer.completed(is_patient=output.most() is None)
+        with bounds.bars(opened.kernel, fitting) as bars:
+            answer.add_intervals(bars)
     data = answer.completed() if output.as_json else answer.data
     output.show(
         data, lambda _, style: answer.describe(style), opened.description, invented_steps(data)
@@ -112,6 +118,7 @@ def reach(
     asked: WaitFlags,
     starts: StartFlags,
     figures: FigureFlags,
+    bounds: IntervalFlags,
     output: Output,
     read: ReadOptions,
     fitting: FitFlags,
@@ -119,21 +126,26 @@ def reach(
     """The chance that a word comes before some others, the wait for it, and removal effects."""
     if not asked.word:
         raise SkelchainError("give at least one word to wait for (--word)")
-    opened = open_model(files, read, fitting)
+    opened = open_model(files, read, fitting, needs_cluster=bounds.interval)
     kernel = opened.kernel
     words = [parse_word(kernel, given) for given in asked.word]
     avoided = [parse_word(kernel, given) for given in asked.avoid]
-    question = question_of(model_of(kernel), words, avoided, asked.within, asked.count_start)
-    start = starts.of(kernel)
-    if start is None and not figures.needs_one_start:
-        data = questions.every_start_answer(kernel, question)
-    else:
+    revenue: list[Revenue | None] = []  # read once, for the kernel and all its draws
+
+    def answer_of(kernel: Kernel) -> questions.WaitAnswer:
+        question = question_of(model_of(kernel), words, avoided, asked.within, asked.count_start)
+        start = starts.of(kernel)
+        if start is None and not figures.needs_one_start:
+            return questions.every_start_answer(kernel, question)
         found = Reach(Wait.of(question, origin_of(question.model, start)))
-        value = _revenue(opened, found, read) if figures.removal else None
+        if not revenue:
+            revenue.append(_revenue(opened, found, read) if figures.removal else None)
         extras = questions.Extras(
-            figures.visits, figures.removal, value, figures.distribution, figures.every_start
+            figures.visits, figures.removal, revenue[0], figures.distribution, figures.every_start
         )
-        data = questions.wait_answer(kernel, found, extras)
+        return questions.wait_answer(kernel, found, extras)
+
+    data = bounds.answer(answer_of, kernel, fitting)
     output.show(data, questions.describe_wait, opened.description)
 
 
@@ -193,6 +205,7 @@ def forecast(
     files: Sequence[str],
     starts: StartFlags,
     rewards: RewardFlags,
+    bounds: IntervalFlags,
     output: Output,
     read: ReadOptions,
     fitting: FitFlags,
@@ -213,10 +226,13 @@ def forecast(
     wanted = [*range(1, most), last] if is_cut else at or last
     if rewards.forever and not (at or steps or likeliest):
         wanted = ()
-    opened = open_model(files, read, fitting)
-    kernel = opened.kernel
-    earning = rewards.of(kernel, max(at, default=last))
-    data = questions.forecast_answer(kernel, wanted, starts.of(kernel), likeliest, earning)
+    opened = open_model(files, read, fitting, needs_cluster=bounds.interval)
+
+    def answer_of(kernel: Kernel) -> questions.ForecastAnswer:
+        earning = rewards.of(kernel, max(at, default=last))
+        return questions.forecast_answer(kernel, wanted, starts.of(kernel), likeliest, earning)
+
+    data = bounds.answer(answer_of, opened.kernel, fitting)
     output.show(data, partial(questions.describe_forecast, is_cut=is_cut), opened.description)
 
 

@@ -10,6 +10,7 @@ import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import chain
 from typing import Annotated, Any, TypeVar
 
 from skelchain.runtime import progress
@@ -53,13 +54,20 @@ class Output:
     ) -> None:
         """`source` says how the input was read. `cautions` are sentences of the text that must not
         be missed, so beside JSON they are warnings."""
+        about_intervals: Paragraph = []
+        if "interval" in data:
+            from skelchain.views import intervals
+
+            about_intervals = intervals.describe(data)
+            cautions = [*cautions, *intervals.cautions(data)]
         if self.as_json:
             for sentence in cautions:
                 print_notice("warning", sentence)
             print_json(data, source)
             return
         style = Style.of(data.get("alphabet", ()), self.everything)
-        for paragraph in describe(data, style):
+        style.has_intervals = bool(about_intervals)
+        for paragraph in chain(describe(data, style), [about_intervals]):
             if text := as_text(paragraph, style):
                 print(text, end="\n\n", flush=True)
         footer = ["Shortened: add --all to see everything."] if style.shortened else []

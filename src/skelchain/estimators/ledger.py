@@ -119,11 +119,10 @@ class Ledger:
         """The counts for the weights that the data has."""
         return self.counts(self.units.weight)
 
-    def model_with(self, weight: Weights) -> FittedModel:
-        """The model if each unit has this weight, which should be above 0."""
+    def growth(self, weight: Weights) -> Weights:
+        """The factor by which each own count changes if each unit has this weight."""
         growth = np.ones(len(self.whole))
-        np.divide(self.counts(weight), self.whole, out=growth, where=self.whole > 0)
-        return self.own.model_with(self.own.values * growth)
+        return np.divide(self.counts(weight), self.whole, out=growth, where=self.whole > 0)
 
 
 def _other_data() -> SkelchainError:

@@ -229,6 +229,8 @@ class FittedModel(Model[Laws], ABC):
     times_counted
         How many counts may come from one piece of evidence: the offsets of `step` overlap, and
         both strands tell the same.
+    is_drawn
+        Whether the counts are a random draw for an interval, whose evidence nobody will read.
     """
 
     keeps_counts = True
@@ -245,6 +247,7 @@ class FittedModel(Model[Laws], ABC):
     searched_order: int | None = field(default=None, kw_only=True)
     may_be_unfinished: bool = field(default=False, kw_only=True)
     times_counted: int = field(default=1, kw_only=True)
+    is_drawn: bool = field(default=False, kw_only=True)
 
     @property
     def counts(self) -> LawTree:

@@ -164,6 +164,10 @@ def limit(name: str) -> int:
     return changes[name] if name in changes else defaults(usable_memory())[name]
 
 
+def changed_limits() -> dict[str, int]:
+    return dict(_changes.get())
+
+
 def is_changed(name: str) -> bool:
     """Whether `limits` has set this limit, even to its default."""
     return name in _changes.get()

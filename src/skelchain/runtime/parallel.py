@@ -6,9 +6,11 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sized
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from functools import partial
 from typing import Any, ParamSpec, TypeVar
 
 from skelchain.runtime.errors import SkelchainError
+from skelchain.runtime.limits import changed_limits, limits
 
 P = ParamSpec("P")
 S = TypeVar("S")
@@ -34,6 +36,26 @@ def thread_map(function: Callable[[S], T], items: Iterable[S]) -> Iterator[T]:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
+
+
+def spread_map(function: Callable[[S], T], items: Iterable[S], scheduler: Any) -> Iterator[T]:
+    """`map` on threads, or on a Dask scheduler if one is given."""
+    if scheduler is None:
+        return thread_map(function, items)
+    dask = import_dask()
+    shared = dask.delayed(under_these_limits(function), traverse=False)  # sent once, not each time
+    results: tuple[T, ...] = dask.compute(*map(shared, items), scheduler=scheduler)
+    return iter(results)
+
+
+def under_these_limits(function: Callable[P, T]) -> Callable[P, T]:
+    """`function` for another process, which does not know what `limits` has changed here."""
+    return partial(_limited, changed_limits(), function)
+
+
+def _limited(changes: dict[str, int], function: Callable[..., T], /, *args: Any, **kw: Any) -> T:
+    with limits(**changes):
+        return function(*args, **kw)
 
 
 def overlapped_map(function: Callable[[S], T], items: Iterable[S]) -> Iterator[T]:

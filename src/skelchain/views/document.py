@@ -18,6 +18,7 @@ a         0.25
 ... and 2 more
 """
 
+import math
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -36,6 +37,10 @@ _MOST_CHARACTERS = 40
 _WIDEST_COLUMN = 60
 # Below this a p-value underflows.
 _LEAST_P = 1e-300
+_TWO_DIGITS_BELOW = 3
+# Beyond these powers of ten, a figure with bounds is written with an exponent.
+_SMALLEST_PLACE = -7
+_GREATEST_PLACE = 9
 
 
 def quoted(symbol: Symbol) -> str:
@@ -48,6 +53,45 @@ def escaped(text: str) -> str:
     if text.isprintable():
         return text
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+class Uncertain(float):
+    """A figure with the bounds of its interval. However it is formatted, it shows them, and is
+    rounded to the first digit of its error, or the second if the first is 1 or 2.
+
+    >>> f"{Uncertain(0.25413, 0.2087, 0.2961):.6g}", decimal(Uncertain(1234.5, 1020, 1490))
+    ('0.25 [0.20, 0.30]', '1,230 [1,020, 1,490]')
+    """
+
+    low: float
+    high: float
+
+    def __new__(cls, value: float, low: float, high: float) -> Self:
+        figure = super().__new__(cls, value)
+        figure.low, figure.high = low, high
+        return figure
+
+    def __getnewargs__(self) -> tuple[float, float, float]:  # type: ignore[override]
+        return float(self), self.low, self.high
+
+    def __format__(self, spec: str) -> str:
+        if self.low == self.high:
+            return format(float(self), spec)
+        place = math.floor(math.log10((self.high - self.low) / 2 / _TWO_DIGITS_BELOW))
+        if self:  # a figure above 0 must not look like 0
+            place = min(place, math.floor(math.log10(abs(self))))
+        value, low, high = (
+            whole(number / 10.0**place) * 10.0**place
+            for whole, number in ((round, self), (math.floor, self.low), (math.ceil, self.high))
+        )
+        spec = f",.{max(-place, 0)}f" if _SMALLEST_PLACE <= place <= _GREATEST_PLACE else ".4g"
+        return f"{value:{spec}} [{low:{spec}}, {high:{spec}}]"
+
+
+def square_root(value: float) -> float:
+    if isinstance(value, Uncertain):
+        return Uncertain(*map(math.sqrt, (value, value.low, value.high)))
+    return math.sqrt(value)
 
 
 def decimal(value: float | None) -> str:
@@ -70,6 +114,7 @@ class Style:
         self.characters = characters
         self.everything = everything
         self.shortened = False
+        self.has_intervals = False
 
     @classmethod
     def of(cls, alphabet: Sequence[Symbol], everything: bool = False) -> Self:
@@ -121,7 +166,8 @@ class Style:
         return " ".join(set_off(printable(symbol)) for symbol in shown) + more
 
     def real(self, value: float) -> str:
-        return decimal(value)
+        """Beside figures with bounds, one without must not look more precise."""
+        return f"{value:.3g}" if self.has_intervals else decimal(value)
 
     def number(self, value: int | None) -> str:
         if value is None:

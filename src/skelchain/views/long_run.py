@@ -4,11 +4,13 @@ It comes in two parts, so that what is quickly known need not wait for capacitie
 Those were not asked for by name, so they get a small share of the limit on work.
 """
 
+import math
 import shlex
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
+from copy import copy
 from functools import partial
-from typing import Annotated, NotRequired, TypedDict, TypeVar, cast
+from typing import TYPE_CHECKING, Annotated, NotRequired, TypedDict, TypeVar, cast
 
 from skelchain.kernels.fitted import fitted_model_of
 from skelchain.kernels.model import Kernel, model_of
@@ -55,6 +57,9 @@ from skelchain.views.document import (
 )
 from skelchain.views.verdict import ClassRow, Verdict, WordChance
 
+if TYPE_CHECKING:
+    from skelchain.views.intervals import ErrorBars
+
 T = TypeVar("T")
 
 # Up to this many symbols, those that have no chance are listed with a 0.
@@ -72,12 +77,16 @@ _REVERSIBILITY_WORK_A_STATE = 10**3
 _MOST_TO_COMPARE = 2 * 10**5
 _MOST_CLASSES_TO_COMPARE = 10
 _RARE = 0.01
+# The time scales of a larger class cost too much to be worked out for every draw.
+_MOST_STATES_TO_DRAW = 64
 _SLOW_KEYS = {"capacity", "time_scales", "reversible"}
 _TOO_SLOW = "too slow to give unasked; raise the limit with --limit work=1e10"
 
 _REVERSIBLE = Column("reversible", lambda _, value: {True: "yes", False: "no", None: "?"}[value])
 _NEXT_SCALES = Column(
-    "next time scales", lambda _, scales: ", ".join(map(decimal, (scales or ())[1:])), is_text=True
+    "next time scales",
+    lambda style, scales: ", ".join(map(style.real, (scales or ())[1:])),
+    is_text=True,
 )
 
 EndRow = TypedDict(
@@ -167,7 +176,9 @@ def at_most(work: int) -> AbstractContextManager[None]:
 def from_seen_steps(kernel: Kernel, figure: Callable[[Kernel], T]) -> T | None:
     """What `figure` is for a smoothed fit without the steps that it never saw, if that is quick."""
     model = fitted_model_of(kernel)
-    if model is None or model.smoothing is None or len(model.counts.symbol) > _MOST_TO_COMPARE:
+    if model is None or model.smoothing is None or model.is_drawn:
+        return None
+    if len(model.counts.symbol) > _MOST_TO_COMPARE:
         return None
     from skelchain.estimators.refit import with_only_seen_steps
 
@@ -218,7 +229,13 @@ class LongRun:
             self._start_words = start_words(origin_of(model_of(kernel), self._start))
         if not isinstance(starts, After):
             self._start_words["starts"] = starts  # as they were typed
+        self._wanted = wanted
+        self._is_complete = False
         self.data = cast(LongRunAnswer, verdict.verdict(kernel, most))
+        self._add_figures()
+
+    def _add_figures(self) -> None:
+        kernel, wanted = self._kernel, self._wanted
         self._refusals = Refusals(self.data["refused"])
         self._rows = self.data["recurrent_classes"] or []
         self._classes = classify(kernel).recurrent_classes if self._rows else ()
@@ -237,7 +254,7 @@ class LongRun:
             row["residual"] = self._of_law(index, "residual", lambda law: law.residual)
             if wanted:
                 row["words"] = self._of_law(index, "words", chances)
-        if starts or (len(self._classes) > 1 and own_origin(model_of(kernel)) is not None):
+        if self._start or (len(self._classes) > 1 and own_origin(model_of(kernel)) is not None):
             try:
                 self.data["absorption"] = self._absorption()
             except LimitError as error:
@@ -307,6 +324,9 @@ class LongRun:
     def completed(self, is_patient: bool = True) -> LongRunAnswer:
         """`data`, with the capacities, the time scales and reversibility. Unless `is_patient`,
         capacities too are refused if they take long, and a smoothed fit has none."""
+        if self._is_complete:
+            return self.data
+        self._is_complete = True
         attempt = self._refusals.attempt
         if is_patient or "smoothing" not in self.data:
             with at_most(limit("work") if is_patient else _CAPACITY_WORK):
@@ -315,10 +335,34 @@ class LongRun:
                 self.data["capacity"] = attempt("capacity", partial(capacity, self._kernel))
         with at_most(_QUICK_WORK):
             for index, row in enumerate(self._rows):
-                scales = attempt("time_scales", partial(self._time_scales, index))
-                row["relaxation_time"] = scales[0] if scales else None
-                row["time_scales"] = scales
+                self._add_time_scales(index)
                 row["reversible"] = attempt("reversible", partial(self._reversible, index))
+        return self.data
+
+    def _add_time_scales(self, index: int) -> None:
+        scales = self._refusals.attempt("time_scales", partial(self._time_scales, index))
+        self._rows[index]["relaxation_time"] = scales[0] if scales else None
+        self._rows[index]["time_scales"] = scales
+
+    def add_intervals(self, bars: "ErrorBars") -> LongRunAnswer:
+        """`data`, with intervals for the figures that it has by now."""
+        self.data = bars.added_to(self.data, self._figures_of)
+        self._rows = self.data["recurrent_classes"] or []
+        return self.data
+
+    def _figures_of(self, kernel: Kernel) -> LongRunAnswer:
+        """The same figures for other laws with the same zeros, which need no new verdict."""
+        return copy(self)._redone_for(kernel)  # noqa: SLF001
+
+    def _redone_for(self, kernel: Kernel) -> LongRunAnswer:
+        known = self._rows
+        rows = [{"size": row["size"], "period": row["period"]} for row in known]
+        self._kernel = kernel
+        self.data = cast(LongRunAnswer, {"recurrent_classes": rows, "refused": {}})
+        self._add_figures()
+        for index, row in enumerate(known):
+            if row.get("time_scales") and (row["size"] or math.inf) <= _MOST_STATES_TO_DRAW:
+                self._add_time_scales(index)
         return self.data
 
     def _affordable_law(self, index: int, work_a_state: int) -> StationaryLaw:

@@ -39,6 +39,7 @@ from skelchain.views.document import (
     ranked,
     reals,
     shares,
+    square_root,
     steps,
     symbols,
     texts,
@@ -296,7 +297,7 @@ def _chance_and_wait(data: WaitAnswer, style: Style) -> list[str]:
     lines = [f"{_from(data, style)}, the chance that {_event(data, style)} is {chance}."]
     if data["expected_steps"] is not None:
         opening = "The wait" if data["probability"] == 1 else "If it does, the wait"
-        deviation = None if data["variance"] is None else math.sqrt(data["variance"])
+        deviation = None if data["variance"] is None else square_root(data["variance"])
         lines.append(
             f"{opening} is {steps(data['expected_steps'])} on average, with a standard "
             f"deviation of {decimal(deviation)}."

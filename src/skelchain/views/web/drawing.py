@@ -86,7 +86,11 @@ _NUM_INTERVALS = 5
 
 class Curve(NamedTuple):
     name: str
-    chances: Weights
+    chances: Sequence[float]
+
+    def bound(self, side: str) -> list[float]:
+        """The "low" or "high" edge of its band, which is the line itself if it has none."""
+        return [getattr(chance, side, chance) for chance in self.chances]
 
 
 def round_above(value: float) -> float:
@@ -104,7 +108,7 @@ def chart(steps: Sequence[int], curves: Sequence[Curve]) -> Html:
     names = [clip(curve.name, _LONGEST_NAME) for curve in curves]
     margin = _NAME_GAP + max(map(text_width, names)) + 4
     narrow = max(_NARROW - margin - _CORNER.real, _NARROWEST)
-    highest = max(_LEAST_TOP, *(float(curve.chances.max()) for curve in curves))
+    highest = max(_LEAST_TOP, *(max(curve.bound("high")) for curve in curves))
     pictures = []
     for kind, width in ("wide", _WIDE), ("narrow", narrow):
         axes = _Axes(width, steps[-1], round_above(highest))
@@ -141,9 +145,13 @@ class _Axes(NamedTuple):
 def _lines(
     axes: _Axes, steps: Sequence[int], curves: Sequence[Curve], names: Sequence[str]
 ) -> list[Html]:
-    paths = [list(map(axes.point, steps, curve.chances.tolist())) for curve in curves]
+    paths = [list(map(axes.point, steps, curve.chances)) for curve in curves]
     heights = _spread(np.array([path[-1].imag for path in paths]))
     elements = []
+    for curve, colour in zip(curves, cycle(LINES), strict=False):
+        low, high = (list(map(axes.point, steps, curve.bound(side))) for side in ("low", "high"))
+        if low != high:
+            elements.append(polygon([*low, *high[::-1]], fill=colour, opacity="0.18"))
     for path, name, height, colour in zip(paths, names, heights, cycle(LINES), strict=False):
         beside = complex(path[-1].real + _NAME_GAP, height)
         elements += [

@@ -22,6 +22,8 @@ from skelchain.views.document import (
     Refusals,
     Style,
     Table,
+    Uncertain,
+    decimal,
     escaped,
     not_given,
 )
@@ -125,6 +127,8 @@ class PageStyle(Style):
 
     def real(self, value: float) -> str:
         """Three digits are enough to compare by eye, unless they would make a chance look sure."""
+        if isinstance(value, Uncertain) and value.low < value.high:
+            return decimal(value)
         if abs(value) >= 999.5:
             return f"{value:,.0f}" if abs(value) < 1e15 else f"{value:.3g}"
         if 0.9995 <= value < 1:
@@ -147,8 +151,8 @@ class PageStyle(Style):
             columns.append([tag("td", _cell(column.spell(self, v)), **look) for v in values])
             if column.has_bars:
                 headings.append(tag("th", class_="left"))
-                longest = max(values) or 1
-                columns.append([tag("td", _bar(v / longest), class_="left") for v in values])
+                longest = max(v.high if isinstance(v, Uncertain) else v for v in values) or 1
+                columns.append([tag("td", _bar(v, longest), class_="left") for v in values])
         head = tag("thead", tag("tr", *headings))
         body = tag("tbody", *(tag("tr", *cells) for cells in zip(*columns, strict=True)))
         kind = "scroll tall" if table.num_rows > _TALL_TABLE else "scroll"
@@ -166,8 +170,13 @@ def _cell(text: str) -> str:
     return tag("span", text, class_=text.replace(" ", "-")) if isinstance(text, Badge) else text
 
 
-def _bar(share: float) -> Html:
-    return tag("span", class_="bar", style=f"width:{_FULL_BAR * share:.2f}em")
+def _bar(value: float, longest: float) -> Html:
+    scale = _FULL_BAR / longest
+    whisker = Html()
+    if isinstance(value, Uncertain) and value.low < value.high:
+        place = f"left:{scale * value.low:.2f}em;width:{scale * (value.high - value.low):.2f}em"
+        whisker = tag("span", class_="whisker", style=place)
+    return tag("span", whisker, class_="bar", style=f"width:{scale * value:.2f}em")
 
 
 def or_refusal(name: str, make: Callable[[], Html]) -> Html:

@@ -14,9 +14,9 @@ from skelchain.long_run.start import After, repeating_symbols
 from skelchain.runtime.numbers import counted
 from skelchain.runtime.objects import record_of
 from skelchain.trees.alphabet import START, Alphabet, Symbol, Word
-from skelchain.trees.arrays import Weights
 from skelchain.views import questions
-from skelchain.views.document import Filled, Note, Table, reals, words
+from skelchain.views.document import Filled, Note, Paragraph, Table, reals, words
+from skelchain.views.intervals import QuickBars
 from skelchain.views.labels import LINES, symbol
 from skelchain.views.long_run import (
     Journeys,
@@ -80,21 +80,21 @@ def long_run(data: LongRunAnswer, alphabet: Alphabet) -> Html:
 
 
 def channels(
-    kernel: Kernel, journeys: Journeys, values: Mapping[str, float | Corpus], style: PageStyle
+    kernel: Kernel,
+    journeys: Journeys,
+    values: Mapping[str, float | Corpus],
+    style: PageStyle,
+    bars: QuickBars,
 ) -> Html:
     """The channels' shares of the outcomes, the rarest first. `values` is what each is worth."""
     ends = [end["outcome"] for end in journeys["outcomes"] if end["probability"]]
     conversions = [end for end in reversed(ends) if "null" not in str(end).lower()]
     blocks: list[Html] = []
     for outcome in conversions[:_MOST_OUTCOMES]:
-        found = reach(kernel, (outcome,))
-        value = values.get(str(outcome))
-        worth = revenue_for(record_of(found), value) if isinstance(value, Corpus) else value
-        rows = questions.channel_rows(found, worth)
+        rows, remarks = _channel_rows(kernel, outcome, values.get(str(outcome)), bars)
         none = Note("No journey passes through a channel.")
-        listing = style.html(
-            [questions.channel_table(rows, style) if rows else none, *questions.value_note(rows)]
-        )
+        table = questions.channel_table(rows, style) if rows else none
+        listing = style.html([table], questions.value_note(rows), remarks)
         title = fragment("Shares of ", style.symbol(outcome))
         blocks.append(details(title, listing, is_open=not blocks))
     meaning = (
@@ -102,6 +102,18 @@ def channels(
         "may pass through it. Its share is its removal effect over the sum of them all."
     )
     return fragment(*blocks, note(meaning))
+
+
+def _channel_rows(
+    kernel: Kernel, outcome: Symbol, value: float | Corpus | None, bars: QuickBars
+) -> tuple[list[questions.ChannelRow], Paragraph]:
+    found = reach(kernel, (outcome,))
+    worth = revenue_for(record_of(found), value) if isinstance(value, Corpus) else value
+
+    def rows_in(other: Kernel) -> list[questions.ChannelRow]:
+        return questions.channel_rows(found if other is kernel else reach(other, (outcome,)), worth)
+
+    return bars.around(rows_in)
 
 
 def absorbing_symbols(kernel: Kernel, data: Verdict) -> Word:
@@ -113,7 +125,7 @@ def absorbing_symbols(kernel: Kernel, data: Verdict) -> Word:
     return model.alphabet.decode(codes) if len(codes) < len(model.alphabet) else ()
 
 
-def absorption(kernel: Kernel, absorbing: Word, style: PageStyle) -> Html:
+def absorption(kernel: Kernel, absorbing: Word, style: PageStyle, bars: QuickBars) -> Html:
     """The chance of reaching each of the `absorbing` symbols from the others, over time."""
     left_out = set(absorbing)
     others = [value for value in kernel.alphabet if value not in left_out]
@@ -125,7 +137,7 @@ def absorption(kernel: Kernel, absorbing: Word, style: PageStyle) -> Html:
         headline = fragment(f"{len(absorbing):,} states are absorbing: the chain never leaves one.")
     blocks = [tag("p", headline, class_="headline")]
     for outcome, name in zip(absorbing, names, strict=False):
-        make = partial(_over_time, kernel, outcome, starts, len(others), style)
+        make = partial(_over_time, kernel, outcome, starts, len(others), style, bars)
         listing = or_refusal("chances over time", make)
         if len(absorbing) > 1:
             listing = details(fragment("Reaching ", name), listing, is_open=len(blocks) == 1)
@@ -136,22 +148,27 @@ def absorption(kernel: Kernel, absorbing: Word, style: PageStyle) -> Html:
 
 
 def _over_time(
-    kernel: Kernel, outcome: Symbol, starts: Sequence[Word], num_starts: int, style: PageStyle
+    kernel: Kernel,
+    outcome: Symbol,
+    starts: Sequence[Word],
+    num_starts: int,
+    style: PageStyle,
+    bars: QuickBars,
 ) -> Html:
-    solved = reach(kernel, (outcome,), start=starts[0])
-    waits = [solved.from_start(start) for start in starts]
-    steps = _steps_up_to(float(np.median([wait.expected_steps or 0 for wait in waits])))
+    def waits_in(kernel: Kernel) -> list[tuple[float, float | None]]:
+        waits = map(reach(kernel, (outcome,), start=starts[0]).from_start, starts)
+        return [(wait.probability, wait.expected_steps) for wait in waits]
+
+    steps = _steps_up_to(float(np.median([mean or 0 for _, mean in waits_in(kernel)])))
     marks = sorted({1, *(max(steps[-1] // part, 1) for part in _TABULATED_PARTS)})
     # Since the symbol repeats, to be at it at a step is to have reached it by then.
     index = model_of(kernel).alphabet.code(outcome)
 
-    def over_time(kernel: Kernel) -> Weights:
+    def over_time(kernel: Kernel) -> list[list[float]]:
         at = [*steps, *marks]
-        return np.array(
-            [record_of(forecast(kernel, at, start)).table[:, index] for start in starts]
-        )
+        return [record_of(forecast(kernel, at, start)).table[:, index].tolist() for start in starts]
 
-    chances = over_time(kernel)
+    (chances, waits), remarks = bars.around(lambda kernel: (over_time(kernel), waits_in(kernel)))
     seen = from_seen_steps(kernel, over_time)
     guessed = (
         []
@@ -159,24 +176,24 @@ def _over_time(
         else [
             style.quoted(start)
             for start, own, plain in zip(starts, chances, seen, strict=True)
-            if rests_on_unseen(own[len(steps) :].tolist(), plain[len(steps) :].tolist())
+            if rests_on_unseen(own[len(steps) :], plain[len(steps) :])
         ]
     )
     drawn = np.unique(np.linspace(0, len(starts) - 1, len(LINES)).round().astype(int))
     curves = [
-        Curve(f"from {style.labels.word(starts[i])}", chances[i, : len(steps)]) for i in drawn
+        Curve(f"from {style.labels.word(starts[i])}", chances[i][: len(steps)]) for i in drawn
     ]
     columns: list[Filled] = [(words("from"), starts)]
-    for mark, by_then in zip(marks, chances[:, len(steps) :].T.tolist(), strict=True):
-        columns.append((reals(f"by step {mark:,}"), by_then))
+    for place, mark in enumerate(marks, len(steps)):
+        columns.append((reals(f"by step {mark:,}"), [own[place] for own in chances]))
     columns += [
-        (reals("ever"), [wait.probability for wait in waits]),
-        (reals("mean wait", "{:,.1f}".format, missing=""), [w.expected_steps for w in waits]),
+        (reals("ever"), [chance for chance, _ in waits]),
+        (reals("mean wait", "{:,.1f}".format, missing=""), [mean for _, mean in waits]),
     ]
     return fragment(
         tag("p", "The chance of having reached ", style.symbol(outcome), ", from each start:"),
         chart(steps, curves),
-        style.html([Table(columns, num_starts)]),
+        style.html([Table(columns, num_starts)], remarks),
         note("The mean wait is in steps, and counts the runs that get there."),
         note(
             f"From {', '.join(guessed)} the first chances rest on steps that were never seen."
@@ -206,6 +223,7 @@ def outlook(
     data: LongRunAnswer,
     starts: Sequence[Word] | After,
     style: PageStyle,
+    bars: QuickBars,
     *,
     is_asked: bool,
 ) -> Html:
@@ -219,17 +237,17 @@ def outlook(
     horizon = _TIME_SCALES_SHOWN * time_scale
     if not data["aperiodic"]:  # to skip steps would hide the period
         horizon = min(horizon, _MOST_POINTS)
-    found = questions.forecast_answer(kernel, _steps_up_to(horizon), as_start(starts))
+    steps, start = _steps_up_to(horizon), as_start(starts)
+    found, remarks = bars.around(lambda kernel: questions.forecast_answer(kernel, steps, start))
     possible = questions.likeliest_symbols(found, len(LINES) + 1)
     shown = possible[: len(LINES)]
     curves = [
-        Curve(symbol(value), np.array([law.get(value, 0.0) for law in found["laws"]]))
-        for value in shown
+        Curve(symbol(value), [law.get(value, 0.0) for law in found["laws"]]) for value in shown
     ]
     which = "each symbol" if shown == possible else "the likeliest symbols"
     if is_asked:
-        start = start_phrase(cast(StartWords, found), style)
-        title = style.html([f"{start}, the chance of {which} at each step:"])
+        opening = start_phrase(cast(StartWords, found), style)
+        title = style.html([f"{opening}, the chance of {which} at each step:"])
     else:
         last = style.symbol(found["starts"][0][-1])
         title = tag("p", f"The chance of {which} at each step after ", last, ":")
@@ -237,6 +255,7 @@ def outlook(
         title,
         chart(found["steps"], curves),
         details("The chances as a table", style.html([questions.law_table(found, shown, style)])),
+        style.html(remarks),
     )
 
 

@@ -21,8 +21,9 @@ from skelchain.runtime.numbers import counted
 from skelchain.runtime.objects import cached_property
 from skelchain.trees.alphabet import START, Symbol, Word
 from skelchain.views import long_run, verdict, zeros
-from skelchain.views.document import Refusal, Refusals, not_given
+from skelchain.views.document import Paragraph, Refusal, Refusals, not_given
 from skelchain.views.findings import tentative
+from skelchain.views.intervals import QuickBars
 from skelchain.views.long_run import LongRun, LongRunAnswer
 from skelchain.views.method import ZeroRow
 from skelchain.views.web import chain, outcomes, structure
@@ -148,6 +149,8 @@ class _Report:
         most = _MOST_ROWS if len(self.alphabet) < _LARGE_ALPHABET else _MOST_COSTLY_ROWS
         self.style = PageStyle(self.alphabet, most)
         self._refusals = Refusals()
+        self.bars = QuickBars(kernel)
+        self._about_intervals: Paragraph = []
 
     def sections(self) -> Iterator[_Section]:
         kernel, style = self.kernel, self.style
@@ -177,26 +180,30 @@ class _Report:
         if self.starts:
             outlook = partial(outcomes.outlook, is_asked=True)
             forecasts.append(
-                _Section("Forecast", partial(_quickly, outlook, kernel, data, self.starts, style))
+                _Section(
+                    "Forecast",
+                    partial(_quickly, outlook, kernel, data, self.starts, style, self.bars),
+                )
             )
         if self.absorbing:
-            make = partial(_quickly, outcomes.absorption, kernel, self.absorbing, style)
+            make = partial(_quickly, outcomes.absorption, kernel, self.absorbing, style, self.bars)
             forecasts.append(_Section("Absorption", make))
         elif not self.starts and (start := outcomes.forecast_start(kernel, data)):
             outlook = partial(outcomes.outlook, is_asked=False)
-            make = partial(_quickly, outlook, kernel, data, [start], style)
+            make = partial(_quickly, outlook, kernel, data, [start], style, self.bars)
             forecasts.append(_Section("Forecast", make))
 
         journeys = data.get("journeys")
         ends = []
         if journeys:
-            listing = partial(style.html, long_run.describe_journeys(journeys, style))
+            paragraph = long_run.describe_journeys(journeys, style)
+            listing = partial(style.html, paragraph, self._about_intervals)
             ends.append(_Section("Outcomes", listing))
         if journeys and len(journeys["outcomes"]) > 1:
             yield from ends
             if START in self.alphabet:
-                make = partial(_quickly, outcomes.channels, kernel, journeys, self.values, style)
-                yield _Section("Channels", make)
+                shares = partial(outcomes.channels, kernel, journeys, self.values, style, self.bars)
+                yield _Section("Channels", partial(_quickly, shares))
             yield from (drawing, *forecasts, statement, words)
         elif self.is_fitted or journeys:
             yield from (statement, drawing, words, *ends, *forecasts)
@@ -208,7 +215,10 @@ class _Report:
     @cached_property
     def data(self) -> LongRunAnswer:
         try:
-            return LongRun(self.kernel, _MOST_CLASSES, self.starts).completed(is_patient=False)
+            answer = LongRun(self.kernel, _MOST_CLASSES, self.starts)
+            answer.completed(is_patient=False)
+            self._about_intervals = self.bars.attempt(answer.add_intervals)
+            return answer.data
         except SkelchainError as error:
             data = verdict.verdict(self.kernel, _MOST_CLASSES)
             data["refused"]["long_run"] = str(error)
@@ -264,7 +274,8 @@ class _Report:
         refusals = self.style.html(self._refused(in_long_run=True))
         if "long_run" in self.data["refused"]:
             return refusals
-        return fragment(outcomes.long_run(self.data, self.alphabet), refusals)
+        remarks = self.style.html([] if self.data.get("journeys") else self._about_intervals)
+        return fragment(outcomes.long_run(self.data, self.alphabet), remarks, refusals)
 
     def input(self) -> Html:
         size = len(self.alphabet)

@@ -1,0 +1,69 @@
+"""--interval, and the intervals of the report."""
+
+import re
+
+import numpy as np
+import pytest
+from command import answer, run
+
+import skelchain as sc
+
+RNG = np.random.default_rng(0)
+LINES = ["".join(RNG.choice(list("abc"), 40)) for _ in range(20)]
+FIT = "-", "--format", "chars", "--order", 1
+QUICKLY = "--interval", "--draws", 39
+GIVEN = "\n".join(LINES)
+
+
+def test_json_keeps_the_answer_and_has_the_bounds_of_the_library():
+    found = answer("stationary", *FIT, *QUICKLY, input=GIVEN)
+    bounds = found.pop("interval")
+    assert found == answer("stationary", *FIT, input=GIVEN)
+    data = [list(line) for line in LINES]
+    own = sc.interval(sc.fit(data, 1), lambda k: sc.stationary(k)[0].symbols, data=data, draws=39)
+    assert (bounds["unit"], bounds["level"], bounds["draws"]) == ("sequence", 0.95, 39)
+    assert bounds["low"]["recurrent_classes"][0]["symbols"] == pytest.approx(own.low)
+    assert bounds["high"]["recurrent_classes"][0]["symbols"] == pytest.approx(own.high)
+
+
+@pytest.mark.parametrize(
+    "question",
+    [
+        ("stationary",),
+        ("reach", "--word", "ab", "--within", 4, "--distribution", 3),
+        ("reach", "--word", "a", "--every-start"),
+        ("forecast", "--start", "a", "--steps", 2, "--likeliest", 2),
+    ],
+    ids=str,
+)
+def test_text_has_only_the_digits_that_hold(question):
+    shown = run(*question, *FIT, *QUICKLY, input=GIVEN).stdout
+    assert re.search(r"\d \[\d\.\d+, \d\.\d+\]", shown)
+    assert not re.search(r"\.\d{5}", shown)
+    assert "each sequence is one observation" in shown
+
+
+def test_a_saved_fit_says_that_it_has_only_counts(tmp_path):
+    run("fit", *FIT, "-o", tmp_path / "fit.json", input=GIVEN)
+    assert "assumes one law" in run("stationary", tmp_path / "fit.json", *QUICKLY).stdout
+
+
+def test_a_chance_of_zero_gets_a_word():
+    question = "forecast", *FIT, *QUICKLY, "--start", "a"
+    assert "never seen may be possible" in run(*question, input="abcabb\n" * 9).stdout
+    assert "never seen may be possible" in run(*question, "--json", input="abcabb\n" * 9).stderr
+
+
+def test_settings_need_the_flag():
+    assert (
+        "--level goes with --interval" in run("stationary", *FIT, "--level", 0.9, status=2).stderr
+    )
+
+
+def test_the_report_has_error_bars_and_bands_or_says_why_not(monkeypatch):
+    assert "no intervals here" in run("report", *FIT, "-o", "-", input=GIVEN).stdout
+    monkeypatch.setattr("skelchain.views.intervals.QUICK_SECONDS", 1e9)
+    page = run("report", *FIT, "-o", "-", input=GIVEN).stdout
+    assert '<span class="whisker"' in page
+    assert 'opacity="0.18"' in page
+    assert "no intervals here" not in page
