@@ -88,7 +88,7 @@ def near_patterns(
     parts = [pairs.among(pattern.groups.codes) for pattern in (sets + found)[:_MOST_CUTS]]
     for part in pairs, *parts:
         found += _new_rhythms(part, [*exact, *found], level)
-    return sorted(found, key=lambda pattern: pattern.kind == "closed")
+    return found
 
 
 def _new_rhythms(pairs: Pairs, known: Sequence[Pattern], level: float) -> list[Pattern]:
