@@ -139,3 +139,48 @@ def exact_stationary(rows):
             if i != k and (factor := system[i][k]):
                 system[i] = [v - factor * w for v, w in zip(system[i], system[k], strict=True)]
     return [row[-1] for row in system]
+
+
+class Remembering:
+    """The chain on the last `keep` symbols, or on as many as have been written since `start`."""
+
+    def __init__(self, kernel, start, keep):
+        self.texts = list(start)
+        index = {text: i for i, text in enumerate(self.texts)}
+        edges = []
+        for text in self.texts:
+            for a, p in kernel.law(text[-kernel.order :]).items():
+                onward = (*text, a)[-max(keep, kernel.order) :]
+                if onward not in index:
+                    index[onward] = len(self.texts)
+                    self.texts.append(onward)
+                edges.append((index[text], index[onward], p))
+        self.P = np.zeros((len(index), len(index)))
+        for source, target, p in edges:
+            self.P[source, target] += p
+        self.start = np.array([start.get(text, 0) for text in self.texts]) / sum(start.values())
+
+    def ends_in(self, word):
+        return np.array([text[-len(word) :] == word for text in self.texts])
+
+    @cached_property
+    def classes(self):
+        return [sorted(c) for c in nx.attracting_components(nx.DiGraph(self.P))]
+
+    @cached_property
+    def is_recurrent(self):
+        return np.isin(np.arange(len(self.P)), np.concatenate(self.classes))
+
+    @cached_property
+    def visits(self):
+        """The mean visits to each transient text, and the chance of entering by each other."""
+        stopped = self.P * ~self.is_recurrent[:, None]
+        return np.linalg.solve(np.eye(len(self.P)) - stopped.T, self.start)
+
+    @cached_property
+    def long_run(self):
+        shares = np.zeros(len(self.P))
+        for c in self.classes:
+            system = np.vstack([self.P[np.ix_(c, c)].T - np.eye(len(c)), np.ones(len(c))])
+            shares[c] = np.linalg.lstsq(system, np.eye(len(c) + 1)[-1])[0] * self.visits[c].sum()
+        return shares

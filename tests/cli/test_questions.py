@@ -94,7 +94,7 @@ def test_conversions_are_shared_among_channels(journeys):
     found = answer("reach", *journeys, "--word", "total_conversions", "--removal")
     assert found["removal"] == approx({"ad": 0.5, "mail": 1})
     assert [row["conversions"] for row in found["attribution"]] == approx([4 / 3, 2 / 3])
-    assert [row["value"] for row in found["attribution"]] == approx([60, 30])
+    assert [row["value"] for row in found["attribution"]] == approx([54, 36])  # as 90 is to 60
     for other in ["total_null"], ["total_conversions", "--within", 2]:
         assert (
             answer("reach", *journeys, "--removal", "--word", *other)["attribution"][0]["value"]

@@ -40,6 +40,8 @@ def keys_in(value):
         "stationary --order 1 --ends absorb --start a --word ab",
         "reach --order 1 --ends absorb --word W --removal --visits --distribution 2 --every-start",
         "forecast --order 1 --likeliest 2",
+        "forecast --order 2 --ends absorb --after b --reward W=1 --forever",
+        "forecast --order 2 --ends absorb --start b",
         "simulate --order 1",
         "explain --order 1 --ends absorb",
         "explain --order 1 --history a",

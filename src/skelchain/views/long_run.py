@@ -492,7 +492,8 @@ def opening_note(data: StartWords, style: Style) -> list[str]:
 
 
 def describe_journeys(journeys: Journeys, style: Style) -> Paragraph:
-    wait = f"the outcome comes after {decimal(journeys['expected_steps'])} more steps on average"
+    more_steps = steps(journeys["expected_steps"]).replace(" ", " more ")
+    wait = f"the outcome comes after {more_steps} on average"
     if journeys["mean_length"] is not None:
         takes = f"a journey takes {steps(journeys['mean_length'])} on average"
         sentence = f"From the start, {takes} and then ends in its outcome."
