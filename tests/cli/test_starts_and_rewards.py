@@ -32,6 +32,11 @@ def test_an_endless_reward_says_how_to_count_it_once():
     assert answer(*asked, *advice, input=HEALTH)["reward"] == approx(-7)
 
 
+def test_a_symbol_that_only_sometimes_sticks_is_not_called_absorbing():
+    asked = "forecast", "-", "--order", 2, "--start", "ab", "--steps", 2, "--reward", "a=1"
+    assert "repeating_rewards" not in answer(*asked, input="abababaaaa\n")
+
+
 @pytest.mark.parametrize(
     ("flags", "message"),
     [

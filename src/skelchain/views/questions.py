@@ -18,7 +18,7 @@ from skelchain.long_run.forecast import forecast
 from skelchain.long_run.reach import Reach, StartRow, attribution, observed_conversions, start_rows
 from skelchain.long_run.revenue import Revenue
 from skelchain.long_run.reward import reward
-from skelchain.long_run.start import Origin, StartLike
+from skelchain.long_run.start import Origin, StartLike, repeating_symbols
 from skelchain.long_run.waiting import Question, Wait
 from skelchain.runtime.numbers import counted
 from skelchain.runtime.objects import record_of
@@ -388,7 +388,7 @@ def _reward_answer(kernel: Kernel, start: StartLike, earning: Earning) -> Reward
     }
     if math.isinf(total):
         data["infinite_reward"] = 1 if total > 0 else -1
-    if last != 1 and (repeating := [row for row in rows if _repeats(kernel, row, rewards)]):
+    if last != 1 and (repeating := _repeating(kernel, rewards)):
         data["repeating_rewards"] = repeating
     seen = from_seen_steps(kernel, total_in)
     if seen is not None and rests_on_unseen([abs(total)], [abs(seen)]):
@@ -396,14 +396,15 @@ def _reward_answer(kernel: Kernel, start: StartLike, earning: Earning) -> Reward
     return data
 
 
-def _repeats(kernel: Kernel, row: RewardRow, rewards: Mapping[Word, float]) -> bool:
-    """Whether the word is one symbol whose run never ends, with no reward for its repeats."""
-    word = row["word"]
-    if len(word) > 1 or not row["value"] or word * 2 in rewards:
-        return False
+def _repeating(kernel: Kernel, rewards: Mapping[Word, float]) -> list[RewardRow]:
+    """The rewards of absorbing symbols, unless their repeats have a reward too."""
     model = model_of(kernel)
-    run = model.alphabet.encode(word * model.order)
-    return bool(np.array_equal(model.laws.row(run).symbols, run[:1]))
+    absorbing = set(model.alphabet.decode(repeating_symbols(model.laws, model)))
+    return [
+        {"word": word, "value": value}
+        for word, value in rewards.items()
+        if value and len(word) == 1 and word[0] in absorbing and word * 2 not in rewards
+    ]
 
 
 def _describe_reward(data: ForecastAnswer, style: Style) -> Paragraph:
