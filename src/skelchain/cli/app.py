@@ -7,6 +7,7 @@ import signal
 import sys
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import skelchain
@@ -15,8 +16,11 @@ from skelchain.cli.terminal import NotMet, print_notice, progress_bars
 from skelchain.runtime.errors import SkelchainError, SkelchainWarning
 
 
-def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    print_notice("warning", str(message))
+def _show_warning(shown: set[str], message: Warning | str, *_: Any, **__: Any) -> None:
+    """Once each: Python forgets what it has shown whenever a filter changes."""
+    if str(message) not in shown:
+        shown.add(str(message))
+        print_notice("warning", str(message))
 
 
 def _dispatch(arguments: Sequence[str]) -> int:
@@ -55,7 +59,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command in this process, by default that of `sys.argv`, and give its exit status."""
     arguments = sys.argv[1:] if arguments is None else arguments
     with warnings.catch_warnings():
-        warnings.showwarning = _show_warning
+        warnings.showwarning = partial(_show_warning, set())
         warnings.simplefilter("default", SkelchainWarning)
         try:
             return _dispatch(arguments)
