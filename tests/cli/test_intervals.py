@@ -67,3 +67,9 @@ def test_the_report_has_error_bars_and_bands_or_says_why_not(monkeypatch):
     assert '<span class="whisker"' in page
     assert 'opacity="0.18"' in page
     assert "no intervals here" not in page
+
+
+def test_the_question_itself_gets_no_interval():
+    found = answer("forecast", *FIT, *QUICKLY, "--start", "a", "--reward", "b=2", input=GIVEN)
+    assert found["interval"]["low"].keys() == {"laws", "reward"}
+    assert not found["interval"]["fixed_by_zeros"]

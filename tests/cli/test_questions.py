@@ -156,3 +156,11 @@ def test_simulate_stops_at_the_end_and_writes_utf8(saved):
     path = saved(sc.fit(["αβγ"], 1, ends="absorb"))
     environment = {**os.environ, "PYTHONIOENCODING": "cp1252"}
     assert run("simulate", path, "--until-end", env=environment, encoding="utf-8").stdout == "αβγ\n"
+
+
+def test_with_a_step_value_is_shared_by_conversions_and_says_so():
+    given = "path,won,lost,revenue\nad,10,10,10\nmail,10,10,990\n"
+    question = "reach", "-", "--order", 1, "--outcomes", "won,lost", "--word", "won", "--removal"
+    done = run(*question, "--step", 2, input=given)
+    assert "shared as the conversions are" in done.stderr
+    assert done.stdout.count("500.00") == 2

@@ -17,11 +17,12 @@ from typing import NamedTuple
 import numpy as np
 
 from skelchain.counting.corpus import Corpus
+from skelchain.kernels.fitted import FittedModel
 from skelchain.kernels.model import Kernel, Laws, Model, model_of
 from skelchain.long_run.revenue import Revenue, removal_of_value, revenue_of
 from skelchain.long_run.start import StartLike, end_symbols, origin_of, own_origin
 from skelchain.long_run.waiting import Question, Solution, Wait
-from skelchain.runtime.errors import SkelchainError
+from skelchain.runtime.errors import SkelchainError, warn
 from skelchain.runtime.numbers import checked_float, checked_integer
 from skelchain.runtime.objects import Face, cached_dict, cached_property, record_of
 from skelchain.trees.alphabet import START, Symbol, Word, WordLike
@@ -362,7 +363,14 @@ def revenue_for(wait: Wait, corpus: Corpus) -> Revenue:
             "deadline; for another question give value as a number"
         )
     (outcome,) = question.model.alphabet.decode(question.wanted[0])
-    return revenue_of(corpus, outcome, question.model.order)
+    model = question.model
+    if isinstance(model, FittedModel) and model.times_counted > 1:
+        warn(
+            "with step or both_strands the histories are not those of the paths, so their value is "
+            "shared as the conversions are"
+        )
+        return revenue_of(corpus, outcome, 0)
+    return revenue_of(corpus, outcome, model.order)
 
 
 def attribution(

@@ -18,7 +18,6 @@ from typing import NamedTuple
 import numpy as np
 
 from skelchain.counting.corpus import GAP, STOP, Block, Corpus, every_weight
-from skelchain.kernels.fitted import FittedModel
 from skelchain.long_run.waiting import Wait, removal_by_worth
 from skelchain.runtime.errors import SkelchainError, warn
 from skelchain.trees.alphabet import START, Symbol, Word
@@ -95,11 +94,6 @@ def removal_of_value(wait: Wait, revenue: Revenue) -> Weights:
     """For each symbol, the share of the expected value that is lost if it is avoided."""
     question = wait.solution.question
     model = question.model
-    if isinstance(model, FittedModel) and model.times_counted > 1:
-        raise SkelchainError(
-            "value cannot follow the paths in a fit with step or both_strands, whose histories "
-            "are not those of the data"
-        )
     # What ends in a worthless ending is worthless, so to reach one is to fail.
     worth = {ending: value for ending, value in revenue.worth.items() if value}
     worthless = [ending for ending in revenue.worth if ending not in worth]

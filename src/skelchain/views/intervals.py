@@ -24,8 +24,8 @@ T = TypeVar("T")
 _QUICK_DRAWS = 100
 QUICK_SECONDS = 4
 _QUICK_SYMBOLS = 3 * 10**6
-# These describe the solver, and not the source.
-_NO_FIGURES = {"residual"}
+# The floats under these keys describe the question or the solver, and not the source.
+_NO_FIGURES = {"residual", "rewards", "discount"}
 _UNITS = {
     "sequence": "each sequence is one observation, so the sequences may differ in their laws",
     "stretch": "the sequences are few, so each of some stretches of them is one observation",
@@ -56,7 +56,7 @@ class ErrorBars:
     def added_to(self, answer: T, answer_of: Callable[[Kernel], Any]) -> T:
         """The mapping `answer`, with bounds on each figure that `answer_of` gives in the same
         place, and all of those under "interval"."""
-        values = {p: v for p, v in numbers_in(answer, float).items() if p[-1] not in _NO_FIGURES}
+        values = {p: v for p, v in numbers_in(answer, float).items() if _is_figure(p)}
         bounds = self._resampler.bounds(values, lambda drawn: numbers_in(answer_of(drawn), float))
 
         def marked(path: Path, value: float) -> float:
@@ -109,6 +109,11 @@ class QuickBars:
 
         remarks = self.attempt(add)
         return answer["figures"], remarks
+
+
+def _is_figure(path: Path) -> bool:
+    is_of_symbol = len(path) > 1 and path[-2] == "symbols"
+    return path[0] not in _NO_FIGURES and (path[-1] != "residual" or is_of_symbol)
 
 
 def _data_of(kernel: Kernel) -> Corpus | None:
