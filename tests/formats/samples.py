@@ -107,6 +107,7 @@ def kernels(folder):
         "closed": sc.fit(["abba" * 15, "cddc" * 15], order=1, alpha=0.05),
         "remainders": sc.fit("aaaab" * 6, max_order=10, select="context"),
         "unfinished": sc.fit(["abD", "ba"], order=2, ends="absorb", absorbing="D"),
+        "spaced": sc.fit("abbabaab", order=1, step=2),
         "dense": sc.Table(stochastic, "ab"),
         "scaled": sc.Table(table, [5, 7], normalize=True),
         "float32": sc.Table(np.array([[0.1, 0.9], [1, 0]], np.float32)),

@@ -82,10 +82,15 @@ def test_sparing_smoothing_keeps_its_meaning(suffix):
     assert sc.load(FROZEN / f"rhythm.{suffix}").law("ac") == pytest.approx(wanted, rel=1e-12)
 
 
-@pytest.mark.parametrize("name", ["significant", "sparing", "rhythm", "closed"])
+@pytest.mark.parametrize("name", ["significant", "sparing", "rhythm", "closed", "spaced"])
 def test_only_the_fields_of_version_3_raise_a_fit_to_it(originals, tmp_path, name):
     sc.save(originals[name], path := tmp_path / "model.json")
     assert json.loads(path.read_text())["version"] == (2 if name == "significant" else 3)
+
+
+@pytest.mark.parametrize("suffix", ["json", "npz"])
+def test_how_often_the_evidence_was_counted_is_kept(suffix):
+    assert model_of(sc.load(FROZEN / f"spaced.{suffix}")).times_counted == 2
 
 
 @settings(max_examples=40, deadline=None, derandomize=True, database=None)

@@ -88,6 +88,11 @@ def _checked_depth(value: Any, what: str) -> int | None:
     return None if value is None else checked_integer(what, value)
 
 
+def _checked_times(value: Any, what: str) -> int:
+    finite_number(value, what)
+    return checked_integer(what, value, 1)
+
+
 def _checked_log_probability(value: Any, what: str) -> float:
     number = finite_number(value, what)
     if number > 0:
@@ -158,7 +163,7 @@ def _field(
 
 @dataclass(frozen=True)
 class _Optional:
-    """An attribute of `FittedModel` that is saved as it is, unless it is None, False or empty."""
+    """An attribute of `FittedModel` that is saved as it is, unless it has its default."""
 
     attribute: str
     key: str
@@ -171,7 +176,7 @@ class _Optional:
 
     def _value(self, model: FittedModel) -> object:
         value = getattr(model, self.attribute)
-        return None if value is False or (type(value) is tuple and not value) else value
+        return None if value == getattr(FittedModel, self.attribute) else value
 
 
 def _level(model: FittedModel) -> float | None:
@@ -205,6 +210,7 @@ _OPTIONAL = [
     _Optional("searched_order", "searched_order", Plain(_checked_depth), since=2),
     _Optional("posterior", "log_evidence", _POSTERIOR, since=2),
     _Optional("patterns", "findings", RecordList(_PATTERN), since=3),
+    _Optional("times_counted", "times_counted", Plain(_checked_times), since=3),
 ]
 
 
