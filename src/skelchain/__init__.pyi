@@ -6,7 +6,12 @@ from skelchain.estimators.evidence import Evidence, Finding, Zero, evidence
 from skelchain.estimators.fit import fit
 from skelchain.estimators.held_out import held_out_loss
 from skelchain.estimators.intervals import Interval, interval
-from skelchain.estimators.likelihood import ForbiddenStep, LogLikelihood, log_likelihood
+from skelchain.estimators.likelihood import (
+    ForbiddenStep,
+    LogLikelihood,
+    SequenceScore,
+    log_likelihood,
+)
 from skelchain.estimators.refit import refit
 from skelchain.estimators.replication import BreakRate
 from skelchain.estimators.sweep import SweepRow, sweep
@@ -83,6 +88,7 @@ __all__ = [
     "Reach",
     "RecurrentClass",
     "ReducedChain",
+    "SequenceScore",
     "SkelchainError",
     "SkelchainWarning",
     "Skeleton",

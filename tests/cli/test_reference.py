@@ -43,6 +43,7 @@ def keys_in(value):
         "forecast --order 2 --ends absorb --after b --reward W=1 --forever",
         "forecast --order 2 --ends absorb --start b",
         "simulate --order 1",
+        "score --order 1 --top-k 1",
         "explain --order 1 --ends absorb",
         "explain --order 1 --history a",
     ],
@@ -50,3 +51,8 @@ def keys_in(value):
 def test_the_page_lists_every_json_key(command):
     found = answer(*command.split(), "-", "--format", "chars", input="abbW\nabaL\nbabW\n" * 9)
     assert keys_in(found) - NAMED == set()
+
+
+def test_the_page_lists_every_key_of_a_law():
+    found = answer("laws", "-", "--format", "chars", "--order", 1, input="abba\n")
+    assert {*found, *found["laws"][0]} - NAMED == set()

@@ -16,6 +16,9 @@ RANDOM = "".join(np.random.default_rng(0).choice(list("ab"), 50))
     ("make", "names", "first"),
     [
         (lambda: sc.stationary(MIXED)[0], ["class", "symbol", "frequency"], [0, "7"]),
+        (lambda: MIXED, ["context", "symbol", "probability"], ["7", "7", 0.5]),
+        (lambda: JOURNEYS, ["context", "symbol", "count", "probability", "low", "high"], []),
+        (lambda: sc.log_likelihood(MIXED, [["x", 7]]), sc.SequenceScore._fields, [0, 0, 0, 1]),
         (lambda: sc.stationary(JOURNEYS), ["class", "symbol", "frequency"], [0, "buy", 1]),
         (lambda: sc.evidence(sc.fit("aab" * 9, 2)), sc.Zero._fields, ["b", "b", 8]),
         (lambda: sc.sweep(RANDOM, range(3)), [*sc.SweepRow._fields, *TEST], [0]),
@@ -44,7 +47,7 @@ def test_lists_of_rows_go_in_as_they_are(library):
     assert list(library.DataFrame(sc.forecast(JOURNEYS, 2, "mail"))["buy"]) == [1, 1]
 
 
-@pytest.mark.parametrize("value", [MIXED, "text", [1, 2]])
+@pytest.mark.parametrize("value", [sc.classify(MIXED), "text", [1, 2]])
 def test_other_values_are_refused(value):
     with pytest.raises(sc.SkelchainError, match="not a tabular result"):
         sc.to_columns(value)

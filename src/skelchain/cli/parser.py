@@ -70,6 +70,16 @@ VERBS = {
         "--order --max-order --alpha --ends --output",
         ("song.txt --order auto -o song.json", "events.csv --order 2 --ends absorb -o model.json"),
     ),
+    "laws": Verb(
+        "tables",
+        "--order --history --all --json",
+        ("song.txt --order 2", "model.json --history ab"),
+    ),
+    "score": Verb(
+        "tables",
+        "--require --order --all --json",
+        ("rules.txt strands.fa --require", "usual.csv new.csv --order 2 --alpha 0.05"),
+    ),
     "simulate": Verb(
         "questions",
         "--length --paths --seed --start --order",

@@ -5,24 +5,32 @@ history. The work is in saying which steps count. The first symbols of a sequenc
 after a gap, lack a history and are taken as given. If the kernel has markers, a history of `<s>` is
 put before each sequence instead, and its end is a step too. Steps are positions in one text, so any
 kind of laws scores them in batches.
+
+The sum of each sequence and the place of each forbidden step are kept as arrays, and a row for
+people is made only when it is asked for.
 """
 
 import math
-from collections.abc import Iterable
-from dataclasses import replace
-from functools import partial
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from itertools import starmap
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from skelchain.counting.corpus import ONE_SEQUENCE, STOP, Corpus, as_corpus, in_memory
+from skelchain.counting.corpus import GAP, ONE_SEQUENCE, STOP, Corpus, as_corpus, in_memory
+from skelchain.counting.ids import ids_in, with_labels
+from skelchain.kernels.context_tree import TreeLaws, as_tree_laws
+from skelchain.kernels.forbidden import ForbiddenModel
 from skelchain.kernels.model import Kernel, Laws, Model, model_of
 from skelchain.runtime.errors import SkelchainError, warn
 from skelchain.runtime.limits import require
 from skelchain.runtime.numbers import checked_integer
-from skelchain.runtime.objects import Frozen
-from skelchain.trees.alphabet import END, START, Alphabet, Symbol, Word
-from skelchain.trees.arrays import Codes, Pointers, Weights
+from skelchain.runtime.objects import Frozen, LazySequence
+from skelchain.trees.alphabet import END, START, Alphabet, Symbol, Word, in_order
+from skelchain.trees.arrays import Codes, Mask, Pointers, Weights, part_sums, pointers
+from skelchain.trees.law_tree import LawTree
 
 # Steps are scored in batches of about this many symbols of history, counting at most 64 a step.
 _BATCH_CELLS = 2**22
@@ -36,7 +44,7 @@ class ForbiddenStep(NamedTuple):
     Attributes
     ----------
     sequence, position : int
-        Where it is. Both count from 0.
+        Where it is. Both count from 0, and `by_sequence[sequence]` has the id of the sequence.
     history : tuple of symbols
     symbol : symbol
         What cannot follow `history`.
@@ -54,6 +62,93 @@ class ForbiddenStep(NamedTuple):
     symbol: Symbol
 
 
+class SequenceScore(NamedTuple):
+    """How likely one sequence is, as `LogLikelihood.by_sequence` lists it.
+
+    Attributes
+    ----------
+    id : str, int or another label
+        From a file: the name of its record, case or row, or else its line, or the name of the file
+        if that holds no other. From a frame: its index or its group. Otherwise its number from 0.
+    log_likelihood : float
+        Of one copy. It is minus infinity if a step is forbidden.
+    log_loss : float
+        In bits for each symbol scored. It is NaN if there is none and nothing is forbidden.
+    num_symbols : int
+        How many steps were scored.
+    weight : float
+        How often it occurred.
+    forbidden_steps : sequence of ForbiddenStep
+
+    Examples
+    --------
+    >>> import skelchain as sc
+    >>> code = sc.ForbiddenWords(["11"], alphabet="01")
+    >>> for row in sc.log_likelihood(code, ["001", "0111"]).by_sequence:
+    ...     print(row.id, row.log_loss, [step.position for step in row.forbidden_steps])
+    0 1.0 []
+    1 inf [2, 3]
+    """
+
+    id: Hashable
+    log_likelihood: float
+    log_loss: float
+    num_symbols: int
+    weight: float
+    forbidden_steps: Sequence[ForbiddenStep]
+
+
+@dataclass(frozen=True, eq=False)
+class SequenceScores:
+    """Sequence i lies between stops[i] and stops[i + 1] of `text`. Its `sizes[i]` steps have the
+    log-likelihood `sums[i]`, and forbidden[forbidden_ptr[i]:forbidden_ptr[i + 1]] are the places of
+    those that are forbidden. The text is kept only if there are any, but the `last` codes always.
+
+    `alphabet` is the model's, and then the symbols that it lacks. `refusal` says why some sequence
+    has no score, though another made the whole impossible.
+    """
+
+    alphabet: Alphabet
+    ids: Sequence[Hashable]
+    weights: Weights
+    sizes: Pointers
+    sums: Weights
+    forbidden_ptr: Pointers
+    forbidden: Pointers
+    stops: Pointers
+    last: Codes
+    text: Codes
+    order: int
+    has_markers: bool
+    refusal: str | None
+
+    def sequence(self, index: int) -> SequenceScore:
+        value = float(self.sums[index])
+        size = int(self.sizes[index])
+        low, high = self.forbidden_ptr[index : index + 2].tolist()
+        steps = LazySequence(high - low, partial(self.forbidden_step, offset=low))
+        weight = float(self.weights[index])
+        return SequenceScore(self.ids[index], value, _log_loss(value, size), size, weight, steps)
+
+    def forbidden_step(self, index: int, offset: int = 0) -> ForbiddenStep:
+        place = int(self.forbidden[offset + index])
+        sequence = int(np.searchsorted(self.stops, place)) - 1
+        start = int(self.stops[sequence]) + 1
+        codes = self.text[max(start, place - self.order) : place]
+        gaps = np.flatnonzero(codes == GAP)
+        history = self.alphabet.decode(codes[gaps.max(initial=-1) + 1 :])
+        if self.has_markers and not len(gaps):
+            history = (START,) * (self.order - len(history)) + history
+        symbol = END if self.text[place] == STOP else self.alphabet.symbols[self.text[place]]
+        return ForbiddenStep(sequence, place - start, history, symbol)
+
+
+def _log_loss(value: float, num_symbols: float) -> float:
+    if math.isinf(value):
+        return math.inf
+    return abs(value) / math.log(2) / num_symbols if num_symbols else math.nan
+
+
 class LogLikelihood(Frozen, float):
     """What `log_likelihood` returns: a float that also says what was scored.
 
@@ -64,6 +159,8 @@ class LogLikelihood(Frozen, float):
     first_forbidden : ForbiddenStep or None
         The step that makes the value minus infinity.
     log_loss : float
+    by_sequence : sequence of SequenceScore
+    forbidden_steps : sequence of ForbiddenStep
 
     Examples
     --------
@@ -75,6 +172,7 @@ class LogLikelihood(Frozen, float):
 
     num_symbols: float
     first_forbidden: ForbiddenStep | None
+    _scores: SequenceScores
 
     def __new__(
         cls, value: float, num_symbols: float = 0.0, first_forbidden: ForbiddenStep | None = None
@@ -87,7 +185,26 @@ class LogLikelihood(Frozen, float):
     @property
     def log_loss(self) -> float:
         """Minus the log-likelihood, in bits for each symbol scored. Lower is better."""
-        return abs(self) / math.log(2) / self.num_symbols if self.num_symbols else math.nan
+        return _log_loss(self, self.num_symbols)
+
+    @property
+    def by_sequence(self) -> Sequence[SequenceScore]:
+        """The score of each sequence, in the order of the data."""
+        scores = scores_of(self)
+        return LazySequence(len(scores.ids), scores.sequence)
+
+    @property
+    def forbidden_steps(self) -> Sequence[ForbiddenStep]:
+        """Every step that the kernel forbids, in the order of the data."""
+        scores = scores_of(self)
+        return LazySequence(len(scores.forbidden), scores.forbidden_step)
+
+
+def scores_of(found: LogLikelihood) -> SequenceScores:
+    scores = found._scores  # noqa: SLF001  (the class is in this module)
+    if scores.refusal is not None:
+        raise SkelchainError(scores.refusal)
+    return scores
 
 
 class Steps(NamedTuple):
@@ -99,6 +216,9 @@ class Steps(NamedTuple):
     positions: Pointers
     places: Pointers
 
+    def take(self, chosen: Mask) -> "Steps":
+        return Steps(self.text, self.starts[chosen], self.positions[chosen], self.places[chosen])
+
 
 def log_likelihood(
     kernel: Kernel,
@@ -106,6 +226,7 @@ def log_likelihood(
     *,
     condition_on: int | None = None,
     weights: Iterable[float] | None = None,
+    check_all: bool = False,
 ) -> LogLikelihood:
     """The natural logarithm of the probability of sequences, given their first symbols.
 
@@ -123,6 +244,10 @@ def log_likelihood(
         if the kernel has `<s>`. A context tree can do with fewer than its order.
     weights : iterable of float, optional
         How often each sequence occurred.
+    check_all : bool, default False
+        Check every symbol, as the command `score` does. One that the kernel lacks is then a
+        forbidden step, and not an error. So is a step among the given first symbols, if a context
+        tree or a list of forbidden words rules it out whatever came before.
 
     Returns
     -------
@@ -137,25 +262,140 @@ def log_likelihood(
     (-inf, ForbiddenStep(sequence=0, position=4, history=('1',), symbol='1'))
     """
     model = model_of(kernel)
-    alphabet = model.alphabet
-    corpus = as_corpus(sequences, weights, has_ends=START in alphabet)
-    _, text, weight = in_memory(_with_unknown_words(corpus, alphabet), alphabet)
+    data = _read(model.alphabet, sequences, weights, takes_new_symbols=check_all)
+    is_new = data.text >= len(model.alphabet)
+    text = np.where(is_new, GAP, data.text) if is_new.any() else data.text
     if condition_on is None:
         condition_on = 0 if _adds_markers(model, text) else model.order
     steps = steps_in(model, text, checked_integer("condition_on", condition_on))
-    if not len(steps.positions):
+    if not len(steps.positions) and not is_new.any():
         _report_nothing_scored(text, condition_on)
-    num_symbols = float(weight[steps.places].sum())
     chances = chances_of(model, steps)
-    if (chances > 0).all():
-        return LogLikelihood(float(weight[steps.places] @ np.log(chances)), num_symbols)
-    step = int(np.argmin(chances > 0))
-    position = steps.positions[step]
-    history = steps.text[max(steps.starts[step], position - model.order) : position]
-    if np.isnan(chances[step]):
-        raise model.no_law(history)
-    forbidden = _forbidden_step(alphabet, text, int(steps.places[step]), history)
-    return LogLikelihood(-math.inf, num_symbols, forbidden)
+    forbidden = steps.places[chances == 0]
+    if check_all:
+        given = _forbidden_among_given(model, text, steps)
+        forbidden = np.sort(np.concatenate([forbidden, given, np.flatnonzero(is_new)]))
+
+    stops = np.flatnonzero(text == STOP)
+    forbidden_ptr = np.searchsorted(forbidden, stops, "right")
+    lawless = _unexcused(steps.take(np.isnan(chances)), forbidden, stops)
+    refusal = None
+    if len(lawless.places):
+        history = lawless.text[lawless.starts[0] : lawless.positions[0]]
+        refusal = model.no_law(history[-model.order :])
+        if check_all or not (forbidden < lawless.places[0]).any():
+            raise refusal
+
+    logs = np.log(chances, out=np.zeros(len(chances)), where=chances > 0)
+    step_ptr = np.searchsorted(steps.places, stops, "right")
+    scores = SequenceScores(
+        data.alphabet,
+        data.ids,
+        weights=data.weights[stops[1:]] * (np.diff(stops) > 1),
+        sizes=np.diff(step_ptr),
+        sums=np.where(np.diff(forbidden_ptr) > 0, -np.inf, part_sums(step_ptr, logs)),
+        forbidden_ptr=forbidden_ptr,
+        forbidden=forbidden,
+        stops=stops,
+        last=data.text[stops[1:] - 1],
+        text=data.text if len(forbidden) else data.text[:0].copy(),
+        order=model.order,
+        has_markers=_adds_markers(model, text),
+        refusal=None if refusal is None else str(refusal),
+    )
+    step_weights = data.weights[steps.places]
+    value = -math.inf if len(forbidden) else float(step_weights @ logs)
+    first = scores.forbidden_step(0) if len(forbidden) else None
+    found = LogLikelihood(value, float(step_weights.sum()), first)
+    object.__setattr__(found, "_scores", scores)
+    return found
+
+
+def _unexcused(lawless: Steps, forbidden: Pointers, stops: Pointers) -> Steps:
+    """A forbidden step may well lead to a history with no law. These steps follow none."""
+    openings = stops[np.searchsorted(stops, lawless.places) - 1]
+    num_before = np.searchsorted(forbidden, openings, "right")
+    return lawless.take(np.searchsorted(forbidden, lawless.places) == num_before)
+
+
+class _Data(NamedTuple):
+    """Sequences in one text, between stops, with the weight at each place and the id of each."""
+
+    alphabet: Alphabet
+    text: Codes
+    weights: Weights
+    ids: Sequence[Hashable]
+
+
+def _read(
+    alphabet: Alphabet, sequences: Any, weights: Iterable[float] | None, takes_new_symbols: bool
+) -> _Data:
+    """New symbols get the codes after those of `alphabet`, unless it has `<unk>` for them.
+
+    An empty sequence in a list keeps its number. In a file it is only a blank line or the like.
+    """
+    sequences, labels = with_labels(sequences)
+    corpus = as_corpus(sequences, weights, has_ends=START in alphabet)
+    files = [origin.parts for origin in corpus.origins] or [corpus.parts]
+    by_file = [[block for part in parts for block in part()] for parts in files]
+    blocks = [block for blocks in by_file for block in blocks]
+    if unknown := next((name for name in _UNKNOWN if name in alphabet), None):
+        blocks = [
+            replace(block, symbols=[s if s in alphabet else unknown for s in block.symbols])
+            for block in blocks
+        ]
+    elif takes_new_symbols:
+        new = {str(s): s for block in blocks for s in block.symbols if s not in alphabet}
+        alphabet = Alphabet([*alphabet.symbols, *in_order(new.values())]) if new else alphabet
+    _, text, weight = in_memory(Corpus([partial(list, blocks)]), alphabet)
+
+    if corpus is sequences:
+        is_kept = np.append(True, (text[1:] != STOP) | (text[:-1] != STOP))
+        if corpus.origins:
+            file_ptr = 1 + pointers([sum(len(b.codes) for b in blocks) for blocks in by_file])
+            sizes = np.diff(np.searchsorted(np.flatnonzero(is_kept & (text == STOP)), file_ptr))
+            labels = ids_in(corpus.origins, sizes.tolist())
+        if not is_kept.all():
+            text, weight = text[is_kept], weight[is_kept]
+    num_sequences = int(np.count_nonzero(text == STOP)) - 1
+    ids = labels if len(labels) == num_sequences else range(num_sequences)
+    return _Data(alphabet, text, weight, ids)
+
+
+def _forbidden_among_given(model: Model[Laws], text: Codes, scored: Steps) -> Pointers:
+    """The places of the steps that are not scored, but are forbidden whatever came before them.
+
+    A short history leads to a node of the tree of contexts, and what came before would lead on to
+    any node below it. A first symbol is no step, so only a forbidden word can rule it out.
+    """
+    is_given = np.ones(len(text), bool)
+    is_given[scored.places] = False
+    least = 0 if isinstance(model, ForbiddenModel) else 1
+    every = steps_in(model, text, least, least)
+    given = every.take(is_given[every.places])
+    is_tree = isinstance(model.laws, TreeLaws) or model.keeps_counts
+    if not is_tree:
+        given = given.take(given.positions - given.starts >= model.order)
+        return given.take(chances_of(model, given) == 0).places
+    suspects = given.take(~(chances_of(model, given) > 0))
+    if not len(suspects.places):
+        return suspects.places
+    tree = as_tree_laws(model.laws).weights
+    nodes = tree.trie.longest_suffix(suspects.text, suspects.starts, suspects.positions)
+    is_decided = tree.trie.depth[nodes] < suspects.positions - suspects.starts
+    pairs = zip(nodes.tolist(), suspects.text[suspects.positions].tolist(), strict=True)
+    is_forbidden_below = cache(partial(_is_forbidden_below, tree))
+    return suspects.take(is_decided | np.fromiter(starmap(is_forbidden_below, pairs), bool)).places
+
+
+def _is_forbidden_below(tree: LawTree, node: int, symbol: int) -> bool:
+    low, high = node, node + 1
+    while low < high:  # the descendants of one depth are consecutive
+        nodes = np.arange(low, high, dtype=np.int32)
+        if tree.weights_at(nodes, np.full(len(nodes), symbol, np.int32)).any():
+            return False
+        low, high = tree.trie.first[low], tree.trie.first[high]
+    return True
 
 
 def _adds_markers(model: Model[Laws], text: Codes) -> bool:
@@ -191,18 +431,6 @@ def chances_of(model: Model[Laws], steps: Steps) -> Weights:
     return chances
 
 
-def _with_unknown_words(corpus: Corpus, alphabet: Alphabet) -> Corpus:
-    """The corpus with `<unk>` for each symbol that the alphabet lacks, if it has that."""
-    unknown = next((name for name in _UNKNOWN if name in alphabet), None)
-    if unknown is None:
-        return corpus
-    blocks = [
-        replace(block, symbols=[s if s in alphabet else unknown for s in block.symbols])
-        for block in corpus.blocks()
-    ]
-    return replace(corpus, parts=[partial(list, blocks)])
-
-
 def _report_nothing_scored(text: Codes, condition_on: int) -> None:
     is_symbol = text >= 0
     if np.count_nonzero(is_symbol) > 1 and not (is_symbol[1:] & is_symbol[:-1]).any():
@@ -223,16 +451,4 @@ def _with_markers(steps: Steps, alphabet: Alphabet, order: int) -> Steps:
     opens_sequence = text[steps.starts - 1] == STOP
     return Steps(
         marked, steps.starts + shift - order * opens_sequence, steps.positions + shift, steps.places
-    )
-
-
-def _forbidden_step(
-    alphabet: Alphabet, text: Codes, position: int, history: Codes
-) -> ForbiddenStep:
-    stops = np.flatnonzero(text[:position] == STOP)  # the text opens with one
-    return ForbiddenStep(
-        sequence=len(stops) - 1,
-        position=position - int(stops[-1]) - 1,
-        history=alphabet.decode(history),
-        symbol=END if text[position] == STOP else alphabet.symbols[text[position]],
     )

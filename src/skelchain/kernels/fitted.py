@@ -21,6 +21,7 @@ import numpy as np
 from skelchain.kernels.absorbing import absorbed
 from skelchain.kernels.context_tree import ContextTree, LeafContexts, ListedContexts
 from skelchain.kernels.model import Ends, Kernel, Laws, Model, model_of
+from skelchain.runtime.errors import warn
 from skelchain.runtime.numbers import counted
 from skelchain.runtime.objects import cached_property, face_over
 from skelchain.trees import law_tree_loops
@@ -270,6 +271,13 @@ class FittedModel(Model[Laws], ABC):
             return TreeCounts(remainders(self.counts, self.fixed))
         return self.observed
 
+    @cached_property
+    def dead_end_tree(self) -> tuple[Trie, Mask]:
+        """The suffix tree of the dead ends, and whether each of its contexts ends in one."""
+        words = self.dead_ends or Words.of([])
+        trie, nodes = Trie.build(words.reversed(), len(self.alphabet))
+        return trie, trie.nearest(np.bincount(nodes, minlength=len(trie)) > 0) > 0
+
     @property
     def outcomes(self) -> Codes:
         """The symbols that the data could show after a context: all but a start marker."""
@@ -374,6 +382,9 @@ class FittedTree(ContextTree):
     def counts(self, history: WordLike) -> dict[Symbol, float]:
         """How often each symbol followed the context that decides the law after a history.
 
+        If the data never has the history, these are the counts of a shorter context, and a warning
+        says so. There is none where a tree was selected to look no further back.
+
         Parameters
         ----------
         history : word
@@ -391,9 +402,61 @@ class FittedTree(ContextTree):
         {'b': 2}
         """
         model = self._record
-        row = model.deciding_counts.row(model.alphabet.encode(history))
+        codes = model.alphabet.encode(history)
+        row = model.deciding_counts.row(codes)
+        _warn_if_borrowed(model, codes[-model.order :])
         values = [int(count) if count.is_integer() else count for count in row.weights.tolist()]
         return dict(zip(model.alphabet.decode(row.symbols), values, strict=True))
+
+
+def _warn_if_borrowed(model: FittedModel, history: Codes) -> None:
+    if model.is_proper:  # only the leaf that the history falls in matters
+        trie = model.counts.trie
+        history = history[max(len(history) - trie.leaf_depth(trie.node_of(history)), 0) :]
+    elif model.is_pruned:
+        return
+    if not was_never_followed(model, history):
+        return
+    if isinstance(model.observed, TreeCounts):
+        lender = model.counts.trie.word(model.counts.owner[model.counts.trie.node_of(history)])
+    else:
+        suffixes = (history[start:] for start in range(1, len(history) + 1))
+        lender = next(suffix for suffix in suffixes if not was_never_followed(model, suffix))
+    whose = f"those after {model.alphabet.show(lender)}" if len(lender) else "those of all symbols"
+    warn(
+        f"nothing ever followed {model.alphabet.show(history)} in the data; "
+        f"these counts are {whose}, whose law it borrows"
+    )
+
+
+def was_never_followed(model: FittedModel, history: Codes) -> bool:
+    """Whether the counts prove that no symbol came after `history`, of at most `order` symbols.
+
+    A context can be missing from the tree for other reasons: it was too rare, or it has the law of
+    its suffix anyway. The proof is a step within it that has no count, or a dead end, or else
+    that the contexts beside it account for every visit to their parent.
+    """
+    if not len(history) or history[-1] in model.fixed:
+        return False
+    if model.ends != "open":  # nothing comes before the start
+        openings = np.flatnonzero(history == model.alphabet.code(START))
+        history = history[openings.max(initial=0) :]
+    if isinstance(model.observed, TreeCounts):
+        counts = model.counts
+        node = counts.trie.node_of(history)
+        if counts.trie.depth[node] == len(history) and counts.is_listed[node]:
+            return False
+        children = np.arange(counts.trie.first[node], counts.trie.first[node + 1])
+        children = np.setdiff1d(children, nodes_of_symbols(counts, model.fixed))
+        if counts.totals[children].sum() == counts.totals[node]:
+            return True
+    ends = np.arange(1, len(history) + 1)
+    if any(history[end] not in model.observed.row(history[:end]).symbols for end in ends[:-1]):
+        return True
+    if not model.dead_ends:
+        return False
+    suffixes, is_below_dead_end = model.dead_end_tree
+    return bool(is_below_dead_end[suffixes.longest_suffix(history, 0 * ends, ends)].any())
 
 
 def fitted_model_of(kernel: Kernel) -> FittedModel | None:

@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from skelchain.estimators.evidence import Evidence, Zero
+from skelchain.estimators.likelihood import LogLikelihood, SequenceScore
 from skelchain.estimators.sweep import SweepRow
+from skelchain.kernels.model import Kernel
 from skelchain.long_run.forecast import Forecast
 from skelchain.long_run.reach import Reach
 from skelchain.long_run.stationary import StationaryLaw
@@ -15,6 +17,7 @@ from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.limits import require
 from skelchain.runtime.numbers import digits
 from skelchain.runtime.objects import record_of
+from skelchain.views.laws import laws_answer, step_records
 from skelchain.views.zeros import zero_row
 
 Record = Mapping[str, Any]
@@ -29,9 +32,10 @@ def to_columns(result: object) -> dict[str, list[Any]]:
     Parameters
     ----------
     result : object
-        A stationary law or all of them, a `Forecast`, a `Reach` (for its attribution), an
-        `Evidence` (for its zeros), the rows of `sweep`, any other list of named rows, or a mapping
-        from symbols to numbers.
+        A kernel (for its steps, with a fit's counts and 95% bounds), a `LogLikelihood` (for its
+        sequences), a stationary law or all of them, a `Forecast`, a `Reach` (for its attribution),
+        an `Evidence` (for its zeros), the rows of `sweep`, any other list of named rows, or a
+        mapping from symbols to numbers.
 
     Returns
     -------
@@ -54,8 +58,9 @@ def to_columns(result: object) -> dict[str, list[Any]]:
 def _of_one_type(values: list[Any]) -> list[Any]:
     types = set(map(type, values)) - {type(None)}
     if types == {tuple}:
-        is_characters = all(len(str(symbol)) == 1 for word in values for symbol in word)
-        return [("" if is_characters else " ").join(map(str, word)) for word in values]
+        is_characters = all(len(str(symbol)) == 1 for word in values for symbol in word or ())
+        joint = "" if is_characters else " "
+        return [None if word is None else joint.join(map(str, word)) for word in values]
     if types == {int, float}:
         return [None if value is None else float(value) for value in values]
     if int in types and (str in types or any(abs(value or 0) >= 2**63 for value in values)):
@@ -68,8 +73,8 @@ def rows_of(result: object) -> Iterable[Record]:
     """The rows of a result, each by the names of the columns. A new result registers the function
     that makes the rows of its table."""
     raise SkelchainError(
-        f"{type(result).__name__} is not a tabular result; give a stationary law, a forecast, or "
-        "rows such as those of sweep"
+        f"{type(result).__name__} is not a tabular result; give a kernel, a stationary law, a "
+        "forecast, or rows such as those of sweep"
     )
 
 
@@ -93,6 +98,21 @@ def _(values: Mapping[Any, float]) -> Iterable[Record]:
 def _(row: SweepRow) -> Iterable[Record]:
     test = {name: getattr(row, name) for name in ("lr_statistic", "degrees_of_freedom", "p_value")}
     return [row._asdict() | test]
+
+
+@rows_of.register
+def _(kernel: Kernel) -> Iterable[Record]:
+    return step_records(laws_answer(kernel, None))
+
+
+@rows_of.register
+def _(found: LogLikelihood) -> Iterable[Record]:
+    return rows_of(found.by_sequence)
+
+
+@rows_of.register
+def _(score: SequenceScore) -> Iterable[Record]:
+    return [score._asdict() | {"forbidden_steps": len(score.forbidden_steps)}]
 
 
 @rows_of.register

@@ -140,6 +140,10 @@ class Style:
         """A word for a table."""
         return "?" if word is None else show(word, self.characters, self._longest(word))
 
+    def ending_in(self, word: Sequence[Symbol]) -> str:
+        """For a table, some of the histories that end in a word."""
+        return f"... {self.word(word)}"
+
     def quoted(self, word: Sequence[Symbol]) -> str:
         """A word for a sentence, where a bare symbol such as - or "the" would be misread."""
         longest = self._longest(word)

@@ -125,6 +125,9 @@ class PageStyle(Style):
         length = f" ({len(word):,} symbols)" if "…" in text and len(word) > 1 else ""
         return fragment(code(text), length)
 
+    def ending_in(self, word: Sequence[Symbol]) -> Html:
+        return fragment("… ", self.word(word))
+
     def real(self, value: float) -> str:
         """Three digits are enough to compare by eye, unless they would make a chance look sure."""
         if isinstance(value, Uncertain) and value.low < value.high:

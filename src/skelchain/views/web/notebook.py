@@ -11,12 +11,11 @@ from itertools import islice
 import numpy as np
 
 from skelchain.estimators.evidence import Evidence
-from skelchain.kernels.black_box import Explored, listed_laws_of
+from skelchain.kernels.black_box import Explored
 from skelchain.kernels.context_tree import ContextTree
 from skelchain.kernels.forbidden import ForbiddenWords, given_words
 from skelchain.kernels.model import Kernel, model_of
 from skelchain.kernels.table import Table as TableKernel
-from skelchain.kernels.table import table_laws_of
 from skelchain.kernels.table_laws import TableLaws
 from skelchain.long_run.absorption import Absorption
 from skelchain.long_run.stationary import StationaryLaw
@@ -26,26 +25,27 @@ from skelchain.runtime.objects import record_of
 from skelchain.structure.classification import Classification
 from skelchain.structure.skeleton import Skeleton
 from skelchain.trees.alphabet import Alphabet
-from skelchain.trees.arrays import Codes
 from skelchain.views import outline, verdict, zeros
 from skelchain.views.document import (
     MOST,
     Note,
+    Paragraph,
     Refusals,
     Table,
     decimal,
     integers,
     shares,
-    texts,
     words,
 )
 from skelchain.views.findings import firm, tentative
 from skelchain.views.labels import Labels
+from skelchain.views.laws import describe_laws, laws_answer
 from skelchain.views.long_run import frequency_table
 from skelchain.views.web.markup import Html, PageStyle, code, fragment, note, style, tag, tree
 
 _QUICK = {"cells": 2 * 10**6, "items": 10**4, "work": 10**7}
 _MOST_LEAVES = 64
+_MOST_LAWS = 16
 
 
 def render(value: object) -> str | None:
@@ -66,7 +66,7 @@ def _body(value: object) -> Html | None:
 def _(kernel: Kernel) -> Html:
     page = PageStyle(model_of(kernel).alphabet, MOST)
     symbols = page.labels.symbols(range(len(kernel.alphabet)), 2 * MOST)
-    return fragment(tag("p", "Alphabet: ", code(symbols)), page.html([_synopsis(kernel)]))
+    return fragment(tag("p", "Alphabet: ", code(symbols)), page.html(*_synopsis(kernel, page)))
 
 
 @_body.register
@@ -134,50 +134,28 @@ def _(result: Classification) -> Html:
 
 
 @singledispatch
-def _synopsis(kernel: Kernel) -> Table:
-    """The first few lines of what a kernel was made from. A kind that registers none shows none."""
-    return Table([])
+def _synopsis(kernel: Kernel, page: PageStyle) -> Iterable[Paragraph]:
+    """The first few laws of a kernel, or the first few lines of what it was made from."""
+    laws = model_of(kernel).laws
+    if isinstance(laws, TableLaws) and not laws.is_local:
+        return []
+    if not isinstance(kernel, ContextTree | TableKernel | Explored):
+        return []  # a law of another kind could take any time
+    table = Refusals().attempt("laws", lambda: laws_answer(kernel, _MOST_LAWS))
+    if table is None:
+        return [[Note("Too large to display at once; sc.to_columns lists the laws.")]]
+    return describe_laws(table, page, _MOST_LAWS)
 
 
 @_synopsis.register
-def _(kernel: ForbiddenWords) -> Table:
+def _(kernel: ForbiddenWords, page: PageStyle) -> Iterable[Paragraph]:
     given = given_words(kernel)
     first = list(islice(model_of(kernel).alphabet.decode_all(given), MOST))
-    return Table([(words("forbidden word"), first)], len(given))
+    return [[Table([(words("forbidden word"), first)], len(given))]]
 
 
 @_synopsis.register
-def _(kernel: ContextTree) -> Table:
-    contexts = map(model_of(kernel).alphabet.encode, islice(kernel.contexts, MOST))
-    return _laws_after(kernel, contexts, len(kernel.contexts))
-
-
-@_synopsis.register
-def _(kernel: TableKernel) -> Table:
-    return _first_rows(kernel, table_laws_of(kernel))
-
-
-@_synopsis.register
-def _(kernel: Explored) -> Table:
-    return _first_rows(kernel, listed_laws_of(kernel))
-
-
-@_synopsis.register
-def _(kernel: MTD) -> Table:
+def _(kernel: MTD, page: PageStyle) -> Iterable[Paragraph]:
     laws = mtd_model_of(kernel).laws
     lags = integers("lag"), list(laws.lags[:MOST])
-    return Table([lags, (shares("weight"), list(laws.weights[:MOST]))], len(laws.lags))
-
-
-def _first_rows(kernel: Kernel, laws: TableLaws) -> Table:
-    total = laws.num_rows if laws.is_local else 0
-    contexts = laws.contexts(np.arange(min(total, MOST)))
-    return _laws_after(kernel, (contexts[i] for i in range(len(contexts))), total)
-
-
-def _laws_after(kernel: Kernel, contexts: Iterable[Codes], total: int) -> Table:
-    model = model_of(kernel)
-    listed = list(contexts)
-    laws = [Labels(model.alphabet).law(*model.laws.row(codes)) for codes in listed]
-    decoded = [model.alphabet.decode(codes) for codes in listed]
-    return Table([(words("context"), decoded), (texts("law"), laws)], total)
+    return [[Table([lags, (shares("weight"), list(laws.weights[:MOST]))], len(laws.lags))]]
