@@ -42,9 +42,9 @@ def test_text_has_the_most_surprising_first_and_every_place(rules):
 
 
 def test_a_step_is_shown_after_the_context_that_forbids_it(rules):
-    rules.write_text("# forbidden words\n# alphabet: AC\n# order: 9\nAA\nCCCAC\nACAA\n")
-    lines = lines_of(run("score", rules, "-", input=">x\nACCCACACACACAA\n"))
-    assert {"x 6 CCCA C", "x 14 A A"} <= set(lines)
+    rules.write_text("# forbidden words\n# alphabet: AC\n# order: 9\nAA\nCCACC\n")
+    lines = lines_of(run("score", rules, "-", input=">x\nACCACCACACACAA\n"))
+    assert {"x 6 CCAC C", "x 14 A A"} <= set(lines)
 
 
 def test_a_long_list_is_cut_after_the_most_surprising(rules):
