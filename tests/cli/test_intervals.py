@@ -7,6 +7,7 @@ import pytest
 from command import answer, run
 
 import skelchain as sc
+from skelchain.views.document import Uncertain
 
 RNG = np.random.default_rng(0)
 LINES = ["".join(RNG.choice(list("abc"), 40)) for _ in range(20)]
@@ -73,3 +74,12 @@ def test_the_question_itself_gets_no_interval():
     found = answer("forecast", *FIT, *QUICKLY, "--start", "a", "--reward", "b=2", input=GIVEN)
     assert found["interval"]["low"].keys() == {"laws", "reward"}
     assert not found["interval"]["fixed_by_zeros"]
+
+
+def test_a_narrow_interval_keeps_the_digits_that_part_its_bounds():
+    assert f"{Uncertain(0.99999995, 0.999999915, 0.999999985)}" == (
+        "0.99999995 [0.99999991, 0.99999999]"
+    )
+    assert f"{Uncertain(1.23456e-9, 1.234515e-9, 1.234605e-9)}" == (
+        "1.23456e-09 [1.23451e-09, 1.23461e-09]"
+    )

@@ -135,3 +135,29 @@ def test_a_saved_fit_takes_its_data(tmp_path):
 def test_refusals(arguments, message):
     with pytest.raises(sc.SkelchainError, match=message):
         sc.interval(**{"kernel": sc.fit("abbaab", 1), "figure": after_a, **arguments})
+
+
+def chance_of_b(kernel):
+    return kernel.law("a")["b"]
+
+
+@pytest.mark.parametrize("other", ["song.txt", "abab", ["ab", "ba"]])
+def test_other_data_is_refused_even_if_too_short_to_cut(other):
+    with pytest.raises(sc.SkelchainError, match="not fitted to this data"):
+        sc.interval(sc.fit("aabb" * 50, 1), chance_of_b, data=other)
+
+
+def test_own_data_too_short_to_cut_is_drawn_from_the_counts():
+    kernel = sc.fit("aabbab", 1)
+    found = sc.interval(kernel, chance_of_b, data="aabbab", draws=39)
+    assert found == sc.interval(kernel, chance_of_b, draws=39)
+
+
+def test_weights_without_data_are_refused():
+    with pytest.raises(sc.SkelchainError, match="give data too"):
+        sc.interval(sc.fit("aabb" * 50, 1), chance_of_b, weights=[2])
+
+
+def test_a_result_object_as_a_figure_is_told_what_to_do():
+    with pytest.raises(sc.SkelchainError, match="make it a list"):
+        sc.interval(sc.fit("aabb" * 50, 1), lambda kernel: sc.forecast(kernel, 1, "a"))

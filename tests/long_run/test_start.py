@@ -111,3 +111,10 @@ def test_a_start_that_no_journey_opens_with_is_warned_of(smoothing):
     with warnings.catch_warnings(action="error"):
         for start in None, ["home"], ["home", "cart"], sc.After("cart"):
             sc.reach(kernel, "buy", start=start)
+
+
+def test_nothing_comes_after_a_forbidden_word_longer_than_the_order():
+    kernel = sc.Table([[0, 1], [0.5, 0.5]], "ab")
+    with pytest.raises(sc.SkelchainError, match="never writes"):
+        sc.forecast(kernel, 1, sc.After("baa"))
+    assert sc.forecast(kernel, 1, sc.After("aba"))[0] == {"b": 1}

@@ -151,13 +151,17 @@ def interval(
     """
     if not callable(figure):
         raise SkelchainError("figure must be a function that takes a kernel")
+    if weights is not None and data is None:
+        raise SkelchainError("weights are those of the sequences; give data too")
     plan = Plan(level, draws, seed, scheduler)
     resampler = Resampler.of(kernel, plan, data, weights)
     estimate = figure(kernel)
     values = numbers_in(estimate, Real)
     if not values:
+        shown = " ".join(f"{estimate!r:.80}".split())
         raise SkelchainError(
-            f"figure must return a number, or a mapping or list of them, not {estimate!r:.80}"
+            f"figure must return a number, or a mapping or list of them, not {shown}; return one "
+            "of its attributes, or make it a list or a dict"
         )
     bounds = resampler.bounds(values, lambda drawn: numbers_in(figure(drawn), Real))
     if any(low == high for low, high in bounds.values()):
@@ -253,7 +257,8 @@ class Resampler:
         if model is None:
             raise SkelchainError(
                 "an interval needs counts, and this kernel has only probabilities; fit a context "
-                "tree to the sequences, or read a table of counts"
+                "tree to the sequences (--order, with no --lags, --top-k, --top-p or --min-p), or "
+                "read a table of counts"
             )
         recipe = recipe_of(model)
         if data is not None and recipe is None and model.times_counted > 1:
@@ -265,8 +270,9 @@ class Resampler:
             with warnings.catch_warnings(action="ignore", category=SkelchainWarning):  # as `fit`
                 units = _units_of(replace(counting, weights=weights).corpus_of(data), model)
                 if units is not None:
-                    ledger = Ledger.of(model, units, counting)
-                    return cls(plan, ledger.own, ledger)
+                    ledger = Ledger.of(model, units, counting)  # this refuses other data
+                    if _effective_number(units) >= _FEWEST_UNITS:
+                        return cls(plan, ledger.own, ledger)
         if not model.observed.are_whole():
             warn("some counts are not whole numbers; a count of w is taken for w observations")
         return cls(plan, OwnCounts(model), None)
@@ -376,7 +382,7 @@ def _counting_of(model: FittedModel) -> CountOptions:
 
 
 def _units_of(corpus: Corpus, model: FittedModel) -> Units | None:
-    """None if the data is too long to hold, or too short to cut."""
+    """None if the data is too long to hold."""
     may_be_long = min(corpus.size or math.inf, model.symbol_counts.weights.sum()) > _MOST_SYMBOLS
     if may_be_long and sum(len(block.codes) for block in corpus.blocks()) > _MOST_SYMBOLS:
         return None
@@ -384,7 +390,7 @@ def _units_of(corpus: Corpus, model: FittedModel) -> Units | None:
     if _effective_number(units) < _FEWEST_UNITS:
         shortest = max(_SHORTEST_STRETCH, model.order)
         units = units.cut(int(np.clip(units.lengths.sum() // shortest, 1, _STRETCHES)))
-    return units if _effective_number(units) >= _FEWEST_UNITS else None
+    return units
 
 
 def _effective_number(units: Units) -> float:

@@ -184,8 +184,19 @@ def _after(model: Model[Laws], start: After) -> Origin:
     if not len(words) or not words.lengths.all():
         raise SkelchainError("give a word of at least one symbol to start after")
     if len(words) == 1 and words.longest >= model.order and START not in model.alphabet:
+        _refuse_if_never_written(model, words[0])
         return replace(_weighted(model, _only(model, start.words[0])), after=words)
     return Origin(model, after=words)
+
+
+def _refuse_if_never_written(model: Model[Laws], word: Codes) -> None:
+    """Any history may be a start, but the symbols after the first one must be able to follow."""
+    for place in range(model.order, len(word)):
+        if word[place] not in model.row(word[place - model.order : place]).symbols:
+            raise SkelchainError(
+                f"the chain never writes {model.alphabet.show(word)}, so nothing comes after it; "
+                "give a whole history to start from (--start)"
+            )
 
 
 def opening(model: Model[Laws], history: Codes) -> Codes:

@@ -78,13 +78,16 @@ class Uncertain(float):
         if self.low == self.high:
             return format(float(self), spec)
         place = math.floor(math.log10((self.high - self.low) / 2 / _TWO_DIGITS_BELOW))
+        size = math.floor(math.log10(max(abs(self.low), abs(self.high))))
+        spec = f".{max(size - place + 1, 4)}g"  # enough digits to tell the bounds apart
         if self:  # a figure above 0 must not look like 0
             place = min(place, math.floor(math.log10(abs(self))))
         value, low, high = (
             whole(number / 10.0**place) * 10.0**place
             for whole, number in ((round, self), (math.floor, self.low), (math.ceil, self.high))
         )
-        spec = f",.{max(-place, 0)}f" if _SMALLEST_PLACE <= place <= _GREATEST_PLACE else ".4g"
+        if _SMALLEST_PLACE <= place <= _GREATEST_PLACE:
+            spec = f",.{max(-place, 0)}f"
         return f"{value:{spec}} [{low:{spec}}, {high:{spec}}]"
 
 
