@@ -2,6 +2,8 @@
 
 from skelchain import plot
 from skelchain.counting.corpus import Corpus
+from skelchain.estimators.comparison import compare
+from skelchain.estimators.comparison_result import Comparison, Difference, MissingWord
 from skelchain.estimators.evidence import Evidence, Finding, Zero, evidence
 from skelchain.estimators.fit import fit
 from skelchain.estimators.held_out import held_out_loss
@@ -16,6 +18,7 @@ from skelchain.estimators.refit import refit
 from skelchain.estimators.replication import BreakRate
 from skelchain.estimators.sweep import SweepRow, sweep
 from skelchain.formats.api import load, read_sequences, save
+from skelchain.formats.groups import read_groups
 from skelchain.kernels.black_box import from_function
 from skelchain.kernels.context_tree import ContextTree
 from skelchain.kernels.fitted import FittedTree, ProbableTree
@@ -66,10 +69,12 @@ __all__ = [
     "ClassExplanation",
     "Classification",
     "CommunicatingClass",
+    "Comparison",
     "ContextTree",
     "Continuation",
     "Corpus",
     "Cycle",
+    "Difference",
     "Evidence",
     "Finding",
     "FittedMTD",
@@ -83,6 +88,7 @@ __all__ = [
     "Kernel",
     "LimitError",
     "LogLikelihood",
+    "MissingWord",
     "ProbableTree",
     "Prohibition",
     "Reach",
@@ -102,6 +108,7 @@ __all__ = [
     "absorption",
     "capacity",
     "classify",
+    "compare",
     "continuations",
     "count_words",
     "evidence",
@@ -118,6 +125,7 @@ __all__ = [
     "max_entropy_kernel",
     "plot",
     "reach",
+    "read_groups",
     "read_sequences",
     "reduced_chain",
     "refit",

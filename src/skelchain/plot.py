@@ -9,6 +9,7 @@ is too large is drawn in part, and a note in the picture says what is left out.
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Literal
 
+from skelchain.estimators.comparison_result import Comparison
 from skelchain.estimators.sweep import SweepRow
 from skelchain.kernels.model import Kernel
 from skelchain.long_run.forecast import Forecast
@@ -19,7 +20,17 @@ if TYPE_CHECKING:
 
     from skelchain.views.pictures.canvas import Canvas
 
-__all__ = ["automaton", "context_tree", "dot", "forecast", "matrix", "skeleton", "sweep", "wait"]
+__all__ = [
+    "automaton",
+    "comparison",
+    "context_tree",
+    "dot",
+    "forecast",
+    "matrix",
+    "skeleton",
+    "sweep",
+    "wait",
+]
 
 
 def _canvas(ax: "Axes | None") -> "Canvas":
@@ -228,6 +239,34 @@ def wait(found: Reach, n: int | None = None, *, ax: "Axes | None" = None) -> "Ax
     from skelchain.views.pictures import charts
 
     return charts.wait(found, n, canvas)
+
+
+def comparison(found: Comparison, *, ax: "Axes | None" = None) -> "Axes":
+    """The 15 steps that differ most clearly, with each group's chance of taking them.
+
+    Parameters
+    ----------
+    found : Comparison
+        What `sc.compare` returns.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> import skelchain as sc
+    >>> groups = {"x": [list("abbab")] * 9, "y": [list("ababa")] * 9}
+    >>> comparison(sc.compare(groups, order=1)).get_title("left")
+    'Steps that differ most (p = 0.001)'
+    """
+    canvas = _canvas(ax)
+    from skelchain.views.pictures.comparison import differences
+
+    return differences(found, canvas)
 
 
 def dot(

@@ -61,8 +61,7 @@ def report(
     """Write one HTML page with what was found, its evidence and a picture of the chain."""
     from skelchain.views.web.report import page  # the other commands must not wait for this
 
-    if os.path.isfile(path) and any(os.path.isfile(f) and os.path.samefile(f, path) for f in files):
-        raise SkelchainError(f"the report would replace its input {path}; give another --output")
+    check_not_an_input(path, files)
     rows: Sequence[sc.SweepRow] = ()
     if fitting.is_sweep:
         rows, corpus = open_sweep(files, read, fitting)
@@ -73,12 +72,21 @@ def report(
         opened = open_model(files, read, fitting)
     check_folds(opened, folds)
     warn_of_copies(opened.kernel)
-    source = _without_folders(opened.description, files)
+    source = without_folders(opened.description, files)
     outcome = conversion(read)
     values = {outcome: opened.valued_data} if outcome and opened.valued_data is not None else {}
     starts = histories.words(opened.kernel)
-    title = _title(files)
+    title = title_of(files)
     content = page(opened.kernel, title, source, rows, values=values, folds=folds, starts=starts)
+    write_page(path, content)
+
+
+def check_not_an_input(path: str, files: Sequence[str]) -> None:
+    if os.path.isfile(path) and any(os.path.isfile(f) and os.path.samefile(f, path) for f in files):
+        raise SkelchainError(f"the report would replace its input {path}; give another --output")
+
+
+def write_page(path: str, content: str) -> None:
     with atomic(path) as file:
         file.write(content.encode())
     if path != "-":
@@ -89,14 +97,14 @@ def _file_name(path: str) -> str:
     return os.path.basename(path) or path
 
 
-def _title(files: Sequence[str]) -> str:
+def title_of(files: Sequence[str]) -> str:
     names = ["standard input" if path == "-" else _file_name(path) for path in files[:_MOST_NAMES]]
     if len(files) > _MOST_NAMES:
         names.append("…")
     return ", ".join(names)
 
 
-def _without_folders(description: str, files: Sequence[str]) -> str:
+def without_folders(description: str, files: Sequence[str]) -> str:
     """A page gets passed on, and should not tell where its files were kept."""
     for path in sorted(files, key=len, reverse=True):
         description = description.replace(path, _file_name(path))

@@ -65,6 +65,11 @@ VERBS = {
         "--steps --start --after --reward --order --json",
         ("ratings.csv --start BBB --steps 5", "song.txt --order auto --start ab --steps 3"),
     ),
+    "compare": Verb(
+        "comparison",
+        "--order --by --halves --output --json",
+        ("before.txt after.txt --order 2", "journeys.csv --by arm --order 1 -o arms.html"),
+    ),
     "fit": Verb(
         "verdicts",
         "--order --max-order --alpha --ends --output",

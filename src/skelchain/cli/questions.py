@@ -70,6 +70,11 @@ def stationary(
     opened = open_model(files, read, fitting, describes_fit=True, needs_cluster=bounds.interval)
     starts = histories.words(opened.kernel)
     words = [parse_word(opened.kernel, given) for given in word]
+    if opened.data is not None:
+        from skelchain.views.comparison import change_with_time  # which loads the estimators
+
+        for sentence in change_with_time(opened.kernel):
+            print_notice("warning", sentence)
     answer = LongRun(opened.kernel, output.most(), starts, words)
     if bounds.interval:
         answer.completed(is_patient=output.most() is None)

@@ -76,9 +76,14 @@ class Units:
     def cut(self, num_stretches: int) -> "Units":
         symbols = np.flatnonzero(self.text >= 0)
         firsts = -(-np.arange(1, num_stretches) * len(symbols) // num_stretches)
-        ptr = np.union1d(self.ptr, symbols[firsts[firsts < len(symbols)]])
+        pieces = self.cut_at(symbols[firsts[firsts < len(symbols)]])
+        return replace(pieces, num_stretches=num_stretches)
+
+    def cut_at(self, positions: Integers) -> "Units":
+        """With a new unit from each of these positions of the text."""
+        ptr = np.union1d(self.ptr, positions)
         whole = np.searchsorted(self.ptr, ptr[:-1], side="right") - 1
-        return replace(self, ptr=ptr, weight=self.weight[whole], num_stretches=num_stretches)
+        return replace(self, ptr=ptr, weight=self.weight[whole])
 
     def for_folds(self, num_folds: int, stretches_a_fold: int = 1) -> "Units":
         """These units, or stretches if one sequence is more than a fold."""

@@ -76,13 +76,15 @@ class OwnCounts:
 
 @dataclass(frozen=True, eq=False)
 class Ledger:
-    """Unit unit[i] made the step of entry[i] of `own.model.counts` so many `times`."""
+    """Unit unit[i] made the step of entry[i] of `own.model.counts` so many `times`. In
+    `cut_short` of those, the sequence had no older symbol where a longer context needs one."""
 
     own: OwnCounts
     units: Units
     unit: Integers
     entry: Integers
     times: Weights
+    cut_short: Weights
 
     @classmethod
     def of(cls, model: FittedModel, units: Units, counting: CountOptions) -> "Ledger":
@@ -99,8 +101,12 @@ class Ledger:
         own = OwnCounts(model)
         is_entered = (keys[entry] == wanted) & own.is_free[entry]
         cells = (unit[steps.places] * len(keys) + entry)[is_entered]
+        is_short = steps.positions - steps.starts == tree.trie.depth[node]
+        short = cells[(is_short & (tree.trie.num_children[node] > 0))[is_entered]]
         cells, times = np.unique(cells, return_counts=True)
-        ledger = cls(own, units, cells // len(keys), cells % len(keys), times.astype(np.float64))
+        cut_short = group_sums(np.searchsorted(cells, short), np.ones(len(short)), len(cells))
+        unit, entry = np.divmod(cells, len(keys))
+        ledger = cls(own, units, unit, entry, times.astype(np.float64), cut_short)
         # The root also has what a marker or a gap leaves without a history.
         below_root = slice(tree.ptr[1] if len(tree.trie) > 1 + len(model.fixed) else 0, None)
         entered, kept = ledger.whole[below_root], own.values[below_root]

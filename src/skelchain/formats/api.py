@@ -30,7 +30,7 @@ from skelchain.trees.alphabet import Symbol
 if TYPE_CHECKING:
     from skelchain.formats.tables.preview import Preview
 
-_FRAME = "the data frame"
+FRAME = "the data frame"
 
 __all__ = ["ReadOptions", "Reading", "load", "read", "read_sequences", "save"]
 
@@ -48,7 +48,7 @@ def read(sources: Sequence[Any], options: ReadOptions, expect: Expect) -> Readin
     if options.format is not None:
         named(options.format, READERS)
     opened = [source if is_frame(source) else Source.open(source) for source in sources]
-    names = [_FRAME if is_frame(source) else source.name for source in opened]
+    names = [FRAME if is_frame(source) else source.name for source in opened]
     readings = [
         _read_frame(source, options) if is_frame(source) else _read_file(source, options, expect)
         for source in opened
@@ -61,14 +61,20 @@ def read(sources: Sequence[Any], options: ReadOptions, expect: Expect) -> Readin
             Origin(name, corpus.parts, reading.ids)
             for name, corpus, reading in zip(names, corpora, readings, strict=True)
         ]
-        return Reading(replace(_joined(corpora, description), origins=origins), description)
+        return Reading(replace(joined(corpora, description), origins=origins), description)
     if len(readings) == 1:
         return replace(readings[0], description=description)
     model = next(n for n, r in zip(names, readings, strict=True) if r.content not in corpora)
     raise SkelchainError(f"{model} is a model; only sequence data can come in several files")
 
 
-def _joined(corpora: list[Corpus], description: str) -> Corpus:
+def sources_in(source: Any) -> list[Any]:
+    """One path or data frame, or several."""
+    is_one = isinstance(source, str) or is_frame(source) or not isinstance(source, Iterable)
+    return [source] if is_one else list(source)
+
+
+def joined(corpora: list[Corpus], description: str) -> Corpus:
     sizes = [corpus.size for corpus in corpora if corpus.size]
     values = [corpus.outcome_value for corpus in corpora if corpus.outcome_value is not None]
     return replace(
@@ -117,11 +123,11 @@ def _collector_paused() -> Iterator[None]:
 def _read_frame(frame: Any, options: ReadOptions) -> Reading:
     from skelchain.formats.tables.frames import frame_table, row_labels
 
-    with located(_FRAME):
+    with located(FRAME):
         if options.format and not READERS[options.format].is_table:
             tables = ", ".join(name for name, reader in READERS.items() if reader.is_table)
             raise SkelchainError(f"a table is not in the format {options.format}; it is {tables}")
-        table = frame_table(frame, _FRAME, options)
+        table = frame_table(frame, FRAME, options)
         claim = (
             Claim(options.format, Strength.MARK) if options.format else detect_table(table).claim
         )
@@ -302,9 +308,7 @@ def read_sequences(
     [('A', 'A', 'B')]
     """
     options = ReadOptions.among(locals())
-    is_one = isinstance(source, str) or is_frame(source) or not isinstance(source, Iterable)
-    sources: Any = [source] if is_one else source
-    reading = read(list(sources), options, "sequences")
+    reading = read(sources_in(source), options, "sequences")
     if isinstance(reading.content, Kernel):
         raise SkelchainError(
             f"{reading.description}: this is a model, so use sc.load, or name the data's format"

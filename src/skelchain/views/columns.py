@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from skelchain.estimators.comparison_result import Comparison, Difference, MissingWord
 from skelchain.estimators.evidence import Evidence, Zero
 from skelchain.estimators.likelihood import LogLikelihood, SequenceScore
 from skelchain.estimators.sweep import SweepRow
@@ -35,7 +36,7 @@ def to_columns(result: object) -> dict[str, list[Any]]:
         A kernel (for its steps, with a fit's counts and 95% bounds), a `LogLikelihood` (for its
         sequences), a stationary law or all of them, a `Forecast`, a `Reach` (for its attribution),
         an `Evidence` (for its zeros), the rows of `sweep`, any other list of named rows, or a
-        mapping from symbols to numbers.
+        mapping from symbols to numbers. A `Comparison` gives a row for each step and group.
 
     Returns
     -------
@@ -118,6 +119,25 @@ def _(score: SequenceScore) -> Iterable[Record]:
 @rows_of.register
 def _(zero: Zero) -> Iterable[Record]:
     return [zero_row(zero)]
+
+
+@rows_of.register
+def _(found: Comparison) -> Iterable[Record]:
+    return rows_of(found.differences)
+
+
+@rows_of.register
+def _(step: Difference) -> Iterable[Record]:
+    for group, chance in step.probabilities.items():
+        own = {"group": str(group), "probability": chance, "visits": step.visits.get(group)}
+        yield {"context": step.context, "symbol": step.symbol, **own, "p_value": step.p_value}
+
+
+@rows_of.register
+def _(word: MissingWord) -> Iterable[Record]:
+    count = sum(word.counts.values())
+    own = {"missing_from": str(word.missing_from), "count": count, "expected": word.expected}
+    return [{"word": word.word, **own, "p_value": word.p_value}]
 
 
 @rows_of.register

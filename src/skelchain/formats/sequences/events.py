@@ -170,9 +170,18 @@ def _warn_unsorted(table: Preview, used: _EventColumns) -> None:
             latest[tie] = value
 
 
+def _body(table: Preview) -> Preview:
+    return table.body(table.mentions_names() or _has_header(table))
+
+
+def case_columns(table: Preview) -> list[int]:
+    """The column of cases that `read` takes, if there is one."""
+    return _event_columns(_body(table)).cases
+
+
 def read(table: Preview) -> Reading:
     options = table.options
-    table = table.body(table.mentions_names() or _has_header(table))
+    table = _body(table)
     columns = _event_columns(table)
     if options.every is not None and not columns.times:
         raise SkelchainError("--every needs times; name them with --columns case,activity,time")

@@ -36,6 +36,7 @@ from skelchain.trees.arrays import (
     Pointers,
     Weights,
     gather,
+    owners,
     pointers,
 )
 
@@ -237,6 +238,10 @@ class Batch(ABC):
         """The rows with these indices."""
 
     @abstractmethod
+    def without_column(self, index: int) -> "Batch":
+        """The other columns, and the rows that have anything in them."""
+
+    @abstractmethod
     def as_text(self) -> "TextBatch":
         """All cells as text, row by row."""
 
@@ -294,6 +299,16 @@ class TextBatch(Batch):
         ptr, places = gather(self.ptr, rows)
         return TextBatch(self.lines[rows], ptr, self.cells.take(places))
 
+    def without_column(self, index: int) -> "TextBatch":
+        row = owners(self.ptr)
+        column = np.arange(len(self.cells)) - self.ptr[row]
+        is_filled = (self.cells.lengths > 0) & (column != index)
+        filled_before = pointers(is_filled)
+        is_kept = (filled_before[:-1] < filled_before[self.ptr[row + 1]]) & (column != index)
+        ptr = pointers(is_kept)[self.ptr]
+        rest = TextBatch(self.lines, ptr, self.cells.take(is_kept))
+        return rest.take(np.flatnonzero(rest.widths))
+
     def as_text(self) -> "TextBatch":
         return self
 
@@ -349,6 +364,10 @@ class ColumnBatch(Batch):
 
     def take(self, rows: Integers) -> "ColumnBatch":
         return ColumnBatch(self.lines[rows], self.width, lambda i: self.column(i).take(rows))
+
+    def without_column(self, index: int) -> "ColumnBatch":
+        rest = ColumnBatch(self.lines, self.width - 1, lambda i: self.column(i + (i >= index)))
+        return rest.without_empty_rows()
 
     def check_width(self, width: int) -> None:
         """The rows of a store are all as long as its header."""

@@ -58,8 +58,23 @@ class RowsInMemory:
 
 
 @dataclass(frozen=True)
+class Selection:
+    """The rows that have `value` in `column`, and without that column if it `is_hidden`."""
+
+    column: int
+    value: str
+    is_hidden: bool
+
+    def of(self, batch: Batch) -> Batch:
+        labels = batch.strings(self.column).labels()
+        chosen = batch.take(np.flatnonzero(labels.are_among([self.value])))
+        return chosen.without_column(self.column) if self.is_hidden else chosen
+
+
+@dataclass(frozen=True)
 class Sheet:
-    """The rows of `store` from line `first` on, less `indent` empty columns.
+    """The rows of `store` from line `first` on, less `indent` empty columns, or a `selection`
+    of those.
 
     `text` is the store's text, if it is delimited. `name` goes in front of errors.
     """
@@ -69,6 +84,7 @@ class Sheet:
     text: DelimitedText | None = None
     first: int = 1
     indent: int = 0
+    selection: Selection | None = None
 
     @classmethod
     def of_text(cls, text: Text, dialect: Dialect, first: int = 1) -> "Sheet":
@@ -84,8 +100,12 @@ class Sheet:
         for batch in self.store.batches():
             if len(batch) and batch.lines[0] < self.first:
                 batch = batch.take(np.flatnonzero(batch.lines >= self.first))
+            if len(batch) and self.indent:
+                batch = batch.as_text().unindented(self.indent)
+            if len(batch) and self.selection:
+                batch = self.selection.of(batch)
             if len(batch):
-                yield batch.as_text().unindented(self.indent) if self.indent else batch
+                yield batch
 
     def mapped(self, function: Callable[[Batch], T]) -> Iterator[T]:
         """`function` of each batch, on threads. Nothing is read ahead of the first two, so a small
@@ -117,7 +137,7 @@ class Sheet:
         dialect = self.text.dialect
         sheets = [Sheet.of_text(first, dialect, self.first)]
         sheets += [Sheet.of_text(text, dialect) for text in others]
-        return [replace(sheet, indent=self.indent) for sheet in sheets]
+        return [replace(sheet, indent=self.indent, selection=self.selection) for sheet in sheets]
 
     def located(self) -> AbstractContextManager[None]:
         return self.text.text.located() if self.text else located(self.name)

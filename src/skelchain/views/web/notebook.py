@@ -10,6 +10,7 @@ from itertools import islice
 
 import numpy as np
 
+from skelchain.estimators.comparison_result import Comparison
 from skelchain.estimators.evidence import Evidence
 from skelchain.kernels.black_box import Explored
 from skelchain.kernels.context_tree import ContextTree
@@ -25,7 +26,7 @@ from skelchain.runtime.objects import record_of
 from skelchain.structure.classification import Classification
 from skelchain.structure.skeleton import Skeleton
 from skelchain.trees.alphabet import Alphabet
-from skelchain.views import outline, verdict, zeros
+from skelchain.views import comparison, outline, verdict, zeros
 from skelchain.views.document import (
     MOST,
     Note,
@@ -95,6 +96,12 @@ def _(found: Evidence) -> Html:
     return page.html(
         firm(seen, alphabet.symbols, page), tentative(seen, alphabet.symbols, page), [table]
     )
+
+
+@_body.register
+def _(found: Comparison) -> Html:
+    page = PageStyle(record_of(found).steps.alphabet, MOST)
+    return page.html(*comparison.describe(comparison.comparison_answer(found, MOST), page))
 
 
 @_body.register

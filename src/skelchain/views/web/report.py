@@ -21,6 +21,7 @@ from skelchain.runtime.numbers import counted
 from skelchain.runtime.objects import cached_property
 from skelchain.trees.alphabet import START, Symbol, Word
 from skelchain.views import long_run, verdict, zeros
+from skelchain.views.comparison import change_with_time
 from skelchain.views.document import Paragraph, Refusal, Refusals, not_given
 from skelchain.views.findings import tentative
 from skelchain.views.intervals import QuickBars
@@ -81,13 +82,17 @@ def page(
         with suppress(LimitError):
             origin_of(model_of(kernel), long_run.as_start(starts)).placement()
     report = _Report(kernel, source, rows, values or {}, folds, starts)
-    sections = list(report.sections())
+    return document(name, list(report.sections()))
+
+
+def document(name: str, sections: Sequence["Section"]) -> str:
+    """A whole page, with a link to each section."""
     links = (tag("a", section.title, href=f"#{section.anchor}") for section in sections)
     header = tag("header", note("skelchain report"), tag("h1", name), tag("nav", *links))
     main = tag("main", header, *(section.html() for section in sections), class_="skelchain")
     script = asset("tables.js")
-    document = tag("html", _head(name, script), tag("body", main, tag("script", script)), lang="en")
-    return f"<!DOCTYPE html>\n{document}\n"
+    whole = tag("html", _head(name, script), tag("body", main, tag("script", script)), lang="en")
+    return f"<!DOCTYPE html>\n{whole}\n"
 
 
 def _head(name: str, script: str) -> Html:
@@ -103,7 +108,7 @@ def _head(name: str, script: str) -> Html:
     return tag("head", settings, title, style("parts.css", "page.css"))
 
 
-class _Section(NamedTuple):
+class Section(NamedTuple):
     title: str
     make: Callable[[], Html]
     is_folded: bool = False
@@ -152,58 +157,58 @@ class _Report:
         self.bars = QuickBars(kernel)
         self._about_intervals: Paragraph = []
 
-    def sections(self) -> Iterator[_Section]:
+    def sections(self) -> Iterator[Section]:
         kernel, style = self.kernel, self.style
         data = self._refusals.attempt("verdict", lambda: self.data)
         if data is None:
-            yield _Section("Verdict", partial(style.html, not_given(self._refusals.reasons)))
-            yield _Section("Forbidden words", self.forbidden_words)
+            yield Section("Verdict", partial(style.html, not_given(self._refusals.reasons)))
+            yield Section("Forbidden words", self.forbidden_words)
         else:
             yield from self._findings(data)
-            yield _Section("Long run", self.long_run)
+            yield Section("Long run", self.long_run)
         if self.sweep:
-            yield _Section("Orders", partial(structure.orders, kernel, self.sweep, style))
-        yield _Section("Input", self.input)
+            yield Section("Orders", partial(structure.orders, kernel, self.sweep, style))
+        yield Section("Input", self.input)
         if data is not None:
             classes = partial(structure.classes, kernel, data, style)
-            yield _Section("States and classes", classes, is_folded=True)
-        yield _Section("Skeleton", partial(structure.skeleton_tree, kernel), is_folded=True)
-        yield _Section("Contexts", partial(structure.contexts, kernel, style.most), is_folded=True)
+            yield Section("States and classes", classes, is_folded=True)
+        yield Section("Skeleton", partial(structure.skeleton_tree, kernel), is_folded=True)
+        yield Section("Contexts", partial(structure.contexts, kernel, style.most), is_folded=True)
 
-    def _findings(self, data: LongRunAnswer) -> Iterator[_Section]:
+    def _findings(self, data: LongRunAnswer) -> Iterator[Section]:
         """What the owner of such a model asks first comes first."""
         kernel, style = self.kernel, self.style
-        statement = _Section("Verdict", self.verdict)
-        drawing = _Section("The chain", self.drawing)
-        words = _Section("Forbidden words", self.forbidden_words)
+        statement = Section("Verdict", self.verdict)
+        drawing = Section("The chain", self.drawing)
+        words = Section("Forbidden words", self.forbidden_words)
         forecasts = []
         if self.starts:
             outlook = partial(outcomes.outlook, is_asked=True)
             forecasts.append(
-                _Section(
+                Section(
                     "Forecast",
                     partial(_quickly, outlook, kernel, data, self.starts, style, self.bars),
                 )
             )
         if self.absorbing:
             make = partial(_quickly, outcomes.absorption, kernel, self.absorbing, style, self.bars)
-            forecasts.append(_Section("Absorption", make))
+            forecasts.append(Section("Absorption", make))
         elif not self.starts and (start := outcomes.forecast_start(kernel, data)):
             outlook = partial(outcomes.outlook, is_asked=False)
             make = partial(_quickly, outlook, kernel, data, [start], style, self.bars)
-            forecasts.append(_Section("Forecast", make))
+            forecasts.append(Section("Forecast", make))
 
         journeys = data.get("journeys")
         ends = []
         if journeys:
             paragraph = long_run.describe_journeys(journeys, style)
             listing = partial(style.html, paragraph, self._about_intervals)
-            ends.append(_Section("Outcomes", listing))
+            ends.append(Section("Outcomes", listing))
         if journeys and len(journeys["outcomes"]) > 1:
             yield from ends
             if START in self.alphabet:
                 shares = partial(outcomes.channels, kernel, journeys, self.values, style, self.bars)
-                yield _Section("Channels", partial(_quickly, shares))
+                yield Section("Channels", partial(_quickly, shares))
             yield from (drawing, *forecasts, statement, words)
         elif self.is_fitted or journeys:
             yield from (statement, drawing, words, *ends, *forecasts)
@@ -275,7 +280,8 @@ class _Report:
         if "long_run" in self.data["refused"]:
             return refusals
         remarks = self.style.html([] if self.data.get("journeys") else self._about_intervals)
-        return fragment(outcomes.long_run(self.data, self.alphabet), remarks, refusals)
+        change = self.style.html(change_with_time(self.kernel))
+        return fragment(change, outcomes.long_run(self.data, self.alphabet), remarks, refusals)
 
     def input(self) -> Html:
         size = len(self.alphabet)
