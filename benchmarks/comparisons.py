@@ -162,9 +162,9 @@ def row(num_samples: int, differs: bool, name: str) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--samples", type=int, default=300, help="where there is no difference")
+    parser.add_argument("--samples", type=int, default=200, help="where there is no difference")
     num_samples = parser.parse_args().samples
-    tables = (False, NO_DIFFERENCE, num_samples), (True, A_DIFFERENCE, num_samples // 3)
+    tables = (False, NO_DIFFERENCE, num_samples), (True, A_DIFFERENCE, num_samples // 4)
     with ProcessPoolExecutor() as pool:
         for differs, cases, count in tables:
             title = f"{'A' if differs else 'No'} difference, {count} samples"

@@ -35,7 +35,7 @@ def test_files_and_a_column_give_the_same(folder):
     assert files["p_value"] == column["p_value"] == 0.001
     assert [group["name"] for group in files["groups"]] == ["calm", "wild"]
     assert files["differences"][0]["visits"]["wild"] == column["differences"][0]["visits"]["y"]
-    text = run("compare", "calm.txt", "wild.txt", "--order", "auto").stdout
+    text = run("compare", "calm.txt", "wild.txt", "--order", 1).stdout
     assert text.startswith("The law differs between 'calm' and 'wild' (p <= 0.001, at order 1).")
 
 

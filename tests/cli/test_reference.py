@@ -10,7 +10,7 @@ from skelchain.cli.parser import OWN_FLAGS, VERBS, flags_of
 
 PAGE = (Path(__file__).parents[2] / "docs" / "command.md").read_text("utf-8")
 NAMED = set(re.findall(r"[-\w]+", " ".join(re.findall(r"`([^`\n]+)`", PAGE))))
-BY_SYMBOL = {"symbols", "laws", "visits", "removal"}
+BY_SYMBOL = {"probabilities", "counts", "symbols", "laws", "visits", "removal"}
 
 
 def test_the_page_lists_every_verb_and_flag():
@@ -42,6 +42,7 @@ def keys_in(value):
         "forecast --order 1 --likeliest 2",
         "forecast --order 2 --ends absorb --after b --reward W=1 --forever",
         "forecast --order 2 --ends absorb --start b",
+        "compare --order 1 --halves",
         "simulate --order 1",
         "score --order 1 --top-k 1",
         "explain --order 1 --ends absorb",

@@ -113,7 +113,7 @@ def test_whole_weights_are_copies():
     other = sc.compare(listed, 1, draws=9999)
     assert one.p_value == pytest.approx(other.p_value, abs=0.02)
     assert one.differences[0][:4] == other.differences[0][:4]
-    halves = sc.compare(kinds[:1] + [list("aaabb")], 1, halves=True, weights=[1, 30])
+    halves = sc.compare([kinds[0], list("aaabb")], 1, halves=True, weights=[1, 30])
     assert (halves.unit, halves.p_value) == ("sequence", 0.001)
 
 
