@@ -83,3 +83,9 @@ def test_a_narrow_interval_keeps_the_digits_that_part_its_bounds():
     assert f"{Uncertain(1.23456e-9, 1.234515e-9, 1.234605e-9)}" == (
         "1.23456e-09 [1.23451e-09, 1.23461e-09]"
     )
+
+
+def test_that_an_outcome_absorbs_needs_no_word():
+    given = "path,won,lost\nad,10,10\nad > mail,10,10\n"
+    found = answer("stationary", "-", "--order", 1, "--outcomes", "won,lost", *QUICKLY, input=given)
+    assert not found["interval"]["fixed_by_zeros"]

@@ -164,3 +164,9 @@ def test_with_a_step_value_is_shared_by_conversions_and_says_so():
     done = run(*question, "--step", 2, input=given)
     assert "shared as the conversions are" in done.stderr
     assert done.stdout.count("500.00") == 2
+
+
+def test_value_that_goes_to_another_outcome_is_named():
+    given = "path,won,lost,revenue\nad,10,10,10\nmail,10,10,990\n"
+    question = "reach", "-", "--order", 1, "--outcomes", "lost,won", "--word", "won", "--removal"
+    assert "those of 'lost'" in run(*question, input=given).stderr

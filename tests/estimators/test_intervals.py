@@ -161,3 +161,10 @@ def test_weights_without_data_are_refused():
 def test_a_result_object_as_a_figure_is_told_what_to_do():
     with pytest.raises(sc.SkelchainError, match="make it a list"):
         sc.interval(sc.fit("aabb" * 50, 1), lambda kernel: sc.forecast(kernel, 1, "a"))
+
+
+def test_columns_have_a_row_for_each_number():
+    found = sc.interval(sc.fit("abbaab" * 9, 1), lambda k: k.law("a"), draws=39)
+    columns = sc.to_columns(found)
+    assert columns["figure"] == ["a", "b"]
+    assert columns["high"] == list(found.high.values())

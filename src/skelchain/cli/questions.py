@@ -26,7 +26,7 @@ from skelchain.long_run.reach import Reach, observed_conversions, question_of, r
 from skelchain.long_run.revenue import Revenue
 from skelchain.long_run.start import StartLike, origin_of
 from skelchain.long_run.waiting import Wait
-from skelchain.runtime.errors import SkelchainError
+from skelchain.runtime.errors import SkelchainError, warn
 from skelchain.runtime.flags import Flag
 from skelchain.runtime.numbers import checked_integer
 from skelchain.runtime.objects import record_of
@@ -160,7 +160,13 @@ def _revenue(opened: Opened, found: Reach, read: ReadOptions) -> Revenue | None:
     wanted = question.model.alphabet.decode_all(question.wanted)
     is_conversion = [tuple(map(str, word)) for word in wanted] == [(conversion(read),)]
     data = opened.valued_data
-    if data is None or not is_conversion or observed_conversions(record_of(found)) is None:
+    if data is None or observed_conversions(record_of(found)) is None:
+        return None
+    if not is_conversion:
+        warn(
+            f"the values in the data are taken to be those of {conversion(read)!r}; if they belong "
+            "to another outcome, name that first in --outcomes"
+        )
         return None
     return revenue_for(record_of(found), data)
 

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from functools import singledispatch
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from skelchain.estimators.comparison_result import Comparison, Difference, MissingWord
 from skelchain.estimators.evidence import Evidence, Zero
+from skelchain.estimators.intervals import Interval, numbers_in
 from skelchain.estimators.likelihood import LogLikelihood, SequenceScore
 from skelchain.estimators.sweep import SweepRow
 from skelchain.kernels.model import Kernel
@@ -163,3 +165,11 @@ def _(found: Reach) -> Iterable[Record]:
 @rows_of.register
 def _(found: Evidence) -> Iterable[Record]:
     return rows_of(found.zeros)
+
+
+@rows_of.register
+def _(found: Interval) -> Iterable[Record]:
+    estimates, lows, highs = (numbers_in(side, Real) for side in found[:3])
+    for path, estimate in estimates.items():
+        name = " ".join(" ".join(map(str, k)) if isinstance(k, tuple) else str(k) for k in path)
+        yield {"figure": name, "estimate": estimate, "low": lows[path], "high": highs[path]}

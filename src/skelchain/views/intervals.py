@@ -16,6 +16,7 @@ from skelchain.kernels.fitted import fitted_model_of
 from skelchain.kernels.model import Kernel
 from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.objects import cached_property
+from skelchain.trees.alphabet import START
 from skelchain.views.document import Caution, Note, Paragraph, Uncertain
 
 T = TypeVar("T")
@@ -75,7 +76,9 @@ class ErrorBars:
             "draws": self.plan.draws,
             "low": rebuilt(bounded, float, lambda _, value: getattr(value, "low", None)),
             "high": rebuilt(bounded, float, lambda _, value: getattr(value, "high", None)),
-            "fixed_by_zeros": any(low == high for low, high in bounds.values()),
+            "fixed_by_zeros": any(
+                low == high and _is_telling(path, whole) for path, (low, high) in bounds.items()
+            ),
         }
         return cast(T, whole | {"interval": summary})
 
@@ -114,6 +117,15 @@ class QuickBars:
 def _is_figure(path: Path) -> bool:
     is_of_symbol = len(path) > 1 and path[-2] == "symbols"
     return path[0] not in _NO_FIGURES and (path[-1] != "residual" or is_of_symbol)
+
+
+def _is_telling(path: Path, answer: Mapping[str, Any]) -> bool:
+    """Whether it matters that this figure is fixed. That an absorbing class has one symbol, or that
+    a start marker never comes again, is what they mean."""
+    if path[0] == "recurrent_classes":
+        row = answer["recurrent_classes"][path[1]]
+        return row["size"] != 1 and (path[2] != "symbols" or len(answer["recurrent_classes"]) == 1)
+    return path[-1] not in (START, "variance")
 
 
 def _data_of(kernel: Kernel) -> Corpus | None:
