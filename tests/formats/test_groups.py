@@ -84,3 +84,28 @@ def test_bad_input(tmp_path):
         sc.read_groups(written(tmp_path, ">a\nACGT\n"), by="arm")
     with pytest.raises(TypeError, match="colums"):
         sc.read_groups(path, by="arm", colums="path")
+
+
+@pytest.mark.parametrize("layout", TABLES)
+def test_sequences_keep_their_ids(layout, tmp_path):
+    path = written(tmp_path, TABLES[layout])
+    kernel = sc.Table([[0.5, 0.5]] * 2, "ab")
+
+    def ids(source):
+        groups = sc.read_groups(source, by="arm").values()
+        return [[row.id for row in sc.log_likelihood(kernel, g).by_sequence] for g in groups]
+
+    named = [["1", "3"], ["2"]]
+    frame = pd.read_csv(path).rename(index="row {}".format)
+    assert ids(path) == ([[2, 4], [3]] if layout == "paths" else named)
+    assert ids(frame) == ([["row 0", "row 2"], ["row 1"]] if layout == "paths" else named)
+
+
+def test_a_group_has_only_its_own_revenue(tmp_path):
+    rows = "x,ad,1,1,10\ny,ad,1,1,700\nx,mail > ad,1,1,30\ny,mail,1,1,300\n"
+    path = written(tmp_path, "arm,path,won,lost,revenue\n" + rows)
+    groups = sc.read_groups(path, by="arm", outcomes=["won", "lost"], value="revenue")
+    assert [group.outcome_value for group in groups.values()] == [40, 1000]
+    for group, values in zip(groups.values(), [{10, 30}, {700, 300}], strict=True):
+        blocks = [block for part in group.value_parts for block in part() if block.symbols]
+        assert {weight for block in blocks for weight in block.weights.tolist()} == values

@@ -80,11 +80,13 @@ Ids = Callable[[], Iterable[Hashable]]
 
 
 class Origin(NamedTuple):
-    """A file or a frame, with its parts. It has no `ids` if it is all one sequence."""
+    """A file or a frame, with its parts. It has no `ids` if it is all one sequence. Some rows of
+    a table are not `is_whole`."""
 
     name: str
     parts: Sequence[Part]
     ids: Ids | None
+    is_whole: bool = True
 
 
 @dataclass(frozen=True, eq=False)

@@ -34,7 +34,8 @@ def _own_ids(origin: Origin, size: int) -> list[Hashable]:
     ids = list(origin.ids() if origin.ids else [origin.name] * size)
     if len(ids) != size:
         raise SkelchainError(f"{origin.name} changed while it was being read; try again")
-    return [origin.name] if size == 1 and isinstance(ids[0], int) else ids
+    is_only = size == 1 and origin.is_whole
+    return [origin.name] if is_only and isinstance(ids[0], int) else ids
 
 
 def with_labels(data: Any) -> tuple[Any, list[Hashable]]:

@@ -57,11 +57,7 @@ def read(sources: Sequence[Any], options: ReadOptions, expect: Expect) -> Readin
     description = f"{name}: {'; '.join(dict.fromkeys(r.description for r in readings))}"
     corpora = [r.content for r in readings if not isinstance(r.content, Kernel)]
     if len(corpora) == len(readings):
-        origins = [
-            Origin(name, corpus.parts, reading.ids)
-            for name, corpus, reading in zip(names, corpora, readings, strict=True)
-        ]
-        return Reading(replace(joined(corpora, description), origins=origins), description)
+        return Reading(joined(names, readings, description), description)
     if len(readings) == 1:
         return replace(readings[0], description=description)
     model = next(n for n, r in zip(names, readings, strict=True) if r.content not in corpora)
@@ -74,7 +70,15 @@ def sources_in(source: Any) -> list[Any]:
     return [source] if is_one else list(source)
 
 
-def joined(corpora: list[Corpus], description: str) -> Corpus:
+def joined(
+    names: Sequence[str], readings: Sequence[Reading], description: str, *, are_whole: bool = True
+) -> Corpus:
+    """The sequences of all `readings`, which come from the files of those `names`."""
+    corpora = [reading.content for reading in readings if isinstance(reading.content, Corpus)]
+    origins = [
+        Origin(name, corpus.parts, reading.ids, are_whole)
+        for name, corpus, reading in zip(names, corpora, readings, strict=True)
+    ]
     sizes = [corpus.size for corpus in corpora if corpus.size]
     values = [corpus.outcome_value for corpus in corpora if corpus.outcome_value is not None]
     return replace(
@@ -84,6 +88,7 @@ def joined(corpora: list[Corpus], description: str) -> Corpus:
         size=sum(sizes) if len(sizes) == len(corpora) else None,
         outcome_value=sum(values) if len(values) == len(corpora) else None,
         value_parts=[part for corpus in corpora for part in corpus.value_parts],
+        origins=origins,
     )
 
 

@@ -11,6 +11,7 @@ import warnings
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +28,7 @@ from skelchain.formats.sequences.events import case_columns
 from skelchain.formats.shapes import table_in
 from skelchain.formats.source import PathLike, Source, is_frame, located, path_text
 from skelchain.formats.tables.batches import Vocabulary, without_padding
-from skelchain.formats.tables.frames import frame_table
+from skelchain.formats.tables.frames import frame_table, row_labels
 from skelchain.formats.tables.opening import file_table
 from skelchain.formats.tables.preview import Preview, Selection
 from skelchain.runtime.errors import SkelchainError, SkelchainWarning, warn
@@ -84,20 +85,23 @@ def grouped(sources: Sequence[Any], by: str, options: ReadOptions) -> tuple[dict
     if by in _PLACES and not is_frame(opened[0]) and not _has_column(opened[0], by, options):
         return by_place(sources, by, options)
     readings: dict[str, list[Reading]] = {}
+    files: dict[str, list[str]] = {}
     with warnings.catch_warnings(record=True, action="always") as caught:
         for source in opened:
-            with located(FRAME if is_frame(source) else source.name):
+            file = FRAME if is_frame(source) else source.name
+            with located(file):
                 found = _by_column(source, by, options)
             for name, reading in found.items():
                 readings.setdefault(name, []).append(reading)
+                files.setdefault(name, []).append(file)
     for message, category in dict.fromkeys((str(w.message), w.category) for w in caught):
         warnings.warn(message, category, stacklevel=3)  # every group would say the same
     name = FRAME if is_frame(opened[0]) else opened[0].name
     name = name if len(opened) == 1 else f"{len(opened):,} files"
     groups = {}
     for group, own in readings.items():
-        corpora = [reading.content for reading in own if isinstance(reading.content, Corpus)]
-        groups[group] = joined(corpora, f"{name}, where {by} is {group}: {own[0].description}")
+        description = f"{name}, where {by} is {group}: {own[0].description}"
+        groups[group] = joined(files[group], own, description, are_whole=False)
     first, *others = dict.fromkeys(r.description for own in readings.values() for r in own)
     return groups, f"{name}, grouped by {by!r}: {'the first is ' if others else ''}{first}"
 
@@ -170,8 +174,11 @@ def _by_column(source: Any, by: str, options: ReadOptions) -> dict[str, Reading]
     readings = {}
     for name in _names_in(body, column, cases):
         sheet = replace(table.sheet, selection=Selection(column, name, is_hidden))
-        readings[name] = reader(replace(table, sheet=sheet))
-        check_sense(readings[name], claim, None)
+        reading: Reading = reader(replace(table, sheet=sheet))
+        check_sense(reading, claim, None)
+        if is_frame(source) and reading.ids:
+            reading = replace(reading, ids=partial(row_labels, source, reading.ids))
+        readings[name] = reading
     return readings
 
 
