@@ -79,3 +79,21 @@ def test_a_change_with_time_is_told_unasked(folder, name, changes):
 )
 def test_bad_commands(folder, arguments, message):
     assert message in run("compare", *arguments.split(), status=2).stderr
+
+
+def test_a_context_that_longer_ones_take_from_is_marked(folder):
+    # What follows b depends on the group, unless a came before it.
+    rows = [f"{arm},{' > '.join(f'cb{arm}db{arm}abe')}" for arm in "xy" * 20]
+    (folder / "deep.csv").write_text("\n".join(["arm,path", *rows]))
+    data = "compare", "deep.csv", "--by", "arm"
+    arguments = *data, "--max-order", 2, "--select", "context", "--cutoff", 30
+    rest = {tuple(row["context"]): row["rest"] for row in answer(*arguments)["differences"]}
+    assert rest["b",]
+    assert "... b" in run(*arguments, "--all").stdout
+    assert "... b" not in run(*data, "--order", 2, "--all").stdout
+
+
+def test_a_group_without_a_step_is_named(folder):
+    (folder / "lone.csv").write_text("arm,path\nx,a > b > a\ny,a\ny,b\n")
+    error = run("compare", "lone.csv", "--by", "arm", "--order", 1, status=2).stderr
+    assert "in the group 'y'" in error and "list" not in error

@@ -194,7 +194,7 @@ def test_a_step_that_is_too_rare_to_be_seen_is_no_departure():
 def test_a_forbidden_step_refutes_a_model():
     found = sc.compare([list("0100"), list("0110")], model=sc.ForbiddenWords(["11"], "01"))
     assert found.p_value == 0
-    assert found.differences[0] == (("1",), "1", {"data": 1 / 3, "model": 0}, {"data": 3}, 0)
+    assert found.differences[0] == (("1",), "1", {"data": 1 / 3, "model": 0}, {"data": 3}, 0, False)
 
 
 def test_a_model_with_markers_and_one_of_lags():

@@ -16,7 +16,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from skelchain.counting.corpus import Corpus, as_corpus, recoded
+from skelchain.counting.corpus import ONE_SEQUENCE, Corpus, as_corpus, recoded
 from skelchain.counting.rewriting import without_copies
 from skelchain.counting.units import Units
 from skelchain.estimators.comparison_deals import Deal, in_groups, in_halves, pooled
@@ -319,7 +319,8 @@ def _fit_of(name: Hashable, units: Units, weight: Weights, step: int, alone: Est
         with warnings.catch_warnings(action="ignore", category=SkelchainWarning):  # said of all
             return alone(replace(corpus, parts=[partial(list, [block])]))
     except SkelchainError as error:
-        raise type(error)(f"in the group {name!r:.60}, {error}") from None
+        cause = str(error).removesuffix(f"; {ONE_SEQUENCE}")  # the whole was read as it should be
+        raise type(error)(f"in the group {name!r:.60}, {cause}") from None
 
 
 def _missing_words(

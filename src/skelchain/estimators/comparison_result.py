@@ -33,6 +33,8 @@ class Difference(NamedTuple):
         How many visits each group made.
     p_value : float
         It allows for the number of steps, and is never below that of the whole comparison.
+    rest : bool
+        Whether this is only about those histories ending in `context` that no longer context takes.
 
     Examples
     --------
@@ -47,6 +49,7 @@ class Difference(NamedTuple):
     probabilities: dict[Any, float | None]
     visits: dict[Any, float]
     p_value: float
+    rest: bool
 
 
 class MissingWord(NamedTuple):
@@ -104,7 +107,8 @@ class StepTable:
             chances["model"] = float(self.law[index])
         context = self.alphabet.decode(self.trie.word(self.node[index]))
         symbol = self.alphabet.symbols[self.symbol[index]]
-        return Difference(context, symbol, chances, visits, float(self.p_value[index]))
+        is_rest = bool(self.trie.num_children[self.node[index]])
+        return Difference(context, symbol, chances, visits, float(self.p_value[index]), is_rest)
 
 
 class GroupSize(NamedTuple):

@@ -132,7 +132,8 @@ def _(found: Comparison) -> Iterable[Record]:
 def _(step: Difference) -> Iterable[Record]:
     for group, chance in step.probabilities.items():
         own = {"group": str(group), "probability": chance, "visits": step.visits.get(group)}
-        yield {"context": step.context, "symbol": step.symbol, **own, "p_value": step.p_value}
+        own |= {"p_value": step.p_value, "rest": step.rest}
+        yield {"context": step.context, "symbol": step.symbol, **own}
 
 
 @rows_of.register

@@ -37,6 +37,9 @@ from skelchain.views.labels import symbol as short
 MOST_GROUPS = 6
 
 _P = reals("p", lambda p: p_value(p) if p else "0")
+_AFTER = Column(
+    "after", lambda style, row: style.context(row["context"], row["rest"]), is_text=True
+)
 _COUNT = "{:,.0f}".format
 _YES_OR_NO = Column("irreducible", lambda _, value: {True: "yes", False: "no", None: "?"}[value])
 
@@ -51,7 +54,8 @@ class GroupRow(TypedDict):
 
 
 class DifferenceRow(TypedDict):
-    context: Annotated[Word, words("after")]
+    context: Word
+    rest: bool
     symbol: Annotated[Symbol, symbols("next")]
     probabilities: dict[str, float | None]
     visits: dict[str, float]
@@ -142,6 +146,7 @@ def _group_row(
 def _difference_row(step: Difference) -> DifferenceRow:
     return {
         "context": step.context,
+        "rest": step.rest,
         "symbol": step.symbol,
         "probabilities": {str(name): chance for name, chance in step.probabilities.items()},
         "visits": {str(name): visits for name, visits in step.visits.items()},
@@ -249,7 +254,9 @@ def steps(data: ComparisonAnswer, style: Style) -> Paragraph:
     rows = list(style.first(rows))
     columns = [*_chances(rows), (_P, [row["p_value"] for row in rows])]
     note = Note("A chance is followed by the visits that it rests on. p allows for all the steps.")
-    return [opening, Table.of(DifferenceRow, rows, count).between(after=columns), note]
+    table = Table.of(DifferenceRow, rows, count).between([(_AFTER, rows)], columns)
+    dots = Note("Dots stand for any older symbols that make no longer context.")
+    return [opening, table, note, *[dots] * any(row["rest"] and row["context"] for row in rows)]
 
 
 def _chances(rows: Sequence[DifferenceRow]) -> list[Filled]:

@@ -147,6 +147,13 @@ class Style:
         """For a table, some of the histories that end in a word."""
         return f"... {self.word(word)}"
 
+    def context(self, word: Sequence[Symbol], is_rest: bool) -> str:
+        """For a table, the histories that end in a word, or the rest of them: those that no longer
+        context takes."""
+        if is_rest:
+            return self.ending_in(word) if word else "(any other)"
+        return self.word(word) if word else "(any)"
+
     def quoted(self, word: Sequence[Symbol]) -> str:
         """A word for a sentence, where a bare symbol such as - or "the" would be misread."""
         longest = self._longest(word)

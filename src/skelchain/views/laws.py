@@ -315,11 +315,7 @@ def _count(value: float) -> str:
 
 
 def _spelled_history(style: Style, row: LawRow | None) -> str:
-    if row is None:
-        return ""
-    if not row["rest"]:
-        return style.word(row["context"]) if row["context"] else "(any)"
-    return style.ending_in(row["context"]) if row["context"] else "(any other)"
+    return "" if row is None else style.context(row["context"], row["rest"])
 
 
 def _remark(row: LawRow, table: LawTable, style: Style) -> str:

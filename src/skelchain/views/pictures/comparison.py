@@ -48,7 +48,10 @@ def differences(found: Comparison, canvas: Canvas) -> Axes:
         label = f" {canvas.legible(symbol(str(name)))}"
         keys.append(Line2D([], [], color=colour, marker=shape, ls="", label=label))
 
-    names = [f"{labels.word(step.context, 30)} → {symbol(step.symbol)}" for step in steps]
+    names = [
+        f"{'… ' * step.rest}{labels.word(step.context, 30)} → {symbol(step.symbol)}"
+        for step in steps
+    ]
     names = [canvas.legible(name, 60) for name in names]
     ax.set_yticks(range(len(steps)), names, color=INK, **PLAIN)
     for text, step in zip(ax.get_yticklabels(), steps, strict=True):
