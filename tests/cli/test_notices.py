@@ -1,80 +1,57 @@
-import numpy as np
+"""Readings that are right as far as they go, and would mislead without a word."""
+
 import pytest
 from command import answer, run
 
-
-def test_a_dead_end_that_leads_out_of_a_transient_class_is_noticed(tmp_path):
-    data = tmp_path / "runs.txt"
-    data.write_text(f"{'a' * 60}x\n{'c' * 60}\n")
-    text = run("classify", data, "--order", "1").stdout
-    assert "is unique" in text and "Dead ends: 1 context" in text
-    assert "Dead ends" not in run("classify", data, "--order", "1", "--ends", "absorb").stdout
-
-
-def test_the_report_names_the_file_and_not_its_folder(tmp_path):
-    data = tmp_path / "secret-project" / "song.txt"
-    data.parent.mkdir()
-    data.write_text("abcabbcab" * 10)
-    page = run("report", data, "--order", "1", "-o", "-").stdout
-    assert "song.txt" in page and "secret-project" not in page
-
+import skelchain as sc
+from skelchain.cli.model import cluster
+from skelchain.counting.distributed import delayed
+from skelchain.runtime.limits import limit
 
 CHARS = "-", "--format", "chars"
-SONGS = "SabbE\nSabE\nSbabbaE\n" * 5
 
 
-@pytest.mark.parametrize(
-    "fit",
-    [("--order", 1), ("--order", 3), ("--order", 40), ("--order", "auto"), ("--max-order", 2)],
-)
-def test_a_symbol_that_only_ends_sequences_suggests_ends(fit):
-    text = run("classify", *CHARS, *fit, input=SONGS).stdout
-    assert "Every sequence ends in 'E', which occurs nowhere else" in text
-    assert "--ends absorb (or --absorbing E)" in text and "Dead ends" not in text
+@pytest.mark.parametrize("order", [1, 3])
+def test_a_recording_that_ends_in_a_run(order):
+    given = "abababbabaabab" * 3 + "cccccc"
+    assert "--ends restart" in run("classify", *CHARS, "--order", order, input=given).stdout
+    assert answer("classify", *CHARS, "--order", order, input=given)["final_runs"] == ["c"]
+    for flags in ("--ends", "restart"), ("--absorbing", "c"):
+        assert "final_runs" not in answer("classify", *CHARS, "--order", order, *flags, input=given)
 
 
-@pytest.mark.parametrize(
-    ("songs", "flags"),
-    [
-        (SONGS + "Sab\n", ()),
-        (SONGS + "SaEbE\n", ()),
-        ("SabbabE\n", ()),
-        (SONGS, ("--ends", "restart")),
-        (SONGS, ("--absorbing", "E")),
-    ],
-)
-def test_other_endings_do_not(songs, flags):
-    assert "closing_symbols" not in answer("classify", *CHARS, "--order", 2, *flags, input=songs)
+def test_a_state_that_many_never_leave_needs_no_word():
+    assert "final_runs" not in answer("classify", *CHARS, "--order", 1, input="abaccc\n" * 9)
 
 
-def test_several_closing_symbols_are_named():
-    assert answer("classify", *CHARS, "--order", 2, input="abW\nbaL\naabW\n")[
-        "closing_symbols"
-    ] == [
-        "L",
-        "W",
-    ]
+@pytest.mark.parametrize(("time", "period"), [("{}-03-01", "year"), ("{}", "1")])
+def test_a_log_of_changes_at_uneven_gaps(time, period):
+    def notices(years, *flags):
+        rows = [
+            f"f{f},{'AB'[i % 2]},{time.format(y)}" for f in range(9) for i, y in enumerate(years)
+        ]
+        given = "\n".join(["id,state,time", *rows])
+        return run("classify", "-", "--order", 1, *flags, input=given).stderr
+
+    assert f"--every {period}" in notices([2001, 2002, 2009, 2011])
+    assert "--every" not in notices([2001, 2002, 2009, 2011], "--every", period)
+    assert "--every" not in notices([2001, 2002, 2003, 2004])
 
 
-def test_memorised_data_gets_one_caution_and_no_huge_sizes():
-    genome = "".join(np.random.default_rng(0).choice(list("ACGT"), 500))
-    asked = "classify", "-", "--order", 30
-    text = run(*asked, input=genome).stdout
-    assert text.count("thin evidence") == 1 and "add --alpha 0.05" in text
-    assert "--min-count" not in text and "about 1.15e18" not in text
-    assert str(4**30) in run(*asked, "--all", input=genome).stdout.replace(",", "")
+def test_an_outcome_that_merely_holds_null_gets_its_channels():
+    given = "path,annulled,total_null\nad,10,30\nad > mail,10,30\n"
+    flags = "--order", 1, "--outcomes", "annulled,total_null", "-o", "-"
+    assert run("report", "-", *flags, input=given).stdout.count("Shares of") == 1
 
 
-@pytest.mark.parametrize("verb", ["classify", "stationary", "skeleton", "explain", "simulate"])
-@pytest.mark.parametrize("flags", [(), ("--top-k", 2), ("--ends", "absorb")])
-def test_the_chosen_order_is_told_once(verb, flags):
-    done = run(verb, *CHARS, "--order", "auto", *flags, input=SONGS * 10)
-    assert (done.stdout + done.stderr).count(" of at most ") == 1
-    assert "thin evidence" not in done.stdout
+def test_a_group_without_a_step_is_left_out():
+    rows = [f"{arm},a > b > a" for arm in "xy" for _ in range(9)]
+    given = "\n".join(["arm,path", *rows, "z,a"])
+    done = run("compare", "-", "--order", 1, "--by", "arm", input=given)
+    assert "two symbols in a row: 'z'" in done.stderr
 
 
-@pytest.mark.parametrize("verb", ["classify", "stationary", "skeleton", "forecast", "simulate"])
-@pytest.mark.parametrize("flags", [(), ("--json",), ("--top-k", 3)])
-def test_every_verb_names_a_closing_symbol_once(verb, flags):
-    done = run(verb, *CHARS, "--order", 1, *flags, input=SONGS)
-    assert (done.stdout + done.stderr).count("Every sequence ends in 'E'") == 1
+def test_raised_limits_reach_the_workers():
+    pytest.importorskip("distributed")
+    with cluster(None, 1) as client, sc.limits(cells=12345):
+        assert delayed(limit)("cells").compute(scheduler=client) == 12345

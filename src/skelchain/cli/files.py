@@ -87,6 +87,10 @@ def check_not_an_input(path: str, files: Sequence[str]) -> None:
 
 
 def write_page(path: str, content: str) -> None:
+    if path.lower().endswith((".png", ".svg", ".pdf", ".json", ".csv")):
+        print_notice(
+            "warning", f"{path} is an HTML page, whatever its name; sc.plot draws pictures"
+        )
     with atomic(path) as file:
         file.write(content.encode())
     if path != "-":

@@ -22,7 +22,7 @@ from skelchain.kernels.model import Kernel, model_of
 from skelchain.runtime.errors import SkelchainError, SkelchainWarning
 from skelchain.runtime.flags import Flag
 from skelchain.runtime.numbers import checked_integer
-from skelchain.trees.alphabet import Word
+from skelchain.trees.alphabet import Word, is_null_outcome
 from skelchain.views import method, verdict
 
 _SIZE = "order", "max_order", "lags"
@@ -390,4 +390,4 @@ def warn_of_copies(kernel: Kernel) -> None:
 def conversion(read: ReadOptions) -> str | None:
     """The outcome that the value in the data belongs to: the first that is not a null one."""
     outcomes = read.outcomes or read.absorbing
-    return next((name for name in outcomes if "null" not in name.lower()), None)
+    return next((name for name in outcomes if not is_null_outcome(name)), None)

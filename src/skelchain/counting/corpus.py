@@ -37,6 +37,9 @@ _PEEK = 1000
 # Strings look like the names of states if none is longer than this, and this share are repeats.
 _LONGEST_NAME = 40
 _REPEATED_SHARE = 0.25
+_ID_OR_TIME = re.compile(
+    r"(?i:(^|[\W_])(id|case|user|subject|session|time|timestamp|date|year)([\W_]id)?$|^case:)|I[dD]$"
+)
 _DATA_FILE = re.compile(
     r"\S+\.(fa|fna|faa|fasta|fq|fastq|txt|csv|tsv|parquet|xlsx)(\.(gz|bz2|xz))?"
 )
@@ -247,7 +250,7 @@ def _sequences_in(data: Any, is_listed: bool) -> Iterator[Any]:
         return (only_column(group, data) for _, group in data)
     if hasattr(data, "columns"):
         return _frame_rows(data, is_listed)
-    if hasattr(data, "to_list") or (isinstance(data, np.ndarray) and data.ndim == 1):
+    if getattr(data, "ndim", None) == 1 or hasattr(data, "to_list") or hasattr(data, "to_pylist"):
         values = _plain_values(data)
         first = next((value for value in values if not is_missing(value)), "")
         return iter([values] if isinstance(first, str) or _is_scalar(first) else values)
@@ -259,8 +262,25 @@ def _sequences_in(data: Any, is_listed: bool) -> Iterator[Any]:
 
 
 def _plain_values(sequence: Any) -> Any:
-    """A Series as a list, which keeps integers and missing values apart."""
-    return sequence.to_list() if hasattr(sequence, "to_list") else sequence
+    """A Series or any other library's array as a list, which keeps integers and missing values
+    apart. Byte strings in an array are names."""
+    if isinstance(sequence, np.ndarray):
+        if sequence.dtype.kind not in "SO" or sequence.ndim != 1:
+            return sequence
+    elif hasattr(sequence, "to_list"):
+        sequence = sequence.to_list()
+    elif hasattr(sequence, "to_pylist"):
+        sequence = sequence.to_pylist()
+    elif getattr(sequence, "ndim", None) == 1:
+        sequence = np.asarray(sequence, object).tolist()
+    else:
+        return sequence
+    if not isinstance(next((value for value in sequence if not is_missing(value)), ""), bytes):
+        return sequence
+    try:
+        return [value.decode() if isinstance(value, bytes) else value for value in sequence]
+    except UnicodeDecodeError as error:
+        raise SkelchainError(f"the name {error.object!r:.40} is not UTF-8; decode it") from None
 
 
 def is_missing(value: Any) -> bool:
@@ -306,11 +326,27 @@ def _frame_rows(frame: Any, is_listed: bool) -> Iterator[Any]:
     if len(frame.columns) == 1 and not is_listed:
         yield [row[0] for row in rows]
         return
+    first = list(islice(rows, _PEEK))
+    _warn_if_log(list(map(str, frame.columns)), first)
+    rows = chain(first, rows)
     for row in rows:
         length = len(row)
         while length and is_missing(row[length - 1]):  # padding, not a gap
             length -= 1
         yield row[:length]
+
+
+def _warn_if_log(names: list[str], rows: list[Any]) -> None:
+    """The steps of a sequence share their symbols, and a column of ids or times shares none."""
+    columns = [set(map(str, column)) for column in zip(*rows, strict=True)]
+    for index, (name, values) in enumerate(zip(names, columns, strict=False)):
+        others = chain(*columns[:index], *columns[index + 1 :])
+        if _ID_OR_TIME.search(name) and values.isdisjoint(others):
+            warn(
+                f"each row of the frame is taken as a sequence, with its {name!r:.40} as a symbol; "
+                "to read an event log or a table with ids, use sc.read_sequences(frame)"
+            )
+            return
 
 
 def _items(items: Iterator[Any], is_listed: bool, is_file: bool) -> Iterator[Any]:

@@ -6,7 +6,7 @@ key: a task adds up one range of the cells or keys, so that no worker holds all 
 the caller puts the ranges together.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -27,7 +27,7 @@ from skelchain.counting.tally import (
     tally_blocks,
 )
 from skelchain.runtime.limits import limit
-from skelchain.runtime.parallel import import_dask, reduce_balanced
+from skelchain.runtime.parallel import import_dask, reduce_balanced, under_these_limits
 from skelchain.trees.alphabet import Symbol, in_order
 from skelchain.trees.arrays import Integers, Tallies
 
@@ -39,9 +39,13 @@ _MOST_RANGES = 64
 Delayed = Any
 
 
+def delayed(function: Callable[..., Any]) -> Delayed:
+    """As Dask's, for a task that keeps the caller's limits."""
+    return import_dask().delayed(under_these_limits(function))
+
+
 def tally_on_dask(corpus: Corpus, order: int, may_be_flat: bool, scheduler: Any) -> Tally:
     """The first block tells how to split the counts. They are right whatever the rest holds."""
-    delayed = import_dask().delayed
     first = next((block for block in corpus.blocks() if len(block.symbols) > 1), None)
     n = 1 if first is None else len(first.symbols)
     length = corpus.size or len(corpus.parts) * (0 if first is None else len(first.codes))
@@ -70,14 +74,14 @@ def _split_table(parts: Sequence[Part], order: int, symbols: list[Symbol], sched
     """Every range of the table is counted from the text of every part, which is a byte a symbol."""
     dask = import_dask()
     num_cells = len(symbols) ** (order + 1)
-    blocks = [dask.delayed(partial(_read, part, symbols))() for part in parts]
+    blocks = [delayed(partial(_read, part, symbols))() for part in parts]
     ranges = []
     for cell_range in cell_ranges(num_cells, _num_ranges(num_cells)):
-        count = dask.delayed(partial(_count_range, symbols, order, cell_range))
-        ranges.append(reduce_balanced(dask.delayed(add_tables), map(count, blocks)))
-    others = map(dask.delayed(partial(_tally_others, symbols, order)), blocks)
+        count = delayed(partial(_count_range, symbols, order, cell_range))
+        ranges.append(reduce_balanced(delayed(add_tables), map(count, blocks)))
+    others = map(delayed(partial(_tally_others, symbols, order)), blocks)
     rest, ranges = dask.compute(
-        reduce_balanced(dask.delayed(concatenate), others), ranges, scheduler=scheduler
+        reduce_balanced(delayed(concatenate), others), ranges, scheduler=scheduler
     )
     empty = Tally.of_block(order, Block(symbols, np.zeros(0, np.int8)))
     return concatenate(replace(empty, table=np.concatenate(ranges), source=None), rest)
@@ -105,7 +109,6 @@ def _tally_others(symbols: list[Symbol], order: int, block: Block) -> Tally:
 
 def _split_keys(tallies: list[Delayed], num_ranges: int) -> tuple[Delayed, list[Delayed]]:
     """The concatenated tally without the keys of its parts, and those keys added up by range."""
-    delayed = import_dask().delayed
     symbols = delayed(_union)([tally.symbols for tally in tallies])
     tallies = [delayed(_over_all)(tally, symbols) for tally in tallies]
     cuts = delayed(_cuts)([delayed(_some_keys)(tally) for tally in tallies], num_ranges)

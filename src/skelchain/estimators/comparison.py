@@ -12,6 +12,7 @@ from collections.abc import Callable, Hashable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from itertools import compress
 from typing import Any, Literal
 
 import numpy as np
@@ -51,7 +52,7 @@ from skelchain.kernels.context_tree import as_tree_laws
 from skelchain.kernels.fitted import fitted_model_of
 from skelchain.kernels.model import Ends, Kernel, Laws, Model, model_of
 from skelchain.long_run.chain import Seed, generator
-from skelchain.runtime.errors import SkelchainError, SkelchainWarning
+from skelchain.runtime.errors import SkelchainError, SkelchainWarning, warn
 from skelchain.runtime.limits import limit, limits, require
 from skelchain.runtime.numbers import checked_integer
 from skelchain.trees.alphabet import START, Alphabet, Symbol
@@ -216,6 +217,12 @@ def of_groups(
     for name, size in zip(groups, group_sums(group, units.copies, len(groups)), strict=True):
         if not size:
             raise SkelchainError(f"the group {name!r:.60} holds no symbols")
+    has_step = np.isin(np.arange(len(groups)), group[units.lengths > 1])
+    if units.corpus.ends == "open" and not has_given_ends and 1 < has_step.sum() < len(groups):
+        kept = {name: groups[name] for name in compress(groups, has_step)}
+        left_out = ", ".join(f"{name!r:.60}" for name in groups if name not in kept)
+        warn(f"left out for want of two symbols in a row: {left_out:.300}")
+        return of_groups(kept, together, alone, plan, has_given_ends=False)
     deal = in_groups(units, group, len(groups), plan.stretches)
     kernel = together(units.weighted(units.weight))
     return Comparison(_compared("groups", tuple(groups), kernel, deal, alone, plan.draws))

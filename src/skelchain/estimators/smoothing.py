@@ -115,6 +115,7 @@ def _kneser_ney(model: FittedModel) -> Mixture:
     study of smoothing techniques for language modeling", 1999).
 
     A context counts a symbol once for each child that showed it, and in full where no child did.
+    Unlike theirs, a context with one successor has no children, and so keeps its whole count.
     """
     counts = model.counts
     from_children = sums_over_children(counts, np.minimum(counts.weight, 1), model.fixed)

@@ -8,6 +8,7 @@ Symbols come from users' data and may hold anything. `printable` and `show` writ
 space, an empty string or a terminal's escape code can be seen and does no harm.
 """
 
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from itertools import chain
 from numbers import Integral
@@ -204,3 +205,13 @@ def code_points(text: str) -> Indices:
     if text.isascii():
         return np.frombuffer(text.encode("ascii"), np.uint8)
     return np.frombuffer(text.encode("utf-32-le", "surrogatepass"), "<u4")
+
+
+def is_null_outcome(name: Symbol) -> bool:
+    """Whether an outcome is named as the journeys that did not convert are.
+
+    >>> [is_null_outcome(name) for name in ("total_null", "(NULL)", "TotalNulls", "annulled")]
+    [True, True, True, False]
+    """
+    words = re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", str(name))
+    return any(word.lower() in ("null", "nulls", "totalnull") for word in words)

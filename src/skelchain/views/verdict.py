@@ -6,7 +6,7 @@ and None leaves it whole. A figure that is refused is None, and the key "refused
 
 import shlex
 from collections.abc import Iterator, Sequence
-from itertools import islice
+from itertools import islice, pairwise
 from typing import Annotated, NotRequired, TypedDict
 
 import numpy as np
@@ -44,6 +44,7 @@ from skelchain.views.method import Method, Shape, grounds, thin_evidence, tree_t
 
 # Beyond this, the histories of a fit are counted in the text only with --all.
 _MOST_TO_PICTURE = 10**9
+_FEW_RUNS = 3
 _MOST_IN_A_FLAG = 3
 
 _REACHES = Column("reaches", lambda style, classes: style.symbols(classes or ()))
@@ -111,6 +112,7 @@ class Verdict(Statement):
     refused: dict[str, str]
     dead_ends: NotRequired[int]
     closing_symbols: NotRequired[Word]
+    final_runs: NotRequired[Word]
     num_transient_classes: NotRequired[int | None]
     transient_classes: NotRequired[list[ClassRow] | None]
     acyclic_states: NotRequired[int | None]
@@ -159,6 +161,8 @@ def verdict(kernel: Kernel, most: int | None = None, transient: bool = False) ->
         data["dead_ends"] = result.num_dead_ends
     if model.closing_symbols:
         data["closing_symbols"] = model.closing_symbols
+    if runs := _final_runs(kernel, data["recurrent_classes"] or ()):
+        data["final_runs"] = runs
     if transient:
         name = "transient_classes"
         data["num_transient_classes"] = attempt(name, lambda: len(result.transient_classes))
@@ -167,6 +171,28 @@ def verdict(kernel: Kernel, most: int | None = None, transient: bool = False) ->
     if model.keeps_counts:
         data = {**data, **zeros.method_and_support(kernel, weighing.result(), refusals)}
     return data
+
+
+def _final_runs(kernel: Kernel, classes: Sequence[ClassRow]) -> Word:
+    """The symbols that absorb only because a few sequences break off in a run of them."""
+    model = model_of(kernel)
+    if not model.keeps_counts or all(row["size"] != 1 for row in classes):
+        return ()
+    from skelchain.kernels.fitted import FittedModel
+
+    if not isinstance(model, FittedModel) or model.ends != "open":
+        return ()
+    found = []
+    for example in (row["example"] for row in classes if row["size"] == 1 and row["example"]):
+        run = model.alphabet.encode(example)
+        rows = (model.observed.row(run[:length]) for length in range(len(run) + 1))
+        for before, within in pairwise(rows):
+            if within.symbols.tolist() == [run[0]]:
+                num_runs = before.weights[before.symbols == run[0]].sum() - within.weights.sum()
+                if 0 < num_runs <= _FEW_RUNS and run[0] not in model.fixed:
+                    found.append(example[0])
+                break
+    return tuple(found)
 
 
 def class_row(group: CommunicatingClass, refusals: Refusals, has_dead_ends: bool) -> ClassRow:
@@ -351,6 +377,12 @@ def invented_steps(data: Verdict) -> list[str]:
     """Where a fit goes on although the data does not."""
     if data.get("closing_symbols"):
         return [closing_symbols(data["closing_symbols"])]
+    if runs := data.get("final_runs"):
+        return [
+            f"The data breaks off in a run of {Style.of(runs).either(runs)}, which absorbs only "
+            "because nothing more was recorded. Add --ends restart if the source begins again, "
+            "or --ends absorb if it stops there."
+        ]
     if not data.get("dead_ends"):
         return []
     advice = "" if START in data["alphabet"] else " If sequences stop there, add --ends absorb."

@@ -43,7 +43,7 @@ from skelchain.formats.tables.preview import Preview, cell
 from skelchain.runtime.errors import SkelchainError, warn
 from skelchain.runtime.limits import require
 from skelchain.runtime.numbers import counted
-from skelchain.trees.arrays import Indices, Integers, stable_order
+from skelchain.trees.arrays import Indices, Integers, Mask, stable_order
 
 _MOST_COLUMNS = 1000
 _DATES_TRIED = 20
@@ -56,6 +56,13 @@ _MAY_ORDER = re.compile(
 )
 
 RUN_EVENTS = 2**19
+# Among so many events, a log of changes has gaps of four weeks or more that vary by this share of
+# their mean, and hardly any event that repeats the last.
+_LOOKED_AT = 10**5
+_FEWEST_GAPS = 10
+_LONG_GAP = 28 * 86400
+_UNEVEN = 0.3
+_SELDOM = 0.05
 # Cases and activities are numbered from 0, and the time is as in `Times`.
 _EVENT = np.dtype([("case", "i4"), ("activity", "i4"), ("whole", "i8"), ("fraction", "f8")])
 
@@ -304,6 +311,8 @@ class _Log:
             for word in outcomes.intersection(steps.texts):
                 if (steps.are_among([word]) & ~is_last).any():
                     outcomes.remove(word)
+            if self.period is None and self.clocks and not stretches:
+                _warn_of_uneven_changes(events, is_last, self.clocks[0].kind)
             cases = Sequences(np.append(0, np.flatnonzero(is_last) + 1), steps)
             if self.period is not None:
                 durations = periods_in_force(self._periods(events), is_last, until)
@@ -317,6 +326,24 @@ class _Log:
             size += len(narrow)
         missing = self.missing - outcomes
         return Corpus([partial(_blocks, *stretch, missing) for stretch in stretches], size=size)
+
+
+def _warn_of_uneven_changes(events: _Events, is_last: Mask, kind: str | None) -> None:
+    """A log of states that has a row only when one changes, months or years apart."""
+    early = events[:_LOOKED_AT]
+    goes_on = ~is_last[: len(early)][:-1]
+    gaps = np.diff(early["whole"])[goes_on].astype(np.float64)
+    are_years = kind == "number" and early["whole"].min() > 1800 and early["whole"].max() < 2200
+    if len(gaps) < _FEWEST_GAPS or not (are_years or kind == "date"):
+        return
+    are_long = np.median(gaps) >= (1 if are_years else _LONG_GAP)
+    seldom_repeats = (np.diff(early["activity"])[goes_on] == 0).mean() < _SELDOM
+    if are_long and gaps.std() > _UNEVEN * gaps.mean() and seldom_repeats:
+        warn(
+            "the events of a case are changes of state at long, uneven gaps, so a step is one "
+            "change, however long it took; for a step of fixed length, give "
+            f"--every {1 if are_years else 'year'} or another period"
+        )
 
 
 def _blocks(codes: Indices, texts: list[str], missing: frozenset[str]) -> Iterator[Block]:

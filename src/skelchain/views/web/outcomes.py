@@ -13,7 +13,7 @@ from skelchain.long_run.reach import reach, revenue_for
 from skelchain.long_run.start import After, repeating_symbols
 from skelchain.runtime.numbers import counted
 from skelchain.runtime.objects import record_of
-from skelchain.trees.alphabet import START, Alphabet, Symbol, Word
+from skelchain.trees.alphabet import START, Alphabet, Symbol, Word, is_null_outcome
 from skelchain.views import questions
 from skelchain.views.document import Filled, Note, Paragraph, Table, reals, words
 from skelchain.views.intervals import QuickBars
@@ -88,7 +88,7 @@ def channels(
 ) -> Html:
     """The channels' shares of the outcomes, the rarest first. `values` is what each is worth."""
     ends = [end["outcome"] for end in journeys["outcomes"] if end["probability"]]
-    conversions = [end for end in reversed(ends) if "null" not in str(end).lower()]
+    conversions = [end for end in reversed(ends) if not is_null_outcome(end)]
     blocks: list[Html] = []
     for outcome in conversions[:_MOST_OUTCOMES]:
         rows, remarks = _channel_rows(kernel, outcome, values.get(str(outcome)), bars)
