@@ -38,7 +38,16 @@ from skelchain.formats.sequences.times import (
 )
 from skelchain.formats.source import LineError
 from skelchain.formats.tables.batches import Batch, LabelColumn, Strings, Vocabulary, is_empty
-from skelchain.formats.tables.headings import ACTIVITIES, CASES, TIMES, is_usual
+from skelchain.formats.tables.headings import (
+    ACTIVITIES,
+    CASES,
+    EDGES,
+    TIMES,
+    VISITORS,
+    is_id,
+    is_usual,
+    key,
+)
 from skelchain.formats.tables.preview import Preview, cell
 from skelchain.runtime.errors import SkelchainError, warn
 from skelchain.runtime.limits import require
@@ -84,6 +93,11 @@ def claim(table: Preview) -> Claim | None:
     if not 1 < table.width <= _MOST_COLUMNS or len(table.sample) < 2 or table.options.counts_rows:
         return None
     found = _candidate_columns(table.body(True))
+    if _has_header(table) and found.times and not found.cases:
+        if refusal := _refusal_of_edges(table.body(True)):
+            return Claim("events", Strength.NAMES, "a timed edge", refusal=refusal)
+        if _are_steps(table.body(True), found.times[0]):
+            return None
     is_named = _has_header(table) and found.activities and (found.cases or found.times)
     rows = table.sample[1][1], table.sample[-1][1]
     is_stamped = all(any(is_date(text) or _EPOCH.fullmatch(text) for text in row) for row in rows)
@@ -105,6 +119,37 @@ def _has_header(table: Preview) -> bool:
     return all(map(is_usual, top[:2])) and all(map(set(top).isdisjoint, events))
 
 
+def _refusal_of_edges(table: Preview) -> str:
+    for ends in map(table.named, EDGES):
+        if len(ends) == 2 and not any(is_date(table.values(i)[0]) for i in ends):
+            steps = ",".join(f"{table.names[i]}..{table.names[i]}" for i in ends)
+            if ends[1] == ends[0] + 1:
+                steps = "..".join(table.names[i] for i in ends)
+            return (
+                "this is a timed edge list, which does not say which edges form a path; extract "
+                f"the paths first, or count each edge as one step with --columns {steps}"
+            )
+    return ""
+
+
+def _are_steps(table: Preview, time: int) -> bool:
+    """Whether a column such as t holds states, as it does beside t+1 or t-1."""
+    name = key(table.names[time])
+    shifted = rf"(?:next|prev|previous){name}|{name}(?:plus|minus)?[0-9]+"
+    others = [other for i, other in enumerate(table.names) if i != time and not is_id(other)]
+    return bool(name and others) and all(re.fullmatch(shifted, key(other)) for other in others)
+
+
+def _filled_cases(table: Preview, named: list[int]) -> list[int]:
+    """An id with gaps gives way to a visitor's that has none, and an empty one to any other."""
+    blank = table.options.markers() | {""}
+    used = [i for i in named if not blank.issuperset(table.values(i))]
+    if any(blank.isdisjoint(table.values(i)) for i in used):
+        return used
+    full = [i for i in table.named(VISITORS) if blank.isdisjoint(table.values(i))]
+    return full or used or named
+
+
 def _are_cases_and_events(table: Preview) -> bool:
     """Two columns without a header that share no value."""
     are_pairs = len(table.sample) > 3 and all(len(cells) == 2 for _, cells in table.sample)
@@ -121,12 +166,14 @@ def _candidate_columns(table: Preview) -> _EventColumns:
     )
     if cases == table.named({"id"}):  # which may number the events
         cases = [i for i in cases if len(set(table.values(i))) < len(table.sample)]
+    cases = _filled_cases(table, cases)
     if len(activities) > 1:
         activities = [i for i in activities if not all(map(is_number, table.values(i)))]
     if not times:
         first_rows = [cells for _, cells in table.sample[:_DATES_TRIED]]
         times = [i for i in range(table.width) if all(is_date(cell(r, i)) for r in first_rows)]
     others = [i for i, name in enumerate(table.names) if name and i not in cases + times]
+    others = [i for i in others if i not in table.remarks] or others
     if not activities and len(others) == 1:
         values = table.values(others[0])
         are_symbols = not any(map(is_fractional, values)) and not has_arrows(values)

@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skelchain.formats.cells import is_number, number
+from skelchain.formats.cells import is_number, is_whole, number
 from skelchain.formats.source import LineError
 from skelchain.formats.tables.batches import Column, Strings
 from skelchain.formats.tables.preview import Preview
@@ -55,6 +55,8 @@ _NUMBER = rf"(?P<sign>-)?(?P<whole>0{{1,{_MOST_DIGITS + 1}}})(?:\.(?P<fraction>0
 
 # The whole part of a larger number is cut to this, and the rest goes to its fraction.
 _LARGEST_WHOLE = 2.0**63 - 1024
+# From here on, whole numbers are packed 1024 to a unit. That keeps the order of every uint64.
+_PACKED_FROM = 2**63 - 2**54
 
 _SECONDS_IN = {"second": 1, "minute": 60, "hour": 3600, "day": _DAY, "week": 7 * _DAY}
 _MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
@@ -199,7 +201,7 @@ def _read_numbers(shape: _Shape) -> Times | None:
     if match is None:
         return None
     whole = shape.digits(match, "whole")
-    if (whole < 0).any():  # it overflowed
+    if ((whole < 0) | (whole >= _PACKED_FROM)).any():  # one that overflowed is negative
         return None
     return _signed(Times(whole, shape.fraction(match)), bool(match["sign"]))
 
@@ -266,8 +268,9 @@ class Clock:
             return Times(seconds.astype(np.int64), (values - seconds) / np.timedelta64(1, "s"))
         if np.can_cast(values.dtype, np.int64):
             return Times(values.astype(np.int64), np.zeros(len(values)))
-        if values.dtype.kind == "u" and values.max() < _LARGEST_WHOLE:
-            return self._typed(values.astype(np.int64))
+        if values.dtype.kind == "u":
+            fits = int(values.max()) < _PACKED_FROM
+            return self._typed(values.astype(np.int64)) if fits else _packed(values.tolist())
         return _whole_and_fraction(values.astype(float))
 
     def _numbers(self, shape: _Shape, cells: Strings, lines: Integers) -> Times:
@@ -279,9 +282,10 @@ class Clock:
         labels = cells.labels()
         first_lines = lines[np.unique(labels.codes, return_index=True)[1]].tolist()
         pairs = zip(first_lines, labels.texts, strict=True)
-        return _whole_and_fraction(
-            np.array([number(*pair, self.mark) for pair in pairs])[labels.codes]
+        times = _packed(
+            [int(t) if is_whole(t) and len(t) < 30 else number(at, t, self.mark) for at, t in pairs]
         )
+        return Times(times.whole[labels.codes], times.fraction[labels.codes])
 
     def _moments(self, shape: _Shape, cells: Strings, lines: Integers) -> Times:
         first = _read_moments(shape, self.orders[0])
@@ -318,6 +322,18 @@ class Clock:
 def _whole_and_fraction(values: Weights) -> Times:
     whole = np.clip(np.floor(values), -_LARGEST_WHOLE, _LARGEST_WHOLE)
     return Times(whole.astype(np.int64), values - whole)
+
+
+def _packed(values: list[float]) -> Times:
+    """Times in the order of `values`, and equal to those that are below `_PACKED_FROM`."""
+    whole = []
+    fraction = []
+    for value in values:
+        start, unit = (_PACKED_FROM, 1024) if value >= _PACKED_FROM else (0, 1)
+        units = min(max(int((value - start) // unit), -_PACKED_FROM), 2**63 - 1 - start)
+        whole.append(start + units)
+        fraction.append((value - start - units * unit) / unit)
+    return Times(np.array(whole, np.int64), np.array(fraction, float))
 
 
 def _unreadable(cells: Strings, lines: Integers, row: int) -> LineError:
@@ -381,6 +397,8 @@ class Period:
                 f"the times are numbers, such as {times.whole[0]}, so give --every a number of "
                 "their units"
             )
+        if times.whole.max() >= _PACKED_FROM:
+            raise SkelchainError("the times are too large for --every; subtract the first from all")
         if float(self.count).is_integer() and self.count < 2**63:
             return times.whole // int(self.count)
         periods = np.floor((times.whole + times.fraction) / self.count + _SLACK)

@@ -33,6 +33,18 @@ HISTORIES = _keys("context history prefix")
 ORIGINS = _keys("from fromto fromstate source state origin current rating")
 NEXT_SYMBOLS = _keys("next nextsymbol nextstate to tostate target destination")
 
+REMARKS = _keys("note notes remark remarks comment comments memo")
+# The two ends of an edge of a network.
+EDGES = [
+    _keys(pair)
+    for pair in (
+        *("source target", "source destination", "src dst", "from to", "i j", "u v"),
+        *("node1 node2", "sender receiver", "sender recipient", "sourceid targetid"),
+    )
+]
+
+# Analytics tools give one of these to every visitor, and a user's id only to those who log in.
+VISITORS = _keys("userpseudoid anonymousid clientid deviceid distinctid")
 # The columns of an event log, the surest names first.
 CASES = _tiers(
     "caseconcept",
@@ -45,7 +57,7 @@ ACTIVITIES = _tiers(
 )
 TIMES = _tiers(
     "timetimestamp",
-    "timestamp datetime eventtime",
+    "timestamp datetime eventtime eventtimestamp",
     "time date ts",
     "t step position period wave visit year",
 )

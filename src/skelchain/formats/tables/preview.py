@@ -17,11 +17,11 @@ import numpy as np
 
 from skelchain.formats.cells import decimal_mark, is_whole
 from skelchain.formats.file import Text, composed
-from skelchain.formats.options import Expect, ReadOptions
+from skelchain.formats.options import MISSING, Expect, ReadOptions
 from skelchain.formats.source import LineError, located
 from skelchain.formats.tables.batches import Batch, Row, TextBatch
 from skelchain.formats.tables.delimited import Dialect, split_lines
-from skelchain.formats.tables.headings import key
+from skelchain.formats.tables.headings import REMARKS, is_id, is_usual, key
 from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.objects import cached_property
 from skelchain.runtime.parallel import thread_map
@@ -128,11 +128,13 @@ class Sheet:
 
     def split(self) -> list["Sheet"]:
         """Stretches of whole rows. One that ended inside a quoted cell would be refused, so a
-        table that is seen to have cells of several lines stays whole."""
+        table stays whole if it opens with cells of several lines or a stretch has an odd quote."""
         if self.text is None:
             return [self]
         first, *others = self.text.text.split(_BETWEEN_ROWS, self.first)
         if not others or _has_cells_of_several_lines(self.text.text):
+            return [self]
+        if any(map(_has_odd_quote, [first, *others[:-1]])):
             return [self]
         dialect = self.text.dialect
         sheets = [Sheet.of_text(first, dialect, self.first)]
@@ -146,6 +148,11 @@ class Sheet:
 def _has_cells_of_several_lines(text: Text) -> bool:
     start = next(text.source.chunks(), b"")
     return b'"' in start and any(line.count(b'"') % 2 for line in start.split(b"\n")[:-1])
+
+
+def _has_odd_quote(text: Text) -> bool:
+    quoted = (chunk for chunk in text.source.chunks(text.start, text.end) if b'"' in chunk)
+    return sum(np.count_nonzero(np.frombuffer(c, np.uint8) == ord('"')) for c in quoted) % 2 == 1
 
 
 def cell(cells: list[str], column: int) -> str:
@@ -212,6 +219,27 @@ class Preview:
     def named(self, keys: Collection[str]) -> list[int]:
         """The columns whose name has one of these keys."""
         return [i for i, name in enumerate(self.names) if key(name) in keys]
+
+    @cached_property
+    def remarks(self) -> list[int]:
+        """The columns of free text, which share no cell with the others. They are named so, or
+        else are a last column with a few phrases. A melody has a `note` in most rows."""
+        found = []
+        for i in sorted({*self.named(REMARKS), self.width - 1}) if self.names else ():
+            name = key(cell(list(self.names), i))
+            filled = [text for text in self.values(i) if text and text not in MISSING]
+            is_sparse = 2 * len(filled) <= len(self.sample)
+            most_words = max((len(text.split()) for text in filled), default=0)
+            if name in REMARKS:
+                is_free = name != "note" or is_sparse or most_words > 1
+            else:
+                is_step = is_usual(name) or any(map(str.isdigit, name))
+                is_free = is_sparse and most_words > (2 if name else 1) and not is_step
+            others = (t for _, cells in self.sample for t in cells[:i] + cells[i + 1 :])
+            if is_free and set(filled).isdisjoint(others):
+                found.append(i)
+        has_data = any(i not in found and not is_id(name) for i, name in enumerate(self.names))
+        return found if has_data else []
 
     def mentions_names(self) -> bool:
         """Whether the user calls a column by a name, which implies a header."""
