@@ -193,7 +193,8 @@ def _event_columns(table: Preview) -> _EventColumns:
     date_and_time = table.named({"date"}) + table.named({"time"})
     if len(found.times) == 2 and sorted(date_and_time) == found.times:
         found = _EventColumns(found.cases, found.activities, date_and_time)
-    is_one_case = not found.cases and len(list(filter(None, table.names))) == len(found.times) + 1
+    named = [i for i, name in enumerate(table.names) if name and i not in table.remarks]
+    is_one_case = not found.cases and len(named) == len(found.times) + 1
     has_time = len(found.times) <= 1 or found.times == date_and_time
     if not ((len(found.cases) == 1 or is_one_case) and len(found.activities) == 1 and has_time):
         raise SkelchainError(

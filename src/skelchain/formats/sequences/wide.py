@@ -10,10 +10,12 @@ a mark, so a header and ids are told by how they differ from the cells below and
 """
 
 import re
+import shlex
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import groupby, pairwise, takewhile
 
 import numpy as np
 
@@ -29,8 +31,16 @@ from skelchain.formats.sequences.rows import (
     table_corpus,
     value_column,
 )
-from skelchain.formats.tables.batches import Batch, LabelColumn, Vocabulary, without_padding
-from skelchain.formats.tables.headings import SYMBOLS, age, is_id, key
+from skelchain.formats.sequences.times import Clock, MonthFirst, is_date
+from skelchain.formats.source import LineError
+from skelchain.formats.tables.batches import (
+    Batch,
+    LabelColumn,
+    Strings,
+    Vocabulary,
+    without_padding,
+)
+from skelchain.formats.tables.headings import REMARKS, SYMBOLS, TIMES, age, is_id, is_usual, key
 from skelchain.formats.tables.preview import Preview, Sheet
 from skelchain.runtime.errors import SkelchainError, warn
 from skelchain.trees.arrays import owners
@@ -57,13 +67,17 @@ def claim_wide(table: Preview) -> Claim | None:
     if table.width == 1:
         return None
     body = table.body(_has_header(table))
-    has_steps = body.width > 2 if _has_ids(body) else bool(body.names)
+    width = body.width - len(body.remarks)
+    has_steps = width > 2 if _has_ids(body) else bool(body.names) and width > 1
     return Claim("wide", Strength.SHAPE, "a sequence in each row") if has_steps else None
 
 
 def _has_header(table: Preview) -> bool:
     """Whether the top row spans the table, and is made of names and not of states."""
     top = table.top
+    is_named = any(is_usual(name) or key(name) in REMARKS for name in top)
+    if len(table.sample) > 1 and is_named and table.top_is_unique and table.body(True).remarks:
+        return True
     if len(table.sample) < 2 or len(top) < max(table.width - 1, 2) or len(set(top)) < len(top):
         return False
     ids = table.values(0)[1:]
@@ -72,18 +86,22 @@ def _has_header(table: Preview) -> bool:
     counts_columns = table.width > 2 and top == list(map(str, range(table.width)))
     if counts_columns and not all(name in table.below for name in top):  # as pandas names them
         return True
-    steps = top[1:]
+    steps = top[max(len(list(takewhile(lambda name: not is_whole(name), top))), 1) :]
+    steps = steps if len(steps) > 2 else top[1:]  # several covariates may stand before numbers
     if len(steps) > 1 and all(is_whole(name) and len(name) < 9 for name in steps):
         rise = list(map(int, steps)) == list(range(int(steps[0]), int(steps[0]) + len(steps)))
         are_new = sum(name not in table.below for name in steps) > max(len(steps) / 3, 2)
-        return rise and len(top) == table.width and (are_new or is_id(top[0]))
+        is_header = rise and len(top) == table.width and (are_new or is_id(top[0]))
+        if is_header or len(steps) == len(top) - 1:
+            return is_header
+    steps = top[1:]
     not_numbered = [name for name in top if not _is_numbered(name) or name in table.below]
     if len(not_numbered) == 1 and not_numbered[0] and is_id(not_numbered[0]):
         return True
     if not table.top_is_unique:
         return False
     states = {text for _, cells in table.sample[1:] for text in cells[1:] if text}
-    if is_id(top[0]):
+    if is_id(top[0]) or ("t" in top and not {"t+1", "t-1"}.isdisjoint(top)):
         return True
     if not states:
         return False
@@ -166,7 +184,12 @@ def read_wide(table: Preview) -> Reading:
         null_outcomes=_null_outcomes(table, steps),
     )
     what = f"a sequence in each row, from {table.label(steps[0])} to {table.label(steps[-1])}"
-    return read_rows(table, layout, what)
+    return read_rows(table, layout, what + _without_remarks(table))
+
+
+def _without_remarks(table: Preview) -> str:
+    remarks = [] if table.options.columns else table.remarks
+    return "".join(f", without the remarks in {table.label(i)}" for i in remarks)
 
 
 def _chosen_steps(table: Preview) -> list[int]:
@@ -184,7 +207,7 @@ def _chosen_steps(table: Preview) -> list[int]:
 
 def _time_steps(table: Preview, taken: set[int | None]) -> list[int]:
     """Every column but the ids and those that are `taken`."""
-    skipped = {*taken, *table.named({"id"})}
+    skipped = {*taken, *table.named({"id"}), *table.remarks}
     steps = [i for i in range(_has_ids(table), table.width) if i not in skipped]
     if not steps:
         raise SkelchainError(f"choose the time steps with --columns; {table.choices()}")
@@ -206,16 +229,19 @@ def _check_steps(table: Preview, steps: list[int]) -> None:
     for i in set(steps).difference(unnumbered) or steps:
         for state in states[i]:
             columns_with[state].add(i)
+    doubts = {}
     for i in unnumbered:
         if states[i] and all(columns_with[state] <= {i} for state in states[i]):
-            raise _not_a_step(table, i, "shares no value with the other columns")
-    if table.options.format is not None:
+            doubts[i] = "shares no value with the other columns"
+    if table.options.format is not None and not doubts:
         return
     for i in _named_unlike_the_rest(names):
-        raise _not_a_step(table, i, "is not named like the other columns")
+        doubts.setdefault(i, "is not named like the other columns")
     for i in unnumbered:
         if re.fullmatch(_COVARIATE, names[i].casefold()):
-            raise _not_a_step(table, i, "is the name of a covariate")
+            doubts.setdefault(i, "is the name of a covariate")
+    if doubts:
+        raise _not_a_step(table, [i for i in names if i not in doubts], *next(iter(doubts.items())))
     _warn_of_order(table, names)
     if len(unnumbered) == len(steps):
         warn(
@@ -228,9 +254,10 @@ def _warn_of_order(table: Preview, names: dict[int, str]) -> None:
     """Columns that were sorted by name go t1, t10, t2. Lags are right to count down."""
     numbered = {i: re.fullmatch(_NUMBERED, name) for i, name in names.items()}
     for (before, earlier), (after, later) in pairwise(numbered.items()):
-        if not (earlier and later and earlier[1] == later[1]) or age(names[after]):
-            continue
-        if int(later[2]) < int(earlier[2]):
+        is_back = earlier and later and earlier[1] == later[1] and int(later[2]) < int(earlier[2])
+        left, right = (names[i].replace(" ", "") for i in (before, after))
+        is_shifted_back = right == f"{left}-1" or left == f"{right}+1"
+        if (is_back and not age(names[after])) or is_shifted_back:
             warn(
                 f"{table.label(after)} stands after {table.label(before)} and was taken to be "
                 "later; confirm with --format wide, or list the steps in order with --columns"
@@ -257,11 +284,24 @@ def _name_pattern(name: str) -> str:
     return re.sub(r"[^\w#]|_", "", numbered)
 
 
-def _not_a_step(table: Preview, column: int, why: str) -> SkelchainError:
+def _not_a_step(table: Preview, likely: list[int], column: int, why: str) -> SkelchainError:
+    """The advice lists the `likely` steps, if they are named as a series is."""
+    advice = f"with first..last, with one column, or with case,activity,time; {table.choices()}"
+    patterns = Counter(_name_pattern(table.names[i]) for i in likely)
+    if any(count > 1 and "#" in pattern for pattern, count in patterns.items()):
+        runs = [[i for _, i in run] for _, run in groupby(enumerate(likely), lambda p: p[1] - p[0])]
+        ranges = (f"{_as_given(table, run[0])}..{_as_given(table, run[-1])}" for run in runs)
+        advice = f"{shlex.quote(','.join(ranges))} if those are the steps"
     return SkelchainError(
-        f"{table.label(column)} {why}, so it may not be a time step; give --columns with "
-        f"first..last, with one column, or with case,activity,time; {table.choices()}"
+        f"{table.label(column)} {why}, so it may not be a time step; give --columns {advice}"
     )
+
+
+def _as_given(table: Preview, column: int) -> str:
+    """What to call a column in --columns."""
+    name = table.names[column]
+    is_plain = re.fullmatch(r"\w(?:[\w +-]|\.\w){0,40}", name) and table.names.count(name) == 1
+    return name if is_plain else str(column + 1)
 
 
 def _warn_of_own_values(table: Preview, states: dict[int, set[str]]) -> None:
@@ -302,7 +342,9 @@ def column_claims(table: Preview) -> list[Claim]:
     if table.width == 1:
         return claims_on(table, 0)
     body = table.body(_has_header(table))
-    return claims_on(table, 1) if body.width == 2 and _has_ids(body) else []
+    columns = [i for i in range(body.width) if i not in body.remarks]
+    is_one = len(columns) == 1 or (len(columns) == 2 and _has_ids(body))
+    return claims_on(table, columns[-1]) if is_one else []
 
 
 def claims_on(table: Preview, column: int) -> list[Claim]:
@@ -347,9 +389,10 @@ class _ColumnLayout:
 def read_column(table: Preview) -> Reading:
     given = table.options.columns
     table = table.body(table.mentions_names() or _column_has_header(table))
-    if len(given) > 1 or (not given and table.width > 2):
+    columns = [i for i in range(table.width) if i not in table.remarks]
+    if len(given) > 1 or (not given and len(columns) > 2):
         raise SkelchainError(f"choose one column with --columns; {table.choices()}")
-    column = table.column(given[0]) if given else table.width - 1
+    column = table.column(given[0]) if given else columns[-1]
     values = table.values(column)
     if sum(map(is_fractional, set(values))) > max(len(values) / 2, 2):
         raise SkelchainError(
@@ -358,7 +401,37 @@ def read_column(table: Preview) -> Reading:
         )
     layout = _ColumnLayout(column, table.width, _spacing(table), table.options.markers())
     where = f" under {table.label(column)}" if table.names or table.width > 1 else ""
-    return Reading(table_corpus(table, layout.blocks), table.described(f"one symbol a line{where}"))
+    _warn_of_times(table, column)
+    what = f"one symbol a line{where}{_without_remarks(table)}"
+    return Reading(table_corpus(table, layout.blocks), table.described(what))
+
+
+def _warn_of_times(table: Preview, column: int) -> None:
+    """A column is read from the top, which the times beside it may contradict."""
+    dated = [i for i, text in enumerate(table.top) if is_date(text)]
+    named = [i for keys in TIMES for i in table.named(keys)]
+    times = [i for i in [*table.named({"date"}), *dated, *named] if i != column]
+    if times and (line := _line_going_back(table, times[0])):
+        given = [_as_given(table, i) if table.names else str(i + 1) for i in (column, times[0])]
+        warn(
+            f"{table.label(times[0])} goes back on line {line}, but the order of the file was "
+            f"kept; for the order of time give --columns {shlex.quote(','.join(['', *given]))}, "
+            "with the column of cases in front if there is one"
+        )
+
+
+def _line_going_back(table: Preview, column: int) -> int | None:
+    """Where a time is first before the one above, unless some way to read dates has none such."""
+    rows = zip(table.sample, table.values(column), strict=True)
+    filled = {line: t for (line, _), t in rows if t and t not in table.options.markers()}
+    lines = np.array(list(filled), np.int64)
+    found = []
+    for order in ("dmy", "mdy") if filled else ():
+        with suppress(LineError, MonthFirst):
+            times = Clock.of(table, column, order).read(Strings.of(list(filled.values())), lines)
+            whole, fraction = map(np.diff, times)
+            found.append(lines[1:][(whole < 0) | ((whole == 0) & (fraction < 0))])
+    return int(found[0][0]) if found and all(map(len, found)) else None
 
 
 def _spacing(table: Preview) -> int:

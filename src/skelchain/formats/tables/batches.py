@@ -421,11 +421,11 @@ def spell(value: Any) -> str:
     """
     if isinstance(value, str):
         return value.replace("\0", "\N{SYMBOL FOR NULL}")
-    if isinstance(value, np.ndarray):
-        value = value.tolist()
+    if not isinstance(value, np.generic) and hasattr(value, "tolist"):  # an array or a series
+        return spell(value.tolist())
     if isinstance(value, list | tuple):
         return dumps([spell(item) or None for item in value], ensure_ascii=False)
-    if value is None or value != value:
+    if value is None or type(value).__name__ == "NAType" or _is_nan(value):
         return ""
     if isinstance(value, float) and value.is_integer() and abs(value) < _EXACT_FLOATS:
         return str(int(value))
@@ -436,6 +436,12 @@ def spell(value: Any) -> str:
     if isinstance(value, bytes):
         return _text_or_hex(value)
     return spell(str(value))
+
+
+def _is_nan(value: Any) -> bool:
+    """What holds arrays compares cell by cell, and gives no truth value."""
+    differs = value != value
+    return isinstance(differs, bool | np.bool_) and bool(differs)
 
 
 def _duration(length: timedelta) -> str:

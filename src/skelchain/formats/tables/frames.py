@@ -8,6 +8,7 @@ and numbers and times keep their type, since writing them out would be slow and 
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from json import loads
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,11 @@ from skelchain.formats.tables.batches import (
 )
 from skelchain.formats.tables.preview import Preview, Sheet
 from skelchain.runtime.errors import SkelchainError
+
+_WEEKDAYS = ("SUN", "MON", "TUE", "WED", "THU", "FRI", "SAT")
+# NumPy's names for the periods of pandas, old and new, where they differ.
+_PERIOD_UNITS = {"A": "Y", "Q": "3M", "H": "h", "T": "m", "min": "m", "S": "s"}
+_PERIOD_UNITS |= {"L": "ms", "U": "us", "N": "ns"}
 
 
 def frame_table(given: Any, name: str, options: ReadOptions) -> Preview:
@@ -102,11 +108,13 @@ def _pandas_column(series: Any, rows: slice) -> Column:
     series = series.iloc[rows]
     if getattr(series.dtype, "tz", None) is not None:
         series = series.dt.tz_convert(None)
+    if str(series.dtype).startswith(("period[W", "period[Y", "period[A")):  # not written as dates
+        series = series.dt.start_time
     if isinstance(series.dtype, np.dtype) and series.dtype.kind in "iufmM":
         return np.asarray(series.to_numpy())
     try:
         codes, distinct = series.factorize()
-    except (TypeError, NotImplementedError):  # lists have no hash
+    except (TypeError, ValueError, NotImplementedError):  # lists have no hash
         codes = np.where(series.isna(), -1, np.arange(len(series)))
         distinct = series
     # A missing value has the code -1.
@@ -120,7 +128,8 @@ def _polars_column(series: Any, rows: slice) -> Column:
     kind = series.dtype
     if kind == pl.Time:
         series = series.cast(pl.Duration("ns"))
-    if kind.is_float() or kind.is_temporal() or (kind.is_integer() and not series.null_count()):
+    is_whole = kind.is_integer() and "128" not in str(kind)  # NumPy has none so long
+    if kind.is_float() or kind.is_temporal() or (is_whole and not series.null_count()):
         return np.asarray(series.to_numpy())
     if kind.is_integer() or kind in (pl.String, pl.Categorical, pl.Enum):
         texts = series.cast(pl.String).fill_null("")
@@ -137,9 +146,7 @@ class ParquetFile:
     source: Source
 
     def batches(self) -> Iterator[Batch]:
-        parquet = import_extra("pyarrow.parquet", "Parquet")
-        with decoding("the Parquet file"), parquet.ParquetFile(self.source.seekable()) as file:
-            self._check_size(file.metadata)
+        with decoding("the Parquet file"), self._opened(self._int96_unit()) as file:
             schema = file.schema_arrow
             index = (schema.pandas_metadata or {}).get("index_columns", [])
             # pandas stores the labels of the rows last.
@@ -150,13 +157,30 @@ class ParquetFile:
             yield TextBatch.of([(1, [label_name, *names] if labels else names)])
             done = 0
             for stored in file.iter_batches(max(BATCH_CELLS // len(names), 1)):
-                columns = [stored.column(i) for i in places]
+                columns = [_with_periods(stored.column(i), schema.field(i)) for i in places]
                 if labels:
                     columns.insert(0, labels[done : done + len(stored)])
                 lines = np.arange(done, done + len(stored)) + 2
                 batch = ColumnBatch(lines, len(columns), partial(_parquet_column, columns))
                 yield batch.without_empty_rows()
                 done += len(stored)
+
+    def _opened(self, int96_unit: str) -> Any:
+        parquet = import_extra("pyarrow.parquet", "Parquet")
+        file = parquet.ParquetFile(self.source.seekable(), coerce_int96_timestamp_unit=int96_unit)
+        self._check_size(file.metadata)
+        return file
+
+    def _int96_unit(self) -> str:
+        """Spark's times are read to the nanosecond, unless some would overflow."""
+        with self._opened("us") as file:
+            paths = [column.path for column in file.schema if column.physical_type == "INT96"]
+            names = [name for name in file.schema_arrow.names if name in paths]
+            for stored in file.iter_batches(columns=names) if names else ():
+                for column in stored.columns:
+                    if (abs(column.drop_null().cast("int64").to_numpy()) >= 2**63 // 1000).any():
+                        return "us"
+        return "ns"
 
     def _check_size(self, about: Any) -> None:
         groups = map(about.row_group, range(about.num_row_groups))
@@ -177,6 +201,30 @@ def _evenly_spaced_labels(index: list[Any], names: list[str], num_rows: int) -> 
             if len(labels) == num_rows and (name or are_states or labels != range(num_rows)):
                 return name, labels
     return "", range(0)
+
+
+def _with_periods(array: Any, field: Any) -> Any:
+    """pandas stores a period as its number since 1970. It becomes the time at which it starts,
+    with the quarters and years of a fiscal calendar taken by their names."""
+    import pyarrow as pa
+
+    about = field.metadata or {}
+    if getattr(field.type, "extension_name", "") == "pandas.period":  # once pandas has defined it
+        array, frequency = array.storage, field.type.freq
+    elif about.get(b"ARROW:extension:name") == b"pandas.period":
+        frequency = loads(about[b"ARROW:extension:metadata"])["freq"]
+    else:
+        return array
+    unit, _, last = frequency.lstrip("0123456789").partition("-")
+    numbers = array.fill_null(0).to_numpy()
+    if unit == "W":
+        starts = (7 * numbers - 10 + _WEEKDAYS.index(last or "SUN")).astype("M8[D]")
+    elif unit == "B":
+        starts = np.busday_offset(np.datetime64(0, "D"), numbers)
+    else:
+        starts = numbers.astype(f"M8[{_PERIOD_UNITS.get(unit, unit)}]")
+    starts = starts.astype(np.promote_types(starts.dtype, "M8[s]"))
+    return pa.array(starts, mask=array.is_null().to_numpy(zero_copy_only=False))
 
 
 def _parquet_column(columns: list[Any], index: int) -> Column:

@@ -71,7 +71,7 @@ def read_worksheet(source: Source, container: str, given: str | None) -> Workshe
             cells += [[] for _ in range(row + 1 - len(cells))]
             cells[row] += [""] * (column + 1 - len(cells[row]))
             cells[row][column] = error
-        _fill_merged(cells, sheet.merged_cell_ranges or [])
+        _fill_merged(cells, sheet.merged_cell_ranges or _trimmed(cells, errors[name].merged))
     return Worksheet(name, list(text_batches(_with_clocks(cells))))
 
 
@@ -89,6 +89,16 @@ def _is_filled(sheet: Any) -> bool:
         if num_cells > _MOST_CELLS_OF_A_NOTE:
             return True
     return False
+
+
+def _trimmed(cells: list[list[Any]], ranges: list[Any]) -> list[Any]:
+    """Each range up to the next value in its column, as pandas overstates them in .ods."""
+    trimmed = []
+    for (top, column), (bottom, _) in ranges:
+        below = range(top + 1, min(bottom + 1, len(cells)))
+        filled = (row for row in below if cells[row][column : column + 1] not in ([], [""]))
+        trimmed.append(((top, column), (next(filled, bottom + 1) - 1, column)))
+    return trimmed
 
 
 def _fill_merged(cells: list[list[Any]], ranges: list[Any]) -> None:
@@ -122,10 +132,11 @@ def _as_clock(value: Any) -> Any:
 
 @dataclass
 class _Faults:
-    """What is wrong on one sheet."""
+    """What is wrong on one sheet, and the `merged` ranges that Calamine does not report."""
 
     errors: dict[_Place, str] = field(default_factory=dict)
     uncalculated: dict[_Place, str] = field(default_factory=dict)
+    merged: list[tuple[_Place, _Place]] = field(default_factory=list)
 
     def checked(self) -> dict[_Place, str]:
         """The error that each cell shows, unless a formula has no value at all."""
@@ -224,8 +235,9 @@ def _xlsx_sheet_faults(xml: bytes, is_stale: bool) -> _Faults:
 
 def _ods_faults(archive: zipfile.ZipFile) -> Iterator[tuple[str, _Faults]]:
     xml = archive.read("content.xml")
-    if b":formula=" not in xml:
+    if b":formula=" not in xml and b":number-rows-spanned=" not in xml:
         return
+    has_covered_cells = b":covered-table-cell" in xml  # pandas writes none, and false widths
     for table in ElementTree.fromstring(xml).iterfind(".//{*}table"):
         faults = _Faults()
         row = 0
@@ -238,6 +250,10 @@ def _ods_faults(archive: zipfile.ZipFile) -> Iterator[tuple[str, _Faults]]:
                     faults.errors[row, column] = shown or "#N/A"
                 elif "formula" in about and "value-type" not in about and not len(cell):
                     faults.uncalculated[row, column] = about["formula"].removeprefix("of:")
+                height = int(about.get("number-rows-spanned", 1))
+                is_broad = has_covered_cells and int(about.get("number-columns-spanned", 1)) > 1
+                if height > 1 and not is_broad:
+                    faults.merged.append(((row, column), (row + height - 1, column)))
                 column += int(about.get("number-columns-repeated", 1))
             row += int(_attributes(cells).get("number-rows-repeated", 1))
         yield _attributes(table).get("name", ""), faults
