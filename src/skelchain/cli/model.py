@@ -102,7 +102,8 @@ class FitFlags:
         int | None, Flag("--step", "N", "Count transitions N observations apart.", whole)
     ] = None
     both_strands: Annotated[
-        bool | None, Flag("--both-strands", "", "Also count the reverse complement of DNA.")
+        bool | None,
+        Flag("--both-strands", "", "Also count, or forbid, reverse complements of DNA."),
     ] = None
     distinct: Annotated[
         bool | None, Flag("--distinct", "", "Count each different sequence once.")
@@ -194,10 +195,15 @@ def open_model(
                 loss = sc.held_out_loss(corpus, estimate, folds=folds, distinct=bool(fit.distinct))
     else:
         fitting = fit.given(*_SIZE, *_SELECTION, *_COUNTING, *(() if needs_cluster else _CLUSTER))
+        kernel = reading.content
+        if fit.both_strands and isinstance(kernel, sc.ForbiddenWords):
+            del fitting["both_strands"]
+            kernel = sc.ForbiddenWords(
+                kernel.words, kernel.alphabet, kernel.order, both_strands=True
+            )
         _refuse(
             fitting, f"to a model ({reading.description}); if it is sequence data, give --format"
         )
-        kernel = reading.content
         if folds is not None:
             raise SkelchainError(f"--held-out needs sequences, not a model ({reading.description})")
         if fit.given(*_ZEROS):

@@ -461,6 +461,8 @@ def _blocks_of(sequences: Iterable[tuple[Any, float]]) -> Iterator[Block]:
 
 def _sliceable(sequence: Any) -> Any:
     sequence = _plain_values(sequence)
+    if isinstance(sequence, np.ndarray) and sequence.shape[1:] == (1,):
+        sequence = sequence[:, 0]
     if isinstance(sequence, np.ndarray) and sequence.ndim != 1:
         raise SkelchainError(f"a sequence must be 1-d, not of shape {sequence.shape}")
     if isinstance(sequence, np.ma.MaskedArray):

@@ -60,6 +60,10 @@ class Choice:
 
 
 def detect(file: File) -> Choice:
+    if file.container == "npy" and file.options.columns:
+        from skelchain.formats.models.numpy_table import as_table
+
+        return detect_table(as_table(file))
     if file.container in ("npy", "npz"):
         return Choice(Claim("numpy", Strength.MARK))
     if file.container == "text":

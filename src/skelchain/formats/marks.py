@@ -59,6 +59,11 @@ _FOREIGN = (
         "this is a matrix in LaTeX; keep its numbers and labels, with commas in place of &",
     ),
     (
+        "K:",
+        r"(?:.*\n)*?X: *\d+.*\n(?:(?:[A-Za-z]:|%).*\n)*K:",
+        "this is music in ABC notation; write the notes of each tune on a line, between spaces",
+    ),
+    (
         "digraph",
         r'(?:strict +)?digraph(?: +\w+| +".*")?\s*\{',
         f"this is a graph in Graphviz's DOT; {_TO_CSV}",
@@ -145,7 +150,9 @@ def _is_drawn_tree(start: _Start) -> bool:
 
 
 def _is_pir(start: _Start) -> bool:
-    return bool(re.match(r">(?:[PF]1|D[LC1]|R[LC1]|N[13]|XX);", start.data[0]))
+    """Comments may stand above the first record."""
+    name = next((line for line in start.data if line.startswith(">")), "")
+    return bool(re.match(r">(?:[PF]1|D[LC1]|R[LC1]|N[13]|XX);", name))
 
 
 def _is_fasta(start: _Start) -> bool:

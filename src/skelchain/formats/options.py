@@ -126,7 +126,7 @@ class ReadOptions:
         Flag(
             "--missing", "MARKS", "What marks a missing value, in place of NA and the like.", _items
         ),
-        _For(_SEQUENCES - {"spmf"}, as_names),
+        _For(_SEQUENCES - {"spmf"} | {"numpy"}, as_names),
     ] = None
     dates: Annotated[
         str | None, Flag("--dates", "dmy|mdy", "How to read 01/02/2024."), _For(_LOGS)

@@ -9,15 +9,18 @@ Such *dead ends* are the states of the tree's automaton that reach no cycle. For
 words that lead into them removes them all, and loses no infinite sequence.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import product
+from math import prod
 
 import numpy as np
 
 from skelchain.automata.automaton import PrefixAutomaton
 from skelchain.kernels.context_tree import TreeLaws, infer_alphabet
 from skelchain.kernels.model import Kernel, Model, resolve_order
-from skelchain.runtime.errors import SkelchainError
+from skelchain.runtime.errors import SkelchainError, warn
+from skelchain.runtime.limits import require
 from skelchain.runtime.numbers import counted
 from skelchain.runtime.objects import face_over
 from skelchain.trees import law_tree_loops
@@ -25,6 +28,22 @@ from skelchain.trees.alphabet import Alphabet, Symbol, Word, WordLike
 from skelchain.trees.arrays import Entries, Words
 from skelchain.trees.law_tree import LawTree
 from skelchain.trees.trie import Trie
+
+# IUPAC's codes for one of several bases.
+_CODES = {
+    "R": "AG",
+    "Y": "CT",
+    "S": "CG",
+    "W": "AT",
+    "K": "GT",
+    "M": "AC",
+    "B": "CGT",
+    "D": "AGT",
+    "H": "ACT",
+    "V": "ACG",
+    "N": "ACGT",
+}
+_NUCLEOTIDES = ("ACGT", "ACGU", "acgt", "acgu")
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,11 +62,14 @@ class ForbiddenWords(Kernel):
     Parameters
     ----------
     words : iterable of words
-        The words that never occur.
+        The words that never occur. If the alphabet is given as ACGT, a word with IUPAC codes such
+        as N or R stands for all the words that it matches.
     alphabet : iterable of symbols, optional
         By default, the sorted symbols that occur in `words`.
     order : int, optional
         By default the length of the longest word less one, which it may exceed.
+    both_strands : bool, default False
+        Also forbid the reverse complement of each word. The alphabet must be ACGT or ACGU.
 
     Examples
     --------
@@ -63,16 +85,23 @@ class ForbiddenWords(Kernel):
         words: Iterable[WordLike],
         alphabet: Iterable[Symbol] | None = None,
         order: int | None = None,
+        *,
+        both_strands: bool = False,
     ) -> None:
         if isinstance(words, str) or not isinstance(words, Iterable):
             raise SkelchainError(f"words must be a list of words, such as [{words!r:.40}]")
         words = list(words)
         symbols = infer_alphabet(words) if alphabet is None else Alphabet(alphabet)
-        super().__init__(_forbidden_model(symbols, symbols.encode_all(words), order))
+        if alphabet is None:
+            warn_of_codes(symbols)
+        codes = symbols.encode_all(with_codes_expanded(words, symbols))
+        if both_strands:
+            codes = _with_other_strand(codes, symbols)
+        super().__init__(_forbidden_model(symbols, codes, order))
 
     @property
     def words(self) -> tuple[Word, ...]:
-        """The forbidden words, as given."""
+        """The forbidden words, as given, or as their codes and the other strand spell them."""
         return tuple(self._record.alphabet.decode_all(self._record.words))
 
     def _details(self) -> str:
@@ -82,6 +111,52 @@ class ForbiddenWords(Kernel):
 def forbidden_kernel(alphabet: Alphabet, words: Words, order: int | None = None) -> ForbiddenWords:
     """`ForbiddenWords` for words that are codes already."""
     return face_over(ForbiddenWords, _forbidden_model(alphabet, words, order))
+
+
+def _bases(alphabet: Alphabet) -> str:
+    """The four bases in alphabetical order, if they are the alphabet."""
+    symbols = set(alphabet.symbols) if len(alphabet) == 4 else set()
+    return next((bases for bases in _NUCLEOTIDES if set(bases) == symbols), "")
+
+
+def with_codes_expanded(words: Sequence[WordLike], alphabet: Alphabet) -> Sequence[WordLike]:
+    """Over the four bases, the words that the IUPAC codes in the strings `words` stand for."""
+    if not (bases := _bases(alphabet)):
+        return words
+    spelling = str.maketrans("ACGT", bases)
+    meanings = {code: meant.translate(spelling) for code, meant in _CODES.items()}
+    meanings |= {code.lower(): meant for code, meant in meanings.items()}
+    expanded: list[WordLike] = []
+    size = 0
+    for word in words:
+        if not isinstance(word, str) or meanings.keys().isdisjoint(word):
+            expanded.append(word)
+            continue
+        choices = [meanings.get(letter, letter) for letter in word]
+        size += len(word) * prod(map(len, choices))
+        require("cells", size, "spelling out the IUPAC codes", at_least=True)
+        expanded += map("".join, product(*choices))
+    return expanded
+
+
+def warn_of_codes(inferred: Alphabet) -> None:
+    """For an alphabet that was taken from the words. A, B, C and D alone are no sign of DNA."""
+    letters = {str(symbol).upper() for symbol in inferred.symbols}
+    codes = letters - set("ACGTU")
+    if codes and codes <= _CODES.keys() and letters != codes and not letters.isdisjoint("GTN"):
+        warn(
+            f"{min(codes)} was taken for a symbol of its own; if it is an IUPAC code for several "
+            "bases give the alphabet ACGT, and if not, give an alphabet that holds it"
+        )
+
+
+def _with_other_strand(words: Words, alphabet: Alphabet) -> Words:
+    if not (bases := _bases(alphabet)):
+        raise SkelchainError("only DNA has two strands; give the alphabet ACGT, or use one strand")
+    complement = np.empty(4, np.int32)
+    complement[alphabet.codes(list(bases))] = alphabet.codes(list(bases[::-1]))
+    backwards = words.reversed()
+    return words + Words(backwards.ptr, complement[backwards.codes])
 
 
 def given_words(kernel: ForbiddenWords) -> Words:

@@ -89,7 +89,7 @@ def test_contexts_come_out_oldest_first(model, content, options):
         (",a,b\na,0.5,0.5\na,1,0\n", "line 3: 'a' has a row on line 2"),
         (",a,b\na,0.5,0.5\n", "no context covers the histories that end in b"),
         ("0.5,0.5\n0.5,0.5\n0.5,0.5\n", "3 rows of 2 numbers"),
-        ("b,a,from\n0.5,0.5,a\n0.25,0.75,b\n", "line 2: expected a number"),
+        ("b,a,from\n0.5,0.5,c\n0.25,0.75,d\n", "line 2: expected a number"),
         ("from,to,p\na,a,0.5\na,a,0.5\n", "line 3: .*already given on line 2"),
         (MODELS["mtx"][:-6], "states 3 entries, but 2 follow"),
         (MODELS["mtx"].replace("2 1 1", "3 1 1"), "line 6: .* from 1 to 2, not '3'"),

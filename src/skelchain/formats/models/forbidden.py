@@ -7,13 +7,13 @@ their characters, unless some word has spaces or commas between its symbols.
 
 import re
 from collections.abc import Iterable, Sequence
-from itertools import chain
+from itertools import chain, filterfalse
 
 from skelchain.formats.cells import index
 from skelchain.formats.file import File, Reading
 from skelchain.formats.marks import FORBIDDEN_HEADING
 from skelchain.formats.source import LineError
-from skelchain.kernels.forbidden import forbidden_kernel
+from skelchain.kernels.forbidden import forbidden_kernel, warn_of_codes, with_codes_expanded
 from skelchain.runtime.errors import SkelchainError
 from skelchain.trees.alphabet import Alphabet
 
@@ -37,8 +37,10 @@ def read(file: File) -> Reading:
     listed_words: list[Sequence[str]] = list(words.values())
     if alphabet.is_characters:
         listed_words = list(map("".join, listed_words))
+    if given is None:
+        warn_of_codes(alphabet)
     _check_symbols(zip(words, listed_words, strict=True), alphabet)
-    codes = alphabet.encode_all(filter(None, listed_words))
+    codes = alphabet.encode_all(filter(None, with_codes_expanded(listed_words, alphabet)))
     if file.options.newest_first:
         codes = codes.reversed()
     inferred = "" if given else ", over the symbols in them (or give --alphabet)"
@@ -61,6 +63,6 @@ def _inferred(words: list[list[str]]) -> Alphabet:
 def _check_symbols(words: Iterable[tuple[int, Sequence[str]]], alphabet: Alphabet) -> None:
     known = set(map(str, alphabet.symbols))
     for line, word in words:
-        if not known.issuperset(word):
-            symbol = next(symbol for symbol in word if symbol not in known)
-            raise LineError(line, f"{symbol!r:.40} is not in the alphabet; add it there")
+        for symbol in filterfalse(known.__contains__, word):
+            if with_codes_expanded([symbol], alphabet) == [symbol]:
+                raise LineError(line, f"{symbol!r:.40} is not in the alphabet; add it there")

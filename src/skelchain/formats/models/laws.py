@@ -55,6 +55,7 @@ _SAFE_SYMBOL = re.compile(r"\w[\w.'%()-]*|</?\w+>")
 _TOKEN = re.compile(r'"(?:[^"\\]|\\.)*+"(?!\S)|\S+')
 _SEPARATORS = ("->", ">", ",", ";", "|", " ", "-", "_", ":")
 _EMPTY_CONTEXTS = ("", "()", "(empty)")
+_LONGEST_JOINED = 200
 
 _PERCENT = 100
 # So many states without an entry cost nothing to find and to name.
@@ -414,7 +415,7 @@ def words_in(cells: Iterable[str], known: set[str]) -> dict[str, Context]:
     are_letters = not are_states or all(len(text) == 1 or text[0] in '<"' for text in known)
     words = {cell: _word_in(cell, known, are_states, are_letters) for cell in cells}
     # Among characters a strange cell is a word if others are; else it is a state never entered.
-    are_spelled = any(w and len(w) > 1 and "".join(w) == cell for cell, w in words.items())
+    are_spelled = any(w and len(w) > 1 and w == tuple(cell) for cell, w in words.items())
     return {
         cell: word if word is not None else tuple(cell) if are_spelled else (symbol_in(cell),)
         for cell, word in words.items()
@@ -453,4 +454,17 @@ def _word_in(cell: str, known: set[str], are_states: bool, are_letters: bool) ->
         is_sure = mark in ("->", ">", ",") or (mark == " " and not are_states)
         if is_sure and len(parts) > 1 and parts[-1] in known:
             return parts
-    return None
+    return None if are_states or cell.isdigit() else _joined_word(cell, known)
+
+
+def _joined_word(cell: str, known: set[str]) -> Context | None:
+    """The symbols that are run together in `cell`, as in UPDN, if there is just one way."""
+    if len(cell) > _LONGEST_JOINED:
+        return None
+    ways: dict[int, list[Context]] = {0: [()]}  # up to two for each prefix that has any
+    for end in range(1, len(cell) + 1):
+        starts = [start for start in ways if cell[start:end] in known]
+        if starts:
+            ways[end] = [(*way, cell[start:end]) for start in starts for way in ways[start]][:2]
+    found = ways.get(len(cell), [])
+    return found[0] if len(found) == 1 else None

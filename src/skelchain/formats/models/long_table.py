@@ -15,7 +15,14 @@ from typing import BinaryIO
 
 import numpy as np
 
-from skelchain.formats.cells import is_fractional, is_number, is_whole, mixes_floats, unfloated
+from skelchain.formats.cells import (
+    is_fractional,
+    is_number,
+    is_whole,
+    mixes_floats,
+    number,
+    unfloated,
+)
 from skelchain.formats.file import Reading
 from skelchain.formats.models.laws import (
     Context,
@@ -53,6 +60,7 @@ _CONTEXTS = HISTORIES | {"from", "fromstate", "source"}
 _VALUES = WEIGHTS | {"value"}
 _IDS = {"", "unnamed0", "id", "index"}
 _JUDGED_ROWS = 200
+_MOST_COLUMNS = 20
 
 
 def claim(table: Preview) -> Claim | None:
@@ -66,7 +74,53 @@ def claim(table: Preview) -> Claim | None:
         return Claim("long", Strength.HEADER, "a transition")
     if is_expected and _are_triples(table):
         return Claim("long", Strength.AGREEMENT, "a transition")
+    if is_expected and len(table.sample) > 1 and table.top_is_unique:
+        refusal = _advice_on_columns(table.body(True))
+        return (
+            Claim("long", Strength.AGREEMENT, "a transition", refusal=refusal) if refusal else None
+        )
     return None
+
+
+def _advice_on_columns(table: Preview) -> str:
+    """What to say of a table that has transitions among other columns, or else nothing.
+
+    The steps are columns that share their symbols, and no two rows have the same. The value sums
+    to 1 or 100 for each context, or has a usual name.
+    """
+    if not 3 < table.width <= _MOST_COLUMNS or not table.names or any(map(is_number, table.names)):
+        return ""
+    cells = [table.values(i) for i in range(table.width)]
+    named = table.named(PROBABILITIES | _VALUES)
+    numeric = [i for i, column in enumerate(cells) if all(map(is_number, column))]
+    kinds = {
+        i: set(column)
+        for i, column in enumerate(cells)
+        if i not in named and not any(map(is_fractional, column))
+    }
+    for own in kinds.values():
+        steps = [i for i, other in kinds.items() if 2 * len(own & other) >= max(len(other), 3)]
+        steps = by_age(steps, table.names) or steps
+        steps.sort(key=table.named(NEXT_SYMBOLS).__contains__)
+        if not 1 < len(steps) < table.width - 1:
+            continue
+        words = list(zip(*(cells[i] for i in steps), strict=True))
+        contexts, row = np.unique([word[:-1] for word in words], axis=0, return_inverse=True)
+        if not len(contexts) < len(set(words)) == len(words):
+            continue
+        for value in sorted(set(numeric) - set(steps), key=lambda i: (i not in named, i)):
+            mark = table.mark(cells[value]) or "."
+            numbers = [number(line, cell(texts, value), mark) for line, texts in table.sample]
+            sums = np.bincount(row.ravel(), numbers).astype(np.float64)
+            if value in named or are_percentages(sums) or are_percentages(100 * sums):
+                chosen = [table.names[i] for i in [*steps, value]]
+                if not all(re.fullmatch(r"\w+", name) for name in chosen):
+                    chosen = [str(i + 1) for i in [*steps, value]]
+                return (
+                    "the table has transitions among other columns; choose the context, the next "
+                    f"symbol and the value with --columns {','.join(chosen)}"
+                )
+    return ""
 
 
 def _are_group_sizes(table: Preview) -> bool:
@@ -158,6 +212,12 @@ def _chosen_columns(table: Preview) -> list[int]:
     columns = columns or list(range(table.width))
     if len(columns) < 3 or len(set(columns)) < len(columns):
         raise SkelchainError(f"give --columns as context,next,value; {table.choices()}")
+    if not table.options.columns:
+        symbols = set(table.values(columns[-2]))
+        unaged = [i for i in columns[:-2] if not age(cell(list(table.names), i))]
+        has_stranger = len(columns) > 3 and any(symbols.isdisjoint(table.values(i)) for i in unaged)
+        if has_stranger and (advice := _advice_on_columns(table)):
+            raise SkelchainError(advice)
     return columns
 
 

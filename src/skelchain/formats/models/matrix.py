@@ -32,7 +32,7 @@ from skelchain.formats.registry import Claim, Strength
 from skelchain.formats.sequences.paths import has_arrows, steps_in
 from skelchain.formats.source import LineError
 from skelchain.formats.tables.batches import Row, TextBatch, amounts
-from skelchain.formats.tables.headings import TOTALS, by_age, in_order, key
+from skelchain.formats.tables.headings import ORIGINS, TOTALS, by_age, in_order, is_id, key
 from skelchain.formats.tables.preview import Preview, cell
 from skelchain.kernels.model import Kernel
 from skelchain.kernels.table_laws import newest_first
@@ -59,6 +59,8 @@ def claim(table: Preview) -> Claim | None:
         return Claim("matrix", Strength.HEADER)
     if _num_lags(table.sample) > 1 and (is_expected or any(map(is_fractional, table.below))):
         return Claim("matrix", Strength.HEADER, "a row of a crosstab")
+    if (is_expected or any(map(is_fractional, table.below))) and _columns_among_others(table):
+        return Claim("matrix", Strength.AGREEMENT, "a row of a matrix")
     num_rows = min(_JUDGED_ROWS, max(_JUDGED_ROWS * _JUDGED_CELLS // table.width, 3))
     rows = [cells for _, cells in table.sample[1:num_rows]]
     values = [text for row in rows for text in row[1:] if text]
@@ -103,6 +105,14 @@ class _Matrix:
 def read(table: Preview) -> Reading:
     options = table.options
     rows = [row for batch in table.sheet.batches() for row in batch.as_text().rows()]
+    if kept := _columns_among_others(table):
+        TextBatch.of(rows).check_width(table.width)
+        unused = [
+            cell(table.top, i) or f"column {i + 1}" for i in range(table.width) if i not in kept
+        ]
+        notes = [f"without {', '.join(unused):.80}"] if unused else []
+        table = replace(table, notes=(*notes, *table.notes))
+        rows = [(line, [cell(cells, i) for i in kept]) for line, cells in rows]
     rows = _with_plain_labels(rows, options)
     _check_single(rows, options)
     table = replace(table, sample=rows[: len(table.sample)]).body(_has_header(rows))
@@ -131,6 +141,33 @@ def read(table: Preview) -> Reading:
     unit = "percentages" if are_percentages(values.sum(axis=1)) else "probabilities"
     what = f"a matrix of {'counts' if are_counts else unit}"
     return Reading(kernel, table.described(what + ", newest symbol first" * options.newest_first))
+
+
+def _columns_among_others(table: Preview) -> list[int]:
+    """The column of labels and then those of values, if the labels are not first or there are
+    remarks or ids too. The labels must be contexts over the names of the values."""
+    rows = [cells for _, cells in table.sample[1:_JUDGED_ROWS] if key(cells[0]) not in TOTALS]
+    if len(rows) < 2 or table.options.header is False or _num_lags(table.sample) > 1:
+        return []
+    names = [cell(table.top, i) for i in range(table.width)]
+
+    def is_text(column: int) -> bool:
+        texts = (cell(cells, column) for cells in rows)
+        filled = (text for text in texts if text not in MISSING and text not in _ZERO_CELLS)
+        return not is_number(next(filled, "0")) and not any(map(is_number, filled))
+
+    others = {
+        i for i, name in enumerate(names) if is_text(i) or is_id(name) or key(name) in ORIGINS
+    }
+    for label in sorted({0, *others})[:_JUDGED_CELLS]:
+        labels = [(0, [cell(cells, label)]) for cells in rows]
+        states = {text for _, (text,) in labels}
+        values = [i for i, n in enumerate(names) if i != label and (i not in others or n in states)]
+        symbols = [names[i] for i in values]
+        if len(values) > 1 and "" not in states and _spell_contexts(symbols, labels):
+            is_usual = label == 0 and not any(map(is_text, others.difference([0], values)))
+            return [] if is_usual else [label, *values]
+    return []
 
 
 def _check_single(rows: list[Row], options: ReadOptions) -> None:

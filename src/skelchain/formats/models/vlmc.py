@@ -32,7 +32,9 @@ _MIXVLMC_NODE = re.compile(
     r"(?P<indent>[\s|│]*+(?:[+'`├└][-─]++ )?)(?P<symbol>\S.*?) +"
     r"\((?P<values>\d[-\d.e]*+(?: *, *\d[-\d.e]*+)++)\)\s*$"
 )
-_STATES = re.compile(r"VLMC context tree on (.+?)(?: \[C\+\+\])?\s*$")
+_STATES = re.compile(r"VLMC context tree on (.+?)(?: \[C\+\+\])?\s*$", re.MULTILINE)
+_ALPHABET = re.compile(r"\balphabet '(.+?)', *\|alphabet\|")
+_CUT_SHORT = "the drawing is damaged or cut short here; paste all that draw() prints"
 
 
 @dataclass
@@ -53,14 +55,16 @@ def read(file: File) -> Reading:
         lines = without_output_prefix(lines)
     nodes = _nodes(lines, pattern)
     values = np.array([node.values for node in nodes])
-    stated = next(filter(None, map(_STATES.search, lines)), None)
-    symbols = file.options.declared() or (stated[1].split(", ") if stated else [])
-    symbols = symbols or _symbols(nodes, is_sorted=is_vlmc)
+    _check_complete(nodes, lines)
+    stated = _stated_symbols(text)
+    symbols = file.options.declared() or stated or _symbols(nodes)
     if len(symbols) != values.shape[1]:
         raise SkelchainError(
             f"the nodes count {values.shape[1]} symbols, but {len(symbols)} are named; "
             "list them all, in R's order, with --alphabet"
         )
+    if sorted(stated) == sorted(symbols):
+        values = values[:, list(map(stated.index, symbols))]
     alphabet = Alphabet(file.options.alphabet or symbols)
     contexts = [node.context for node in nodes]
     if is_vlmc:
@@ -108,7 +112,34 @@ def _nodes(lines: list[str], pattern: re.Pattern[str]) -> list[_Node]:
     return nodes
 
 
-def _symbols(nodes: list[_Node], is_sorted: bool) -> list[str]:
+def _check_complete(nodes: list[_Node], lines: list[str]) -> None:
+    """A drawing ends in a whole line, with a leaf, and with no branch that promises another."""
+    last = nodes[-1].line
+    ending = lines[last - 1].rstrip()
+    following = lines[last] if last < len(lines) else ""
+    is_stump = re.match(r"\s*[|│+'`├└][\s|│+'`├└─-]*(?:$|\[)", following)
+    is_indent = len(following) > 1 and following.isspace() and last + 1 == len(lines)
+    if is_stump or (is_indent and not ending.endswith("-T")):
+        raise LineError(last + 1, _CUT_SHORT)
+    marks_leaves = any(lines[node.line - 1].rstrip().endswith(("-T", "-F")) for node in nodes[1:])
+    youngest = [nodes[node.children[-1]] for node in nodes if node.children]
+    if (
+        re.search(r"<[^>]*$|-F?$", ending)
+        or (marks_leaves and not ending.endswith("-T"))
+        or any(re.search("[+├]", lines[node.line - 1][: node.indent]) for node in youngest)
+    ):
+        raise LineError(last, _CUT_SHORT)
+
+
+def _stated_symbols(text: str) -> list[str]:
+    """R's levels, which need not be sorted, from what it prints above the drawing."""
+    if stated := _ALPHABET.search(text):
+        return list(stated[1])
+    stated = _STATES.search(text)
+    return stated[1].split(", ") if stated else []
+
+
+def _symbols(nodes: list[_Node]) -> list[str]:
     """The symbols in the order of the values, which is also the order of a node's children."""
     names = {node.context[0] for node in nodes[1:]}
     is_numbered = all(name.isdigit() for name in names)
@@ -127,7 +158,7 @@ def _symbols(nodes: list[_Node], is_sorted: bool) -> list[str]:
             "the drawing does not show the order of the symbols; list them, in R's order, with "
             "--alphabet"
         )
-    if not is_sorted and not is_numbered and len(usual) == len(nodes[0].values):
+    if len(usual) == len(nodes[0].values):
         warn(f"the values were taken to be those of {', '.join(usual):.80}; or give --alphabet")
     return usual
 

@@ -388,10 +388,19 @@ def check_array(is_sound: object, name: str) -> None:
 
 @dataclass(frozen=True)
 class Stored:
-    """The arrays of a model over `n` symbols, each handed out only once it is checked."""
+    """The arrays of a model over `n` symbols, each handed out only once it is checked.
+
+    `taken` gathers their names, so that an array which nothing asks for is noticed.
+    """
 
     arrays: Arrays
     n: int
+    taken: set[str]
+
+    def take(self, name: str) -> AnyArray:
+        check_array(name in self.arrays, name)
+        self.taken.add(name)
+        return self.arrays[name]
 
     def floats(self, name: str, length: int) -> Weights:
         """Finite numbers that are not negative."""
@@ -422,8 +431,7 @@ class Stored:
         return bool((np.diff(group.astype(np.int64) * self.n + symbol) > 0).all())
 
     def _vector(self, name: str, kind: str, length: int | None) -> AnyArray:
-        check_array(name in self.arrays, name)
-        array = self.arrays[name]
+        array = self.take(name)
         is_vector = array.ndim == 1 and array.dtype.kind == kind
         check_array(is_vector and length in (None, len(array)), name)
         return array

@@ -34,8 +34,14 @@ HEADER = "skelchain"
 def read_model(arrays: Arrays, normalize: Normalize) -> Reading:
     document = parse_json(arrays[HEADER].tobytes().decode(errors="replace"))
     kind, header = read_header(document, normalize)
-    saved = Saved(header, document, Stored(arrays, len(header.alphabet)))
-    return Reading(kind.build(saved), f"skelchain .npz, {kind.description}")
+    stored = Stored(arrays, len(header.alphabet), {HEADER})
+    kernel = kind.build(Saved(header, document, stored))
+    if unread := arrays.keys() - stored.taken:
+        raise SkelchainError(
+            f"the file is damaged: the array {min(unread)!r:.40} is unknown, or one that goes with "
+            "it is missing; save the model again"
+        )
+    return Reading(kernel, f"skelchain .npz, {kind.description}")
 
 
 def write(kernel: Kernel, out: BinaryIO) -> None:
@@ -62,7 +68,7 @@ def read_npy(source: Source) -> AnyArray:
             return _array(content, len(content.getbuffer()))
         with open(content, "rb") as file:
             shape, order, dtype = _layout(file, source.size)
-            return np.memmap(content, dtype, "r", file.tell(), shape, order)
+            return _checked(np.memmap(content, dtype, "r", file.tell(), shape, order))
 
 
 def read_npz(source: Source) -> Arrays:
@@ -79,7 +85,16 @@ def _array(file: IO[bytes], size: int) -> AnyArray:
     data = bytearray()
     while chunk := file.read(CHUNK_BYTES):
         data += chunk
-    return np.frombuffer(data, dtype).reshape(shape, order=order)
+    return _checked(np.frombuffer(data, dtype).reshape(shape, order=order))
+
+
+def _checked(array: AnyArray) -> AnyArray:
+    """NumPy keeps a character as any four bytes, and fails only when one is made a string."""
+    if array.dtype.kind == "U":
+        points = array.ravel("K").view(np.dtype(np.uint32).newbyteorder(array.dtype.byteorder))
+        if ((points > 0x10FFFF) | ((points >= 0xD800) & (points < 0xE000))).any():
+            raise ValueError("a string holds what is no character")
+    return array
 
 
 def _layout(file: IO[bytes], size: int) -> _Layout:

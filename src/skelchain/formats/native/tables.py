@@ -22,7 +22,6 @@ from skelchain.formats.native.fields import (
     Saved,
     Stored,
     arrays_of_rows,
-    check_array,
     checked_floats,
     checked_rows,
     objects_of_rows,
@@ -69,8 +68,7 @@ class _DenseRows(ArrayForm[AnyArray]):
         return {"table": np.asarray(value)}
 
     def from_arrays(self, key: str, stored: Stored, header: Header) -> AnyArray:
-        check_array("table" in stored.arrays, "table")
-        return stored.arrays["table"]
+        return stored.take("table")
 
 
 class _SparseRows(ArrayForm[SparseRows]):

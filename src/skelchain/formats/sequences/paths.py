@@ -41,6 +41,9 @@ _MOST_WORDS = 4
 _SEPARATORS = ("->", "=>", "→", ">", ",", ";", "|", " ", "-")
 # Not a lone "age>50", nor "<s>".
 _PATH = re.compile(r"\S ?[-=]> ?\S|\S ?→|\S +> +\S|\w>[^<>]{1,200}>\w")
+# TraMineR writes * for a missing state, and pads a sequence with %.
+_HYPHENATED = r"(?:\w++|[*%])(?:-(?:\w++|[*%])){2,}+"
+_TRAMINER_MARKS = frozenset("*%")
 # As analytics tools write a step that repeats. Not the size of a banner, such as 300 by 250.
 _TIMES = "\N{MULTIPLICATION SIGN}"
 _REPEATED = rf"(?!(?:.* )?\d+ ?{_TIMES} ?\d\d+$)(.*?\S) ?(?:{_TIMES} ?|\(x)(\d{{1,9}})\)?"
@@ -82,7 +85,7 @@ def are_two_steps(cells: list[str]) -> bool:
 
 def are_hyphenated(cells: list[str]) -> bool:
     """Whether the cells are paths such as a-b-a, as against dates or names with hyphens."""
-    paths = [text for text in set(cells) if re.fullmatch(r"\w++(?:-\w++){2,}+", text)]
+    paths = [text for text in set(cells) if re.fullmatch(_HYPHENATED, text)]
     steps = [step for path in paths for step in path.split("-")]
     has_return = any(len(set(path.split("-"))) <= path.count("-") for path in paths)
     has_date = any(re.match(r"\d+-\w+-\d{4}|\d{4}-\d|\d\d-\w\w+-\d\d$", path) for path in paths)
@@ -233,7 +236,8 @@ class _PathLayout(RowLayout):
 
     def steps(self, batch: Batch) -> Sequences:
         if self.column is not None:
-            return _split_paths(batch.strings(self.column), self.separator, self.missing)
+            paths = _split_paths(batch.strings(self.column), self.separator, self.missing)
+            return paths.without_padding({"%"}.intersection(self.missing))
         text = batch.as_text()
         if not self.weights.columns:
             return Sequences(text.ptr, text.cells.labels())
@@ -281,7 +285,7 @@ def read(table: Preview) -> Reading:
     layout = _PathLayout(
         weights,
         options.null_outcomes(),
-        options.markers(),
+        options.markers(MISSING | _TRAMINER_MARKS if separator == "-" else MISSING),
         most_cells=None if column is None else table.most_cells,
         column=column,
         separator=separator,

@@ -23,13 +23,14 @@ from skelchain.formats.sequences.blocks import Sequences, token_block
 from skelchain.formats.sequences.parts import BREAK, parts
 from skelchain.formats.source import LineError
 from skelchain.formats.tables.batches import LabelColumn
+from skelchain.runtime.errors import SkelchainError
 from skelchain.trees.alphabet import code_points
 
 # After its mark a comment has a space or nothing. After % it may go straight on with its words.
 _COMMENT = re.compile(r"(#|//)(?: .*)?$|(%)%*(?: .*|[^\W\d]{2,} .*)?$")
 _MOST_TITLE_LINES = 3
 
-_SPMF_NAME = r"@ITEM=(\d+)=(.+)"
+_SPMF_NAME = r"(?m)^[ \t]*@ITEM=(\d+)=(.*\S)"
 _SPMF_ITEM_SET = re.compile(r"(?:<\d+> )?(\d+(?: \d+)*)")
 _LINES_IN_A_BLOCK = 2**14
 
@@ -185,12 +186,13 @@ def _word_blocks(
 
 def read_spmf(file: File) -> Reading:
     """A line that begins with #, % or @ is not data, and "@ITEM=7=name" names an item."""
-    names = {}
-    for _, line in file.text.content():
-        if line[0] not in "#%@":
-            break
-        if named := re.fullmatch(_SPMF_NAME, line):
-            names[named[1]] = named[2]
+    names: dict[str, str] = {}
+    for piece in file.text.whole_lines():
+        for item, name in re.findall(_SPMF_NAME, piece) if "@" in piece else ():
+            if names.setdefault(item, name) != name:
+                raise SkelchainError(
+                    f"item {item:.20} is named both {names[item]!r:.40} and {name!r:.40}; keep one"
+                )
     corpus = Corpus(parts(file.text.split(rb"\n"), partial(_spmf_blocks, names)))
     what = "SPMF sequences, a set of items as one symbol such as 1+2"
     return Reading(corpus, what, partial(_spmf_line_numbers, file.text))

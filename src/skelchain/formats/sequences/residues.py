@@ -2,7 +2,8 @@
 
 The first lines show whether they are nucleotides, amino acids or digits. That gives a table of
 what each of the 256 bytes means, and reading is one look-up for each byte. Case is ignored,
-alignment gaps are left out, and an ambiguous code such as N is a missing value.
+alignment gaps are left out, and an ambiguous code such as N is a missing value. So is "." in
+FASTQ, where it is a base that was not called.
 
 In FASTA a line that begins with ">" names a record, and one with ";" or "#" is a comment. In the
 format's first form ";" names the records, and a file is read that way if its first letters have no
@@ -12,7 +13,7 @@ that may be wrapped. PIR (NBRF) has ">P1;name", a line of description, and lette
 
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain, compress, islice, takewhile, tee
 
@@ -203,6 +204,7 @@ def read_fastq(file: File) -> Reading:
     first_reads = residues_loops.whole_reads(_as_bytes("\n".join(file.head)))
     sample = bytes(first_reads.letters).decode(errors="replace")
     residues = _Residues.of(sample or "".join(file.head[1:2]), file.options)
+    residues = replace(residues, ambiguous=residues.ambiguous + ".")
     size = file.size and file.size // 2
     is_wrapped = re.search(r"\w\n\w", sample) is not None
     stretches = [file.text] if is_wrapped else file.text.split(_FASTQ_CUT)
@@ -237,7 +239,7 @@ def _fastq_ids(text: Text) -> Iterator[str]:
             owed = len(letters)
             while owed > 0:
                 owed -= len(next(lines, letters))
-            yield name[1:], letters
+            yield name[1:], letters.replace(".", "N")
 
     return _record_ids(reads())
 
@@ -270,7 +272,7 @@ def _pir_letters(lines: Iterable[str]) -> Iterator[str]:
             is_description = False
             in_sequence = True
             yield ""
-        elif in_sequence:
+        elif in_sequence and line[1:2] != ";":  # as in "C;", which opens a comment
             letters, star, _ = line.partition("*")
             in_sequence = not star
             yield letters.replace("/", BREAK)  # a break between two chains of a protein

@@ -109,7 +109,10 @@ def find_delimiter(head: list[str]) -> str | None:
         counts = Counter(filter(None, (line.count(mark) for line in bare)))
         if not counts or _is_prose(lines, mark):
             continue
-        if mark == "," and any(_commas_are_decimal(lines, other) for other in scores):
+        # Bars that the header lacks are in the labels, if commas divide all the lines alike.
+        is_even = max(counts.values()) == len(lines)
+        rivals = [other for other in scores if other != "|" or "|" in lines[0] or not is_even]
+        if mark == "," and any(_commas_are_decimal(lines, other) for other in rivals):
             continue
         share = counts.total() / len(lines)
         evenness = max(counts.values()) / len(lines)
