@@ -16,6 +16,7 @@ EXAMPLES = Path(__file__).resolve().parent.parent / "examples"
 SEED = 1
 
 NUM_BOUTS = 60
+BOUTS_A_DAY = 30
 BOUT_LENGTH = 60
 SONG = {
     "": {"i": 0.4, "a": 0.6},  # what follows d
@@ -79,11 +80,28 @@ ROBOTS = {
 
 
 def write_song() -> sc.Kernel:
-    """One bout a line, and one letter a syllable."""
+    """One bout a line, and one letter a syllable; and the same bouts as labels on recordings."""
     source = sc.ContextTree(SONG, alphabet="abcdi")
     bouts = sc.simulate(source, BOUT_LENGTH, start="cdi", paths=NUM_BOUTS, seed=SEED)
     (EXAMPLES / "song.txt").write_text("".join("".join(bout) + "\n" for bout in bouts))
+    write_song_labels(bouts)
     return source
+
+
+def write_song_labels(bouts: list) -> None:
+    """Audacity's labels for each day, with a few seconds of silence between bouts."""
+    rng = np.random.default_rng(SEED)
+    (EXAMPLES / "recordings").mkdir(exist_ok=True)
+    for day, first in enumerate(range(0, NUM_BOUTS, BOUTS_A_DAY), 1):
+        lines = []
+        end = 0.0
+        for bout in bouts[first : first + BOUTS_A_DAY]:
+            end += rng.uniform(3, 9)
+            for syllable in bout:
+                start = end + rng.uniform(0.02, 0.06)
+                end = start + rng.uniform(0.05, 0.12)
+                lines.append(f"{start:.6f}\t{end:.6f}\t{syllable}\n")
+        (EXAMPLES / "recordings" / f"day{day}.txt").write_text("".join(lines))
 
 
 def write_genome() -> sc.Kernel:

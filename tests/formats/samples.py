@@ -75,6 +75,15 @@ SEQUENCES = {
     "wide": "id,t1,t2,t3\n1,school,work,work\n2,work,home,\n3,school,school,work\n",
     "events": "case,activity,time\n1,open,2024-01-03 09:00\n2,open,2024-01-15 10:30\n"
     "1,close,2024-02-01 17:00\n1,check,2024-01-20 13:05\n2,close,2024-01-16 08:00\n",
+    "annotations": "Selection,View,Begin Time (s),End Time (s),Annotation\n"
+    "1,Waveform 1,2.5,2.75,b\n1,Spectrogram 1,2.5,2.75,b\n2,Waveform 1,0.5,1.25,a\n"
+    "3,Waveform 1,3.5,4.5,a\n",
+    "labels": "0.500000\t1.250000\ta\n\\\t900.000000\t4000.000000\n2.500000\t2.750000\tb\n",
+    "textgrid": 'File type = "ooTextFile"\nObject class = "TextGrid"\n\n0\n3\n<exists>\n1\n'
+    '"IntervalTier"\n"song"\n0\n3\n3\n0\n1\n"a"\n1\n2.5\n""\n2.5\n3\n"b"\n',
+    "xes": '<?xml version="1.0" encoding="UTF-8"?>\n<log>\n<trace>\n'
+    '<event><string key="concept:name" value="a"/></event>\n'
+    '<event><string key="concept:name" value="b"/></event>\n</trace>\n</log>\n',
 }
 
 TABLES = {

@@ -17,7 +17,7 @@ import re
 import sys
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence, Set
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import chain, count, islice, repeat, zip_longest
 from os import PathLike
@@ -159,6 +159,24 @@ class Corpus:
                     sequence = []
         if sequence:
             yield tuple(sequence)
+
+
+def collapsed(corpus: Corpus) -> Corpus:
+    """With each run of one symbol once. A run may go on in the next part, so they become one."""
+    values = [partial(_without_repeats, corpus.value_parts)] if corpus.value_parts else []
+    return replace(corpus, parts=[partial(_without_repeats, corpus.parts)], value_parts=values)
+
+
+def _without_repeats(parts: Sequence[Part]) -> Iterator[Block]:
+    last = None
+    for block in (block for part in parts for block in part() if len(block.codes)):
+        codes = block.codes
+        goes_on = codes[0] >= 0 and block.symbols[codes[0]] == last
+        is_kept = np.append(not goes_on, (codes[1:] != codes[:-1]) | (codes[1:] < 0))
+        last = block.symbols[codes[-1]] if codes[-1] >= 0 else None
+        if is_kept.any():
+            weights = None if block.weights is None else block.weights[is_kept]
+            yield replace(block, codes=codes[is_kept], weights=weights)
 
 
 def warn_missing(number: int) -> None:

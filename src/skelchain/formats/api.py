@@ -13,12 +13,14 @@ import os
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from datetime import timedelta
 from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
 
-from skelchain.counting.corpus import Corpus, Origin
+from skelchain.counting.corpus import Corpus, Origin, collapsed
 from skelchain.formats.detection import Choice, check_sense, detect, detect_table
 from skelchain.formats.file import File, Reading
+from skelchain.formats.folders import with_folders_opened
 from skelchain.formats.options import Expect, ReadOptions
 from skelchain.formats.registry import READERS, WRITERS, Claim, Format, Strength, named
 from skelchain.formats.source import PathLike, Source, atomic, is_frame, located, path_text
@@ -39,7 +41,7 @@ _REDUCED = ("mtx", "tra")
 
 
 def read(sources: Sequence[Any], options: ReadOptions, expect: Expect) -> Reading:
-    """One model, or the sequences of all `sources`, which are paths or data frames.
+    """One model, or the sequences of all `sources`, which are files, folders or data frames.
 
     `expect` settles what could be either.
     """
@@ -47,12 +49,14 @@ def read(sources: Sequence[Any], options: ReadOptions, expect: Expect) -> Readin
         raise SkelchainError("give at least one file")
     if options.format is not None:
         named(options.format, READERS)
+    sources = with_folders_opened(sources)
     opened = [source if is_frame(source) else Source.open(source) for source in sources]
     names = [FRAME if is_frame(source) else source.name for source in opened]
     readings = [
         _read_frame(source, options) if is_frame(source) else _read_file(source, options, expect)
         for source in opened
     ]
+    readings = [with_runs_collapsed(reading, options) for reading in readings]
     name = names[0] if len(names) == 1 else f"{len(names):,} files"
     description = f"{name}: {'; '.join(dict.fromkeys(r.description for r in readings))}"
     corpora = [r.content for r in readings if not isinstance(r.content, Kernel)]
@@ -62,6 +66,15 @@ def read(sources: Sequence[Any], options: ReadOptions, expect: Expect) -> Readin
         return replace(readings[0], description=description)
     model = next(n for n, r in zip(names, readings, strict=True) if r.content not in corpora)
     raise SkelchainError(f"{model} is a model; only sequence data can come in several files")
+
+
+def with_runs_collapsed(reading: Reading, options: ReadOptions) -> Reading:
+    if not options.collapse:
+        return reading
+    if isinstance(reading.content, Kernel):
+        raise SkelchainError(f"--collapse does not apply to a model ({reading.description})")
+    description = f"{reading.description}, each run counted once"
+    return replace(reading, content=collapsed(reading.content), description=description)
 
 
 def sources_in(source: Any) -> list[Any]:
@@ -241,6 +254,9 @@ def read_sequences(
     dates: Literal["dmy", "mdy"] | None = None,
     every: str | float | None = None,
     until: object = None,
+    gap: str | float | timedelta | None = None,
+    collapse: bool = False,
+    tier: str | int | None = None,
     header: bool | None = None,
     delimiter: str | None = None,
     decimal: Literal[".", ","] | None = None,
@@ -256,7 +272,8 @@ def read_sequences(
     Parameters
     ----------
     source : str, path, data frame, or a list of those
-        "-" is standard input. No sequence goes on from one source into the next.
+        "-" is standard input, and a folder stands for the files in it. No sequence goes on from
+        one source into the next.
     format : str, optional
         The name of a format, such as "paths", "events" or "fasta", in place of detecting it.
     whole : bool, default False
@@ -284,6 +301,13 @@ def read_sequences(
     until : str, date or number, optional
         With `every`, the time up to which each case stays in its last state, or "end" for the end
         of the log. By default a case ends with its last event.
+    gap : number, str or timedelta, optional
+        In annotations or a log, start a new sequence after a longer silence: so many seconds, or
+        a duration such as "30min". Times of no known unit take a number of their own units.
+    collapse : bool, default False
+        Count a run of one symbol once.
+    tier : str or int, optional
+        The tier of a Praat TextGrid, by name or by number from 1.
     header, delimiter, decimal, sheet, encoding : optional
         As for `load`.
 

@@ -35,6 +35,7 @@ _SAMPLED_CODES = 20_000
 # The formats that any text fits, and those whose symbols are the labels in a table.
 _UNMARKED = ("chars", "words", "column", "paths", "wide")
 _LABELLED = ("words", "column", "paths", "wide", "events", "matrix", "long", "hon")
+_LABELLED_IN_TIME = ("annotations", "labels", "textgrid", "xes")
 
 # What is left in a symbol when a notation has been cut at the wrong places.
 _NOTATION = r'\\[A-Za-z]|\\\\|":'
@@ -116,7 +117,7 @@ def _unknown(line: str, notation: str = "file") -> SkelchainError:
 def check_sense(reading: Reading, claim: Claim, file: File | None) -> None:
     """Refuse a detected reading whose symbols are nonsense, and warn of what is doubtful."""
     is_guess = claim.format in _UNMARKED and claim.evidence < Strength.MARK
-    if not is_guess and claim.format not in _LABELLED:
+    if not is_guess and claim.format not in _LABELLED + _LABELLED_IN_TIME:
         return
     if isinstance(reading.content, Kernel):
         _warn_of_near_twins(reading.content.alphabet, claim.format)

@@ -18,9 +18,17 @@ from typing import Any
 import numpy as np
 
 from skelchain.counting.corpus import Corpus
-from skelchain.formats.api import FRAME, joined, read, read_sequences, sources_in
+from skelchain.formats.api import (
+    FRAME,
+    joined,
+    read,
+    read_sequences,
+    sources_in,
+    with_runs_collapsed,
+)
 from skelchain.formats.detection import check_sense, detect_table
 from skelchain.formats.file import File, Reading
+from skelchain.formats.folders import with_folders_opened
 from skelchain.formats.marks import mark_claims, refuse_foreign
 from skelchain.formats.options import ReadOptions
 from skelchain.formats.registry import READERS, Claim, Strength, named
@@ -81,6 +89,7 @@ def grouped(sources: Sequence[Any], by: str, options: ReadOptions) -> tuple[dict
         raise SkelchainError("give at least one file")
     if options.format is not None:
         named(options.format, READERS)
+    sources = with_folders_opened(sources)
     opened = [source if is_frame(source) else Source.open(source) for source in sources]
     if by in _PLACES and not is_frame(opened[0]) and not _has_column(opened[0], by, options):
         return by_place(sources, by, options)
@@ -178,7 +187,7 @@ def _by_column(source: Any, by: str, options: ReadOptions) -> dict[str, Reading]
         check_sense(reading, claim, None)
         if is_frame(source) and reading.ids:
             reading = replace(reading, ids=partial(row_labels, source, reading.ids))
-        readings[name] = reading
+        readings[name] = with_runs_collapsed(reading, options)
     return readings
 
 

@@ -12,6 +12,7 @@ strings, and most are tried only if a plain test shows that they could match.
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 
 from skelchain.formats.documents import records_in_lines
 from skelchain.formats.file import File, without_output_prefix
@@ -86,10 +87,23 @@ _MEME_LINE = r"[A-Za-z]+\s+(?:[01]?\.\d+|\d[\d.]*[eE][-+]?\d+|[01])(?:\s*#.*)?"
 _PRISM_LINE = r"\d+\s+\d+\s+([\d.,eE/+-]+)(?:\s+\w+)?"
 _PRISM_ROW = r"\d+(?:\s+[\d.eE/+-]+:\d+(?::\w+)?)+(?:\s+\w+)?"
 _SPMF_LINE = r"(?:(?:<\d+>|\d+)\s+)+-1\s+(?:(?:<\d+>|\d+|-1)\s+)*-2"
+_XES_OPENING = (
+    r"(?s)(?:<\?.*?\?>\s*|<!--.*?-->\s*|<!DOCTYPE log.*?>\s*(?=<log))*+<(?:\w+:)?log[\s>]"
+)
+# A start, an end and a label, between tabs, semicolons, commas or spaces. HTK adds a score.
+_TIME = r"(-?\d++(?:[.,]\d++)?(?:[eE][-+]?\d++)?)"
+_TIMED_LABELS = (
+    rf"{_TIME} *\t *{_TIME}(?: *\t([^\t]*))?",
+    rf"{_TIME} *; *{_TIME} *;([^;]*);*",
+    r"(-?\d++(?:\.\d++)?), *(-?\d++(?:\.\d++)?),([^,]*),*",
+    rf"{_TIME}\s+{_TIME}(?:\s+(\S+)(?:\s+-\d+\.\d+(?: .*)?)?)?",
+)
 _FIRST_LINES = 40
 
 
 def refuse_foreign(file: File) -> None:
+    if _is_xes(file):
+        return
     lines = [line[:500] for line in file.filled_lines[:_FIRST_LINES] if not line.startswith("// ")]
     start = "\n".join(lines)
     for clue, pattern, message in _FOREIGN:
@@ -216,6 +230,49 @@ def _is_prism(start: _Start) -> bool:
     return start.file.expect == "model" or not all(map(str.isdigit, values))
 
 
+def _is_xes(file: File) -> bool:
+    lines = file.filled_lines[: 5 * _FIRST_LINES]
+    return lines[0].startswith("<") and bool(re.match(_XES_OPENING, "\n".join(lines)))
+
+
+def _is_textgrid(start: _Start) -> bool:
+    opening = " ".join(start.data[:2])
+    return '"ooTextFile' in opening and '"TextGrid"' in opening
+
+
+def timed_label(line: str) -> tuple[str, str, str] | None:
+    """The start, the end and the label on a line, if that is what it holds."""
+    for pattern in _TIMED_LABELS:
+        if match := re.fullmatch(pattern, line):
+            label = (match[3] or "").strip()
+            is_quoted = len(label) > 1 and label[0] == label[-1] == '"'
+            return match[1], match[2], label[1:-1] if is_quoted else label
+    return None
+
+
+def _are_labels(start: _Start) -> bool:
+    """As against other rows that open with two numbers. Most labels begin after the one before
+    has ended, unless they are written just as Audacity does. If they are numbers, it takes more."""
+    options = start.file.options
+    is_table = options.columns or options.header is not None or options.delimiter
+    if is_table or options.counts_rows or not start.data[0].lstrip("-")[:1].isdigit():
+        return False
+    lines = [line for line in start.data[:_FIRST_LINES] if not line.startswith("\\")]
+    rows = list(filter(None, map(timed_label, lines)))
+    spans = [[float(time.replace(",", ".")) for time in row[:2]] for row in rows]
+    labels = [label for _, _, label in rows if label]
+    if not labels or 4 * sum(low <= high for low, high in spans) < 3 * len(lines):
+        return False
+    in_turn = sum(a[1] <= b[0] and a[0] < b[0] for a, b in pairwise(spans))
+    are_in_turn = 2 * in_turn >= len(spans) - 1
+    is_audacity = all(re.match(r"(?:-?\d+[.,]\d{6}(?:\t|$)){2}", line) for line in lines)
+    if not all(re.fullmatch(r"[-+]?[.,]?\d[-+.,/%\deE]*", label) for label in labels):
+        return are_in_turn or is_audacity
+    has_fractions = not all(time.is_integer() for span in spans for time in span)
+    are_many = len(spans) > 3 and are_in_turn and has_fractions
+    return all(map(str.isdigit, labels)) and (is_audacity or are_many)
+
+
 # The tests of the formats, with the strongest marks first.
 _MARKS: dict[Strength, dict[str, Callable[[_Start], bool]]] = {
     Strength.MARK: {
@@ -225,9 +282,11 @@ _MARKS: dict[Strength, dict[str, Callable[[_Start], bool]]] = {
         "inclusive": lambda start: start.opens_with("#", r"\s*inclusive background"),
         "arpa": lambda start: "\\data\\" in start.file.filled_lines,
         "vlmc": _is_drawn_tree,
+        "textgrid": _is_textgrid,
+        "xes": lambda start: _is_xes(start.file),
     },
     Strength.HEADER: {"pir": _is_pir, "fasta": _is_fasta, "fastq": _is_fastq},
-    Strength.NAMES: {"forbidden": _is_forbidden},
+    Strength.NAMES: {"forbidden": _is_forbidden, "labels": _are_labels},
     Strength.NOTATION: {"spmf": _is_spmf, "hon": _is_network, "meme": _is_meme, "tra": _is_prism},
 }
 

@@ -44,6 +44,10 @@ def _delimiter(text: str) -> str:
     return {"tab": "\t", "\\t": "\t", "space": " "}.get(text, text)
 
 
+def _duration(given: Any) -> str:
+    return f"{given.total_seconds()}s" if hasattr(given, "total_seconds") else str(given)
+
+
 class _For(NamedTuple):
     """The formats that take an option, and what `tidy` makes of a value that is not None."""
 
@@ -60,7 +64,7 @@ _SEQUENCES = {name for name, reader in READERS.items() if reader.streams}
 _MODELS = READERS.keys() - _SEQUENCES
 _WITH_OWN_ALPHABET = {"json", "meme", "inclusive", "arpa", "markovify"}
 _COUNTED = {"paths", "wide"}
-_LOGS = {"events"}
+_LOGS = {"events", "annotations", "labels", "textgrid", "xes"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -104,7 +108,7 @@ class ReadOptions:
             "context,next,value of a long table; first..last of a wide one.",
             _items,
         ),
-        _For(_TABLES - {"matrix"}, as_names),
+        _For(_TABLES - {"matrix"} | {"xes"}, as_names),
     ] = ()
     weight: Annotated[
         str | None,
@@ -146,6 +150,25 @@ class ReadOptions:
         Flag("--until", "TIME", "With --every, each last state holds up to this time, or end."),
         _For(_LOGS),
     ] = None
+    gap: Annotated[
+        str | None,
+        Flag(
+            "--gap",
+            "SECONDS",
+            "Start a new sequence after a longer silence in a recording or a log: 0.5, or 30min.",
+        ),
+        _For(_LOGS, _duration),
+    ] = None
+    collapse: Annotated[
+        bool,
+        Flag("--collapse", "", "Count a run of one symbol once."),
+        _For(_SEQUENCES | {"numpy"}, bool),
+    ] = False
+    tier: Annotated[
+        str | None,
+        Flag("--tier", "NAME", "The tier of a TextGrid, by name or number."),
+        _For({"textgrid"}),
+    ] = None
     header: Annotated[
         bool | None,
         Flag("--header --no-header", "", "Whether the first row names the columns."),
@@ -156,9 +179,9 @@ class ReadOptions:
         Flag("--delimiter", "CHAR", "What separates cells: a character, tab or space.", _delimiter),
         _For(_TABLES),
     ] = None
-    decimal: Annotated[str | None, Flag("--decimal", ".|,", "The decimal mark."), _For(_TABLES)] = (
-        None
-    )
+    decimal: Annotated[
+        str | None, Flag("--decimal", ".|,", "The decimal mark."), _For(_TABLES | {"labels"})
+    ] = None
     sheet: Annotated[
         str | None, Flag("--sheet", "NAME", "The sheet of a workbook."), _For(_TABLES)
     ] = None

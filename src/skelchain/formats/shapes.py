@@ -10,7 +10,7 @@ from skelchain.formats.cells import is_number
 from skelchain.formats.file import File
 from skelchain.formats.models import long_table, matrix
 from skelchain.formats.registry import Claim, Strength
-from skelchain.formats.sequences import events, paths, wide
+from skelchain.formats.sequences import annotations, events, paths, wide
 from skelchain.formats.sequences.paths import are_hyphenated, are_two_steps, is_path, look_spelled
 from skelchain.formats.sequences.plain import preamble
 from skelchain.formats.sequences.wide import claims_on, column_claims
@@ -64,6 +64,8 @@ def _is_name(line: str) -> bool:
 def table_claims(table: Preview) -> list[Claim]:
     if _is_only_header(table):
         raise table.only_header()
+    if claim := annotations.claim(table):
+        return [claim]
     if table.options.columns:
         return _claims_by_columns(table)
     claimants = (long_table.claim, matrix.claim, events.claim, wide.claim_wide)

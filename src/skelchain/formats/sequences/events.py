@@ -5,15 +5,18 @@ then put in order of time, and ties keep the order of the file. That needs the w
 read at once. What stays in memory is the name of each case while it is read, and a code of one to
 four bytes for each event.
 
+A gap cuts a case into bouts, or visits, wherever nothing happens for longer than that. Where events
+have ends, the silence is counted from the latest end so far, as one event may outlast the next.
+
 The sort holds only a bounded number of events. They are gathered in runs, and each full run is
 sorted by case and written to a temporary file. Then the cases are cut into ranges with about a
 run's worth of events each, and each range is collected from all the runs and sorted by itself.
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import pairwise
 from typing import IO
@@ -30,11 +33,13 @@ from skelchain.formats.sequences.parts import BREAK
 from skelchain.formats.sequences.paths import has_arrows
 from skelchain.formats.sequences.times import (
     Clock,
+    Gap,
     MonthFirst,
     Period,
     Times,
     is_date,
     periods_in_force,
+    ticks_of_epoch,
 )
 from skelchain.formats.source import LineError
 from skelchain.formats.tables.batches import Batch, LabelColumn, Strings, Vocabulary, is_empty
@@ -74,19 +79,26 @@ _UNEVEN = 0.3
 _SELDOM = 0.05
 # Cases and activities are numbered from 0, and the time is as in `Times`.
 _EVENT = np.dtype([("case", "i4"), ("activity", "i4"), ("whole", "i8"), ("fraction", "f8")])
+# With how long the event lasts, which only a gap needs.
+_LASTING_EVENT = np.dtype([*_EVENT.descr, ("length", "f8")])
 
 # An array of such records.
 _Events = NDArray[np.void]
 
 
 @dataclass(frozen=True)
-class _EventColumns:
+class EventColumns:
     """A log has at most one column of `cases`, one of `activities`, and as its `times` none, one,
-    or a date and a clock time. While they are being looked for, there may be more of each."""
+    or a date and a clock time. While they are being looked for, there may be more of each.
+
+    Annotations also have a column of `ends`, and may be known to count their times `in_seconds`.
+    """
 
     cases: list[int]
     activities: list[int]
     times: list[int]
+    ends: list[int] = field(default_factory=list)
+    in_seconds: bool = False
 
 
 def claim(table: Preview) -> Claim | None:
@@ -160,7 +172,7 @@ def _are_cases_and_events(table: Preview) -> bool:
     return set(events).isdisjoint(table.values(0)) and not are_weights
 
 
-def _candidate_columns(table: Preview) -> _EventColumns:
+def _candidate_columns(table: Preview) -> EventColumns:
     cases, activities, times = (
         next(filter(None, map(table.named, tiers)), []) for tiers in (CASES, ACTIVITIES, TIMES)
     )
@@ -179,20 +191,20 @@ def _candidate_columns(table: Preview) -> _EventColumns:
         are_symbols = not any(map(is_fractional, values)) and not has_arrows(values)
         if are_symbols and (times or len(set(values)) < len(values)):
             activities = others
-    return _EventColumns(cases, activities, times)
+    return EventColumns(cases, activities, times)
 
 
-def _event_columns(table: Preview) -> _EventColumns:
+def _event_columns(table: Preview) -> EventColumns:
     """The columns that the user names, or else those that their names show."""
     if given := table.options.columns:
         if len(given) not in (2, 3, 4):
             raise SkelchainError("give --columns as case,activity or case,activity,time")
         cases = [table.column(given[0])] if given[0] else []
-        return _EventColumns(cases, [table.column(given[1])], list(map(table.column, given[2:])))
+        return EventColumns(cases, [table.column(given[1])], list(map(table.column, given[2:])))
     found = _candidate_columns(table)
     date_and_time = table.named({"date"}) + table.named({"time"})
     if len(found.times) == 2 and sorted(date_and_time) == found.times:
-        found = _EventColumns(found.cases, found.activities, date_and_time)
+        found = EventColumns(found.cases, found.activities, date_and_time)
     named = [i for i, name in enumerate(table.names) if name and i not in table.remarks]
     is_one_case = not found.cases and len(named) == len(found.times) + 1
     has_time = len(found.times) <= 1 or found.times == date_and_time
@@ -205,7 +217,7 @@ def _event_columns(table: Preview) -> _EventColumns:
     return found
 
 
-def _warn_unsorted(table: Preview, used: _EventColumns) -> None:
+def _warn_unsorted(table: Preview, used: EventColumns) -> None:
     """Events that tie keep the order of the file, which another column may contradict."""
     for i, name in enumerate(table.names):
         if i in used.cases + used.activities + used.times or not _MAY_ORDER.match(name):
@@ -235,9 +247,17 @@ def case_columns(table: Preview) -> list[int]:
 
 
 def read(table: Preview) -> Reading:
-    options = table.options
     table = _body(table)
-    columns = _event_columns(table)
+    return read_log(table, _event_columns(table))
+
+
+def read_log(table: Preview, columns: EventColumns, what: str = "") -> Reading:
+    """The events under the header of `table`. `what` describes a log of some special kind."""
+    options = table.options
+    if options.gap is not None and not columns.times:
+        raise SkelchainError("--gap needs times; name them with --columns case,activity,time")
+    if options.gap is not None and options.until is not None:
+        raise SkelchainError("--until would prolong each bout past its gap; give only one of them")
     if options.every is not None and not columns.times:
         raise SkelchainError("--every needs times; name them with --columns case,activity,time")
     if options.until is not None and options.every is None:
@@ -249,7 +269,15 @@ def read(table: Preview) -> Reading:
         log = _Log(table, columns, "mdy")
         corpus = log.corpus()
     ids = partial(_case_ids, table, columns.cases[0], log.empty_cases) if columns.cases else None
-    return Reading(corpus, table.described(log.description()), ids)
+    if log.bouts:
+        ids = partial(_bout_ids, ids or partial(list, [table.sheet.name]), log.bouts)
+    return Reading(corpus, table.described(log.description(what)), ids)
+
+
+def _bout_ids(cases: Callable[[], list[str]], bouts: list[Integers]) -> list[str]:
+    """The name of the case and the number of the bout, for cases with so many `bouts`."""
+    pairs = zip(cases(), np.concatenate(bouts).tolist(), strict=False)
+    return [f"{case}#{bout}" for case, count in pairs for bout in range(1, count + 1)]
 
 
 def _case_ids(table: Preview, column: int, left_out: list[int]) -> list[str]:
@@ -263,7 +291,7 @@ def _case_ids(table: Preview, column: int, left_out: list[int]) -> list[str]:
 class _Log:
     """One pass over a log."""
 
-    def __init__(self, table: Preview, columns: _EventColumns, dates: str | None) -> None:
+    def __init__(self, table: Preview, columns: EventColumns, dates: str | None) -> None:
         self.table = table
         self.columns = columns
         self.missing = table.options.markers() | {""}
@@ -275,6 +303,11 @@ class _Log:
         self.last_period = np.iinfo(np.int64).min
         # And the cases that begin after its end.
         self.empty_cases: list[int] = []
+        self.gap = None if table.options.gap is None else Gap.of(table.options.gap)
+        # With a gap: the ends and their clocks, and how many bouts each case has.
+        self.ends = {i: Clock.of(table, i, dates) for i in columns.ends if self.gap is not None}
+        self.bouts: list[Integers] = []
+        self.ticks: int | None = None
 
     def corpus(self) -> Corpus:
         with _EventSorter() as sorter:
@@ -287,12 +320,17 @@ class _Log:
                 clock.finish()
             return self._in_order(sorter)
 
-    def description(self) -> str:
+    def description(self, kind: str) -> str:
         label = self.table.label
         by_case = "".join(f" by {label(column)}" for column in self.columns.cases)
         what = f"an event log, {counted(max(len(self.cases), 1), 'case')}{by_case}, "
         what += f"activity {label(self.columns.activities[0])}, "
         what += f"in the order of {' and '.join(map(label, self.columns.times)) or 'the file'}"
+        if kind:
+            what = f"{kind}, in the order of {'time' if self.columns.times else 'the file'}"
+        if self.gap is not None:
+            unit = "s" if self.ticks else "time units"
+            what += f", cut at gaps of over {self.gap.length:g} {unit}"
         if self.period is None:
             return what
         until = self.table.options.until
@@ -301,9 +339,9 @@ class _Log:
         return f"{what} up to {reach.get(until, until)}"
 
     def _events(self, batch: Batch) -> _Events:
-        for column in self.columns.cases + self.columns.times:
+        for column in [*self.columns.cases, *self.columns.times, *self.ends]:
             self._check_filled(batch, column)
-        events = np.zeros(len(batch), _EVENT)
+        events = np.zeros(len(batch), _LASTING_EVENT if self.ends else _EVENT)
         for column in self.columns.cases:
             events["case"] = self.cases.codes(batch.strings(column))
         events["activity"] = self.activities.codes(batch.strings(self.columns.activities[0]))
@@ -311,6 +349,11 @@ class _Log:
             times = clock.read(batch.column(column), batch.lines)
             events["whole"] += times.whole
             events["fraction"] += times.fraction
+        for column, clock in self.ends.items():
+            ends = clock.read(batch.column(column), batch.lines)
+            events["length"] = ends.whole - events["whole"] + (ends.fraction - events["fraction"])
+            if clock.kind != self.clocks[0].kind or events["length"].min() < 0:
+                raise batch.fault(events["length"].argmin(), "this ends before it starts; mend it")
         if len(self.clocks) > 1 and [clock.kind for clock in self.clocks] != ["date", "clock"]:
             raise SkelchainError("two columns of times must be a date and then a clock time")
         if self.period is not None:
@@ -347,6 +390,25 @@ class _Log:
             ) from None
         return int(self.period.numbers(times, clock.kind)[0])
 
+    def _cut_at_gaps(self, events: _Events, is_last: Mask, gap: Gap) -> Mask:
+        """Which events are the last of their bout, given those that are the last of their case."""
+        whole, fraction = events["whole"], events["fraction"]
+        if not self.bouts:
+            is_in_seconds = self.columns.in_seconds or self.clocks[0].kind != "number"
+            self.ticks = 1 if is_in_seconds else ticks_of_epoch(whole)
+        latest = np.arange(len(events))  # of the events so far in a case, the one that ends last
+        length = np.zeros(len(events))
+        if self.ends:
+            length = events["length"]
+            by_end = np.lexsort((whole - whole.min() + fraction + length, events["case"]))
+            latest = by_end[np.maximum.accumulate(np.argsort(by_end))]
+        before = latest[:-1]
+        silence = (whole[1:] - whole[before]).view(np.uint64) - length[before]
+        silence += fraction[1:] - fraction[before]
+        ends_bout: Mask = is_last | np.append(silence > gap.longest_silence(self.ticks), True)
+        self.bouts.append(np.diff(np.cumsum(ends_bout)[is_last], prepend=0))
+        return ends_bout
+
     def _in_order(self, sorter: "_EventSorter") -> Corpus:
         until = self._until()
         stretches: list[tuple[Indices, list[str]]] = []
@@ -355,6 +417,8 @@ class _Log:
         outcomes = set(self.table.options.null_outcomes())
         for events in sorter.sorted_ranges():
             is_last = np.append(np.diff(events["case"]) != 0, True)
+            if self.gap is not None:
+                is_last = self._cut_at_gaps(events, is_last, self.gap)
             steps = self.activities.labels(events["activity"])
             for word in outcomes.intersection(steps.texts):
                 if (steps.are_among([word]) & ~is_last).any():
@@ -408,10 +472,12 @@ class _EventSorter(ExitStack):
         super().__init__()
         self._pending: list[_Events] = []
         self._file: IO[bytes] | None = None
+        self._record = _EVENT
         self._run_sizes: list[int] = []
         self._events_of_case = np.zeros(0, np.int64)
 
     def add(self, events: _Events) -> None:
+        self._record = events.dtype
         self._pending.append(events)
         if sum(map(len, self._pending)) >= RUN_EVENTS:
             self._write_run()
@@ -454,13 +520,13 @@ class _EventSorter(ExitStack):
 
     def _read(self, low: int, high: int) -> _Events:
         assert self._file is not None
-        self._file.seek(low * _EVENT.itemsize)
-        return np.frombuffer(self._file.read((high - low) * _EVENT.itemsize), _EVENT)
+        self._file.seek(low * self._record.itemsize)
+        return np.frombuffer(self._file.read((high - low) * self._record.itemsize), self._record)
 
 
 def _concatenated(arrays: list[_Events]) -> _Events:
     """NumPy copies records field by field, which is slower than copying their bytes."""
-    return np.concatenate([array.view(np.uint8) for array in arrays]).view(_EVENT)
+    return np.concatenate([array.view(np.uint8) for array in arrays]).view(arrays[0].dtype)
 
 
 def _by_case_and_time(events: _Events) -> _Events:

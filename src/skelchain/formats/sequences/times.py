@@ -61,6 +61,9 @@ _PACKED_FROM = 2**63 - 2**54
 _SECONDS_IN = {"second": 1, "minute": 60, "hour": 3600, "day": _DAY, "week": 7 * _DAY}
 _MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
 _PERIOD = r"([1-9][0-9]{0,8})? *([a-z]+?)s?"
+_SHORT_UNITS = {"ms": 0.001, "s": 1, "sec": 1, "min": 60, "h": 3600, "hr": 3600, "d": _DAY}
+# The seconds since 1970 in the years from 1980 to 2096.
+_EPOCH_SECONDS = range(315_532_800, 4_000_000_000)
 # So that 0.3 is in the fourth period of 0.1, though 0.3 / 0.1 is a little under 3.
 _SLACK = 1e-9
 # Numbers in this range that are counted by the year are years.
@@ -405,6 +408,45 @@ class Period:
         if np.abs(periods).max() >= 2**53:
             raise SkelchainError(f"periods of {self} are too short for these times")
         return np.asarray(periods, np.int64)
+
+
+@dataclass(frozen=True)
+class Gap:
+    """The longest silence within a bout. Its `length` is in seconds if it `has_unit`."""
+
+    length: float
+    has_unit: bool
+
+    @classmethod
+    def of(cls, text: str) -> "Gap":
+        """
+        >>> Gap.of("30min").length, Gap.of("1.5 hours").length, Gap.of("0.2")
+        (1800.0, 5400.0, Gap(length=0.2, has_unit=False))
+        """
+        units = {"": 1} | _SHORT_UNITS | _SECONDS_IN
+        match = re.fullmatch(r"([0-9]*\.?[0-9]+(?:e[-+]?[0-9]+)?) *([a-z]*)", text.strip().lower())
+        seconds = match and units.get(match[2], units.get(match[2].removesuffix("s")))
+        if not match or not seconds:
+            raise SkelchainError(
+                "gap must be a number of seconds, or a duration such as 200ms, 30min, 2h or 7d, "
+                f"not {text!r:.40}"
+            )
+        return cls(float(match[1]) * seconds, bool(match[2]))
+
+    def longest_silence(self, ticks: int | None) -> float:
+        """In the units of times that have so many `ticks` in a second, if that is known."""
+        if ticks is None and self.has_unit:
+            raise SkelchainError(
+                "the times are numbers of no known unit, so give --gap a plain number of those"
+            )
+        return self.length * (ticks or 1) + _SLACK / 2
+
+
+def ticks_of_epoch(times: Integers) -> int | None:
+    """How many units make a second, if these could be times since 1970."""
+    span = int(times.min()), int(times.max())
+    scales = (1, 10**3, 10**6, 10**9)
+    return next((n for n in scales if all(time // n in _EPOCH_SECONDS for time in span)), None)
 
 
 def periods_in_force(periods: Integers, is_last: Mask, until: int | None) -> Integers:

@@ -116,7 +116,7 @@ def _delimiter(file: File) -> str:
 
 def _without_margins(table: Preview) -> Preview:
     """Without what stands above the header, and without empty columns on the left."""
-    num_above = _count_titles(table.sample)
+    num_above = _rows_above_behaviours(table.sample) or _count_titles(table.sample)
     if table.options.header is not False and _spans_columns(table.sample[num_above:]):
         num_above += 1
     sample = table.sample[num_above:]
@@ -128,6 +128,13 @@ def _without_margins(table: Preview) -> Preview:
     sample = [(line, cells[indent:]) for line, cells in sample]
     sheet = replace(table.sheet, first=first_line, indent=indent)
     return replace(table, sheet=sheet, sample=sample, notes=notes)
+
+
+def _rows_above_behaviours(sample: Sequence[Row]) -> int:
+    """BORIS describes the observation, in any number of rows, above the header of its events."""
+    if key(sample[0][1][0]) != "observationid":
+        return 0
+    return next((i for i, (_, row) in enumerate(sample) if {"Time", "Behavior"} <= set(row)), 0)
 
 
 def _count_titles(sample: Sequence[Row]) -> int:
