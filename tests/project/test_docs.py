@@ -86,6 +86,6 @@ def test_the_example_data_comes_from_its_script(tmp_path, monkeypatch):
     monkeypatch.setattr(example_data, "EXAMPLES", tmp_path)
     example_data.main()
     written = sorted(path.relative_to(tmp_path) for path in tmp_path.rglob("*.*"))
-    assert len(written) == 10
+    assert len(written) == 12
     for path in written:
         assert (tmp_path / path).read_text() == (ROOT / "examples" / path).read_text(), path

@@ -208,7 +208,8 @@ def read_table(table: Preview) -> Reading:
             if names
             else "no column holds labels; annotate the selections, and export them again"
         )
-    _warn_of_recordings(table, layout)
+    if not layout.selections:  # which are on one clock, and in any order
+        _warn_of_recordings(table, layout)
     what = f"annotations, labels in {table.label(layout.labels[0])}"
     if layout.cases:
         what += f", a sequence for each {' and '.join(map(table.label, layout.cases))}"
