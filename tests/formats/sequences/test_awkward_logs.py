@@ -27,6 +27,21 @@ def test_a_timed_edge_list_is_refused_by_name(sequences, header):
     assert sequences(text, columns=[str(refusal.value).split()[-1]]) == ["1 2", "2 3", "1 3"]
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "to,from,time\nb,a,1\nc,b,2\n",
+        "source target time\na b 1\nb c 2\n",
+        "source,time,target,weight\na,1,b,1\nb,2,c,1\n",
+    ],
+)
+def test_the_advice_for_edges_keeps_their_direction(sequences, text):
+    with pytest.raises(sc.SkelchainError, match="timed edge list") as refusal:
+        sequences(text)
+    columns = str(refusal.value).split()[-1].split(",")
+    assert sequences(text, columns=columns) == ["a b", "b c"]
+
+
 @pytest.mark.parametrize("header", ["t,t+1", "t-1,t", "step,next_step"])
 @pytest.mark.parametrize("pairs", [["x y", "y y", "y x", "x y"], ["1 2", "2 2", "2 1", "1 2"]])
 def test_pairs_of_steps_are_no_log(sequences, header, pairs):

@@ -52,6 +52,11 @@ def test_a_column_of_remarks_is_left_out(sequences, name, header, rows, expected
     assert sequences("\n".join([f"{header},{name}", *lines])) == expected
 
 
+def test_unnamed_remarks_are_told_from_short_paths(sequences):
+    assert sequences("sky,\ndry,\nwet,gauge broke\ndry,\n") == ["dry wet dry"]
+    assert sequences("mail\nad,paid search\nad\nad,shop\nad\n")[:2] == ["mail", "ad paid search"]
+
+
 def test_the_notes_of_a_melody_are_no_remarks(sequences):
     assert sequences("id,note\n1,C\n2,E\n3,C\n") == ["C E C"]
 

@@ -107,7 +107,9 @@ def claim(table: Preview) -> Claim | None:
     found = _candidate_columns(table.body(True))
     if _has_header(table) and found.times and not found.cases:
         if refusal := _refusal_of_edges(table.body(True)):
-            return Claim("events", Strength.NAMES, "a timed edge", refusal=refusal)
+            # With weights it has the header of a long table too, which is no sequence data.
+            evidence = Strength.MARK if table.expect == "sequences" else Strength.NAMES
+            return Claim("events", evidence, "a timed edge", refusal=refusal)
         if _are_steps(table.body(True), found.times[0]):
             return None
     is_named = _has_header(table) and found.activities and (found.cases or found.times)
@@ -132,7 +134,8 @@ def _has_header(table: Preview) -> bool:
 
 
 def _refusal_of_edges(table: Preview) -> str:
-    for ends in map(table.named, EDGES):
+    for source, target in EDGES:
+        ends = table.named({source}) + table.named({target})
         if len(ends) == 2 and not any(is_date(table.values(i)[0]) for i in ends):
             steps = ",".join(f"{table.names[i]}..{table.names[i]}" for i in ends)
             if ends[1] == ends[0] + 1:

@@ -76,6 +76,7 @@ def _has_header(table: Preview) -> bool:
     """Whether the top row spans the table, and is made of names and not of states."""
     top = table.top
     is_named = any(is_usual(name) or key(name) in REMARKS for name in top)
+    is_named |= len(top) == 1 and table.width == 2 and not table.header_ends_in_name
     if len(table.sample) > 1 and is_named and table.top_is_unique and table.body(True).remarks:
         return True
     if len(table.sample) < 2 or len(top) < max(table.width - 1, 2) or len(set(top)) < len(top):

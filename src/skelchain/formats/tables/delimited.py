@@ -128,12 +128,12 @@ def find_delimiter(head: list[str]) -> str | None:
 
 def _is_spaced(lines: list[str]) -> bool:
     """Whether this is as R's write.table leaves it: even rows under names that are in quotes, or
-    that begin with an id."""
+    that begin with an id or the source of an edge."""
     rows = [_QUOTED.sub('"', line).split() for line in lines]
     if len(rows) < 3 or any(re.search(f"[{_DELIMITERS}]", _QUOTED.sub("", line)) for line in lines):
         return False
     header = rows[0]
-    is_named = set(header) == {'"'} or header[0].lower() in ("id", "case")
+    is_named = set(header) == {'"'} or header[0].lower() in ("id", "case", "source", "src")
     widths = set(map(len, rows[1:]))
     return is_named and widths != {1} and widths in ({len(header)}, {len(header) + 1})
 

@@ -34,9 +34,9 @@ ORIGINS = _keys("from fromto fromstate source state origin current rating")
 NEXT_SYMBOLS = _keys("next nextsymbol nextstate to tostate target destination")
 
 REMARKS = _keys("note notes remark remarks comment comments memo")
-# The two ends of an edge of a network.
+# The two ends of an edge of a network, in its direction.
 EDGES = [
-    _keys(pair)
+    pair.split()
     for pair in (
         *("source target", "source destination", "src dst", "from to", "i j", "u v"),
         *("node1 node2", "sender receiver", "sender recipient", "sourceid targetid"),
