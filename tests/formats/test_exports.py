@@ -70,7 +70,6 @@ def test_wrapped_reads_are_never_cut_apart(sequences, monkeypatch):
         ('"","Sequence"\n"1","(A,2)-(B,3)"\n', "spells"),
         ("s1\tACGTAC\ns2\tGGTACA\ns3\tTTGACA\n", "--format column or --format paths"),
         ("1,a\n1,b\n2,a\n2,c\n", "--columns 1,2"),
-        ("0.51\t0.62\ta\n0.71\t0.82\tb\n", "--columns 3"),
     ],
 )
 def test_refusals(sequences, content, message):

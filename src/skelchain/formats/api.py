@@ -49,13 +49,16 @@ def read(sources: Sequence[Any], options: ReadOptions, expect: Expect) -> Readin
         raise SkelchainError("give at least one file")
     if options.format is not None:
         named(options.format, READERS)
-    sources = with_folders_opened(sources)
+    given, sources = sources, with_folders_opened(sources)
     opened = [source if is_frame(source) else Source.open(source) for source in sources]
     names = [FRAME if is_frame(source) else source.name for source in opened]
-    readings = [
-        _read_frame(source, options) if is_frame(source) else _read_file(source, options, expect)
-        for source in opened
-    ]
+    if len(given) == 1 < len(opened) and (log := _read_parquet_log(opened, options, given[0])):
+        names, readings = [path_text(given[0])], [log]
+    else:
+        readings = [
+            _read_frame(each, options) if is_frame(each) else _read_file(each, options, expect)
+            for each in opened
+        ]
     readings = [with_runs_collapsed(reading, options) for reading in readings]
     name = names[0] if len(names) == 1 else f"{len(names):,} files"
     description = f"{name}: {'; '.join(dict.fromkeys(r.description for r in readings))}"
@@ -117,6 +120,33 @@ def _read_file(source: Source, options: ReadOptions, expect: Expect) -> Reading:
         notes = file.notes()
     check_sense(reading, choice.claim, file)
     return replace(reading, description=", ".join([reading.description, *notes]))
+
+
+def _read_parquet_log(
+    parts: Sequence[Source], options: ReadOptions, folder: PathLike
+) -> Reading | None:
+    """Spark and warehouses write one table as a folder of Parquet files. If it is a log, the
+    events of a case may be in any of them."""
+    if not all(part.name.endswith(".parquet") for part in parts):
+        return None
+    from skelchain.formats.sequences import events
+    from skelchain.formats.tables.preview import JoinedSheets, Sheet
+
+    tables = []
+    for part in parts:
+        with located(part.name):
+            tables.append(_table(File(part, options, "sequences")))
+    first = max(tables, key=lambda table: len(table.sample))
+    with located(path_text(folder)):
+        format = options.format or detect_table(first).claim.format
+        if format != "events" or not events.case_columns(first):
+            return None
+        if any(table.top != first.top for table in tables):
+            raise SkelchainError("the files have different columns; give those of one log")
+        sheet = Sheet(path_text(folder), JoinedSheets([table.sheet for table in tables]))
+        whole = replace(first, sheet=sheet, notes=(f"{len(parts):,} Parquet files as one table",))
+        reading: Reading = _reader(format, options)(whole)
+    return reading
 
 
 def _table(file: File) -> "Preview":

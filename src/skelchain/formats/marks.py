@@ -91,7 +91,7 @@ _XES_OPENING = (
     r"(?s)(?:<\?.*?\?>\s*|<!--.*?-->\s*|<!DOCTYPE log.*?>\s*(?=<log))*+<(?:\w+:)?log[\s>]"
 )
 # A start, an end and a label, between tabs, semicolons, commas or spaces. HTK adds a score.
-_TIME = r"(-?\d++(?:[.,]\d++)?(?:[eE][-+]?\d++)?)"
+_TIME = r'"?(-?\d++(?:[.,]\d++)?(?:[eE][-+]?\d++)?)"?'
 _TIMED_LABELS = (
     rf"{_TIME} *\t *{_TIME}(?: *\t([^\t]*))?",
     rf"{_TIME} *; *{_TIME} *;([^;]*);*",
@@ -255,9 +255,9 @@ def _are_labels(start: _Start) -> bool:
     has ended, unless they are written just as Audacity does. If they are numbers, it takes more."""
     options = start.file.options
     is_table = options.columns or options.header is not None or options.delimiter
-    if is_table or options.counts_rows or not start.data[0].lstrip("-")[:1].isdigit():
+    if is_table or options.counts_rows or not start.data[0].lstrip('"-')[:1].isdigit():
         return False
-    lines = [line for line in start.data[:_FIRST_LINES] if not line.startswith("\\")]
+    lines = [line for line in start.data[:_FIRST_LINES] if not line.lstrip('"').startswith("\\")]
     rows = list(filter(None, map(timed_label, lines)))
     spans = [[float(time.replace(",", ".")) for time in row[:2]] for row in rows]
     labels = [label for _, _, label in rows if label]

@@ -109,6 +109,8 @@ def ids(corpus):
             "1\tSpectrogram 1\t1\t5\t6\t90\t\tb\n2\tWaveform 1\t1\t1\t2\t80\t\ta\n",
             ["a b"],
         ),
+        ('"0.1"\t"0.2"\t"a"\n"\\"\t"1"\t"2"\n"0.3"\t"0.4"\t"b"\n', ["a b"]),
+        (BORIS.lower(), ["walk peck rest", "crow walk"]),
         (BORIS, ["walk peck rest", "crow walk"]),
         (
             "Observation id,Subject,Behavior,Behavior type,Start (s),Stop (s)\n"
@@ -136,6 +138,8 @@ def test_only_filled_columns_are_advised(sequences):
     with pytest.raises(sc.SkelchainError, match="--columns with 'Call' or 'Bird'$"):
         sequences(content)
     assert sequences(content, columns=["Call"]) == ["b"]
+    with pytest.raises(sc.SkelchainError, match="a header and no labels"):
+        sequences(f"{RAVEN}Annotation\n")
 
 
 def test_an_unknown_column_of_recordings_is_warned_of(sequences):
@@ -151,6 +155,8 @@ def test_boris(sequences, saved):
     assert list(sc.read_groups(saved(BORIS), by="Subject")["cock"]) == [("crow", "walk")]
     with pytest.raises(sc.SkelchainError, match="line 21: 'walk' stops here"):
         sequences(BORIS.replace("hen,walk,START", "hen,run,START"))
+    with pytest.raises(sc.SkelchainError, match="line 21: expected START, STOP or POINT"):
+        sequences(BORIS.replace("STOP", "STO"))
 
 
 def test_textgrid(sequences):
@@ -249,3 +255,13 @@ def test_folders(tmp_path):
     (tmp_path / "day1/x.wrd").write_text("0 9 word\n")
     with pytest.raises(sc.SkelchainError, match=r"several kinds \(.phn, .wrd\)"):
         sc.read_sequences(tmp_path)
+
+
+def test_a_log_in_a_folder_of_parquet_files_is_one_table(tmp_path):
+    log = pd.DataFrame({"user": [1, 2, 1, 2], "page": list("bcad"), "time": [5, 1, 2, 3]})
+    for number, part in enumerate([log[:0], log[:2], log[2:]]):
+        part.to_parquet(tmp_path / f"part-{number}.parquet", index=False)
+    (tmp_path / "_SUCCESS").touch()
+    corpus = sc.read_sequences(tmp_path)
+    assert list(corpus) == [("a", "b"), ("c", "d")]
+    assert ids(corpus) == ["1", "2"]

@@ -39,6 +39,7 @@ _RECORDINGS = (
     *("notatedpath", "audiopath", "audiofile", "annotpath", "annotfile", "beginpath", "beginfile"),
     *("observationid", "recording", "file", "filename"),
 )
+_PHASES = {"start", "stop", "point"}
 _RAVEN = r"(?i)selection|view|channel|(?:begin|end) .*|.*\(.*\)"
 
 
@@ -113,7 +114,7 @@ def _label_rows(text: Text) -> Iterator[Row]:
         if found := timed_label(line):
             start, end, label = found
             yield number, ["", label, start, end]
-        elif not line.startswith("\\"):
+        elif not line.lstrip('"').startswith("\\"):
             raise LineError(number, f"expected a start, an end and a label, not {line!r:.60}")
 
 
@@ -150,7 +151,7 @@ def _layout(table: Preview) -> _Layout | None:
         phases = [
             i
             for i in table.named({"status", "behaviortype"})
-            if {"START", "POINT"} & set(map(str.upper, table.values(i)))
+            if _PHASES & set(map(str.lower, table.values(i)))
         ]
         starts = ends = table.named({"time"}) if phases else []
     if not starts or not ends:
@@ -181,6 +182,8 @@ def _layout(table: Preview) -> _Layout | None:
 def claim(table: Preview) -> Claim | None:
     options = table.options
     is_other = options.counts_rows or any(".." in name for name in options.columns)
+    if len(table.sample) == 1 and {"Begin Time (s)", "Behavior"} & set(table.top):
+        raise LineError(table.sample[0][0], "the table has a header and no labels; leave it out")
     if is_other or len(table.sample) < 2 or options.header is False:
         return None
     body = table.body(True)
@@ -278,7 +281,10 @@ def _table_rows(table: Preview, layout: _Layout) -> Iterable[Row]:
                     continue
                 selections.add(selection)
             if layout.phases:
-                marks.append((line, case, label, start, cell(cells, layout.phases[0]).lower()))
+                phase = cell(cells, layout.phases[0])
+                if phase.lower() not in _PHASES:
+                    raise LineError(line, f"expected START, STOP or POINT, not {phase!r:.40}")
+                marks.append((line, case, label, start, phase.lower()))
             else:
                 rows.append((line, [case, label, start, end]))
     return rows or paired(marks)

@@ -134,7 +134,8 @@ def _rows_above_behaviours(sample: Sequence[Row]) -> int:
     """BORIS describes the observation, in any number of rows, above the header of its events."""
     if key(sample[0][1][0]) != "observationid":
         return 0
-    return next((i for i, (_, row) in enumerate(sample) if {"Time", "Behavior"} <= set(row)), 0)
+    keys = (set(map(key, cells)) for _, cells in sample)
+    return next((i for i, names in enumerate(keys) if {"time", "behavior"} <= names), 0)
 
 
 def _count_titles(sample: Sequence[Row]) -> int:

@@ -145,6 +145,16 @@ class Sheet:
         return self.text.text.located() if self.text else located(self.name)
 
 
+@dataclass(frozen=True)
+class JoinedSheets:
+    """The rows of one sheet after those of another. Each keeps its own numbers of lines."""
+
+    sheets: Sequence[Sheet]
+
+    def batches(self) -> Iterator[Batch]:
+        return chain.from_iterable(sheet.batches() for sheet in self.sheets)
+
+
 def _has_cells_of_several_lines(text: Text) -> bool:
     start = next(text.source.chunks(), b"")
     return b'"' in start and any(line.count(b'"') % 2 for line in start.split(b"\n")[:-1])
