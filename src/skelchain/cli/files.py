@@ -98,7 +98,7 @@ def write_page(path: str, content: str) -> None:
 
 
 def _file_name(path: str) -> str:
-    return os.path.basename(path) or path
+    return os.path.basename(os.path.normpath(path)) or path
 
 
 def title_of(files: Sequence[str]) -> str:
