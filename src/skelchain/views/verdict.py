@@ -379,9 +379,9 @@ def invented_steps(data: Verdict) -> list[str]:
         return [closing_symbols(data["closing_symbols"])]
     if runs := data.get("final_runs"):
         return [
-            f"The data breaks off in a run of {Style.of(runs).either(runs)}, which absorbs only "
-            "because nothing more was recorded. Add --ends restart if the source begins again, "
-            "or --ends absorb if it stops there."
+            f"The data breaks off in a run of {Style.of(runs).either(runs)}, a dead end that "
+            "absorbs only because nothing more was recorded. Add --ends restart if the source "
+            "begins again, or --ends absorb if it stops there."
         ]
     if not data.get("dead_ends"):
         return []
