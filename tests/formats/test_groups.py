@@ -109,3 +109,17 @@ def test_a_group_has_only_its_own_revenue(tmp_path):
     for group, values in zip(groups.values(), [{10, 30}, {700, 300}], strict=True):
         blocks = [block for part in group.value_parts for block in part() if block.symbols]
         assert {weight for block in blocks for weight in block.weights.tolist()} == values
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("last", ["arm", "patient's note"])
+def test_a_log_by_its_own_cases(tmp_path, last):
+    path = written(tmp_path, f"user,time,event,{last}\nu,2,b,x\nv,1,b,y\nu,1,a,x\nv,2,b,y\n")
+    for source in path, pd.read_csv(path):
+        assert listed(sc.read_groups(source, by="user")) == {"u": [("a", "b")], "v": [("b", "b")]}
+
+
+def test_advice_counts_the_column_of_groups(tmp_path):
+    path = written(tmp_path, "id,sex,t1,arm,t2,t3\n1,f,a,x,b,a\n2,m,b,y,a,a\n")
+    with pytest.raises(sc.SkelchainError, match=r"give --columns t1\.\.t1,t2\.\.t3;"):
+        sc.read_groups(path, by="arm")

@@ -228,9 +228,8 @@ def _describe_fit(kernel: Kernel, fit: FitFlags) -> None:
 def fitted(corpus: "sc.Corpus", fit: FitFlags, read: ReadOptions) -> Kernel:
     if not fit.given(*_SIZE):
         raise SkelchainError(
-            f"{corpus.description}: this is sequence data, so give --order or --max-order to fit "
-            "it, or --order auto to let the data choose; if it is a model, name its format with "
-            "--format"
+            f"{corpus.description}: this is sequence data; give --order M or --max-order D to fit "
+            "it, or --order auto to let the data choose; if it is a model, give --format NAME"
         )
     if fit.lags is not None:
         _refuse(fit.given(*_SELECTION, *_ZEROS, *_COUNTING, *_CLUSTER), "to an MTD fit")

@@ -107,10 +107,10 @@ def _strongest(claims: list[Claim], line: str) -> Claim:
     return best
 
 
-def _unknown(line: str, notation: str = "file") -> SkelchainError:
+def _unknown(line: str, notation: str = "file", advice: str = "") -> SkelchainError:
     return SkelchainError(
         f"the format of this {notation} is unknown: it has lines such as {line!r:.70}; "
-        "export a matrix or a table of from,to,probability as CSV, or name its --format"
+        f"export a matrix or a table of from,to,probability as CSV{advice}"
     )
 
 
@@ -126,8 +126,10 @@ def check_sense(reading: Reading, claim: Claim, file: File | None) -> None:
     if is_guess and file is not None and file.container == "text":
         odd = _odd_symbol(counts, file.expect)
         if odd is not None:
+            line = next((line for line in file.filled_lines if odd in line), odd)
+            advice = f"; if {odd!r:.40} is meant as a symbol, give --format {claim.format}"
             with located(file.source.name):
-                raise _unknown(next((line for line in file.filled_lines if odd in line), odd))
+                raise _unknown(line, advice=advice if file.expect == "sequences" else "")
         _warn_of_separators(counts, claim)
     if claim.doubt:
         warn(claim.doubt)

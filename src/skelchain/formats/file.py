@@ -61,7 +61,7 @@ _FOREIGN = (
         "a pickle, which could run code and is never read; export it as CSV",
     ),
 )
-_NAME_IT = "name its encoding with --encoding, such as cp1252, cp1251 or shift_jis"
+_NAME_IT = "give the right --encoding NAME, such as cp1252, cp1251 or shift_jis"
 # Western text has its accented letters one or two at a time, unlike other scripts or binary data.
 _NOT_WESTERN = rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d\x01-\x08\x0e-\x19]"
 

@@ -10,6 +10,7 @@ import os
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -171,11 +172,14 @@ def _by_column(source: Any, by: str, options: ReadOptions) -> dict[str, Reading]
     has_header = not by.isdigit() or by in whole.top or whole.top_is_unique
     body = whole.body(has_header)
     column = body.column(by)
-    table = _without(column, whole, body)
+    if _holds_cases(column, whole, body):
+        table = replace(whole, options=replace(options, header=bool(body.names)))
+    else:
+        table = _without(column, whole, body)
     claim = claim or detect_table(table).claim
     reader = READERS[claim.format]
     if not (reader.is_table and reader.streams):
-        raise SkelchainError(f"the format {claim.format} is no table of sequences; give --format")
+        raise SkelchainError(f"the format {claim.format} is no table of sequences")
     options.check_for(claim.format)
     cases = case_columns(table) if claim.format == "events" else []
     is_hidden = table.width < whole.width
@@ -189,6 +193,14 @@ def _by_column(source: Any, by: str, options: ReadOptions) -> dict[str, Reading]
             reading = replace(reading, ids=partial(row_labels, source, reading.ids))
         readings[name] = with_runs_collapsed(reading, options)
     return readings
+
+
+def _holds_cases(column: int, whole: Preview, body: Preview) -> bool:
+    """Whether the table is an event log with its cases in `column`, which it then still needs."""
+    with suppress(SkelchainError), warnings.catch_warnings(action="ignore"):
+        format = whole.options.format or detect_table(whole).claim.format
+        return bool(body.names) and format == "events" and case_columns(whole) == [column]
+    return False
 
 
 def _without(column: int, whole: Preview, body: Preview) -> Preview:
@@ -205,7 +217,7 @@ def _without(column: int, whole: Preview, body: Preview) -> Preview:
         (line, without_padding(cells[:column] + cells[column + 1 :]))
         for line, cells in top + body.sample
     )
-    return replace(whole, sample=[row for row in rows if row[1]], options=options)
+    return replace(whole, sample=[row for row in rows if row[1]], options=options, hidden=column)
 
 
 def _names_in(body: Preview, column: int, cases: list[int]) -> list[str]:

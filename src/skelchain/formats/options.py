@@ -4,6 +4,7 @@ An option is declared here alone, as a field of `ReadOptions`, with its flag and
 take it. A keyword of the same name in `load` or `read_sequences` then reaches the readers.
 """
 
+import shlex
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Annotated, Any, Literal, NamedTuple, get_args
@@ -28,6 +29,16 @@ def as_names(given: object) -> tuple[str, ...]:
     if isinstance(given, str) or not isinstance(given, Iterable):
         return (str(given),)
     return tuple(map(str, given))
+
+
+def flag(name: str, *items: str) -> str:
+    """A flag with its value, as advice that can be pasted into a shell.
+
+    >>> flag("columns", "Case ID", "step"), flag("absorbing", "-1")
+    ("--columns 'Case ID,step'", '--absorbing=-1')
+    """
+    value = ",".join(items)
+    return f"--{name}{'=' if value.startswith('-') else ' '}{shlex.quote(value)}"
 
 
 def _items(text: str) -> list[str]:
@@ -215,10 +226,9 @@ class ReadOptions:
     def check_for(self, format: str) -> None:
         """Refuse an option that `format` would ignore."""
         if unused := [name for name in self.given() if format not in _USES[name].formats]:
-            raise SkelchainError(
-                f"--{min(unused).replace('_', '-')} does not apply to the format {format}; "
-                "leave it out, or choose another format with --format"
-            )
+            name = f"--{min(unused).replace('_', '-')}"
+            name = "--no-header" if name == "--header" and not self.header else name
+            raise SkelchainError(f"{name} does not apply to the format {format}; leave out {name}")
 
     def scaling(self, counts: bool = False) -> Normalize:
         return True if counts or self.normalize else "rounded"

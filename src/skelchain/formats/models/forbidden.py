@@ -56,7 +56,7 @@ def _inferred(words: list[list[str]]) -> Alphabet:
     tokens = chain.from_iterable(words)
     found = set(tokens if are_spaced else "".join(tokens))
     if not found:
-        raise SkelchainError("the file lists no words; add some, or give --alphabet")
+        raise SkelchainError("the file lists no words; add some, or give --alphabet SYMBOLS")
     return Alphabet.infer(found)
 
 

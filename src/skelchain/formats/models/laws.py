@@ -23,7 +23,7 @@ import numpy as np
 
 from skelchain.estimators.model import frequency_kernel
 from skelchain.formats.file import composed
-from skelchain.formats.options import MISSING, ReadOptions
+from skelchain.formats.options import MISSING, ReadOptions, flag
 from skelchain.formats.source import LineError
 from skelchain.formats.tables.batches import distinct_rows
 from skelchain.formats.tables.headings import HISTORIES, ORIGINS, key
@@ -177,9 +177,10 @@ def _check_letter_case(alphabet: Alphabet, stuck: Integers, latest: Integers) ->
     for symbol in alphabet.decode(stuck):
         label = with_row.get(str(symbol).casefold(), symbol)
         if label != symbol:
+            advice = f", or give {_absorbing_flag([symbol])} if it has no row on purpose"
             raise SkelchainError(
                 f"{symbol!r:.40} has no row, and the label {label!r:.40} differs from it only in "
-                "letter case; spell them alike, or give --absorbing if it has no row on purpose"
+                f"letter case; spell them alike{advice * (len(stuck) == 1)}"
             )
 
 
@@ -233,9 +234,10 @@ def _mended(matrix: Any, alphabet: Alphabet, options: ReadOptions) -> Any:
     num_rows = matrix.shape[0]
     if num_rows < num_symbols:
         if num_rows + len(absorbing) != num_symbols:
+            last = _absorbing_flag(alphabet.decode(np.arange(num_rows, num_symbols)))
             raise SkelchainError(
                 f"the table has {counted(num_rows, 'row')} of {num_symbols:,} numbers; name the "
-                "states that have no row with --absorbing, or give --order if this is sequence data"
+                f"states that have no row, as with {last} for the last{or_as_data(entries.data)}"
             )
         row = np.delete(np.arange(num_symbols), absorbing)[row]
         num_rows = num_symbols
@@ -266,8 +268,15 @@ def are_percentages(sums: Weights) -> bool:
 
 
 def _absorbing_flag(symbols: Sequence[Symbol]) -> str:
-    listed = ",".join(map(printable, symbols[:_MOST_NAMED_SYMBOLS]))
-    return f"--absorbing {listed}{',...' * (len(symbols) > _MOST_NAMED_SYMBOLS)}"
+    names = list(map(str, symbols[: _MOST_NAMED_SYMBOLS + 1]))
+    if len(names) > _MOST_NAMED_SYMBOLS or not all(n.isprintable() and "," not in n for n in names):
+        return "--absorbing SYMBOLS"
+    return flag("absorbing", *names)
+
+
+def or_as_data(values: Weights) -> str:
+    """Advice for a table of the wrong shape. Only whole numbers could be symbols."""
+    return "" if (values % 1).any() else ", or give --order 1 if this is sequence data"
 
 
 def _no_row(symbols: Sequence[Symbol]) -> SkelchainError:

@@ -34,6 +34,7 @@ from skelchain.formats.models.laws import (
 )
 from skelchain.formats.options import MISSING
 from skelchain.formats.registry import Claim, Strength
+from skelchain.formats.tables.advice import give, naming
 from skelchain.formats.tables.batches import Batch, LabelColumn, Vocabulary, amounts, distinct_rows
 from skelchain.formats.tables.delimited import csv_writer
 from skelchain.formats.tables.headings import (
@@ -211,7 +212,10 @@ def _chosen_columns(table: Preview) -> list[int]:
     columns = list(map(table.column, table.options.columns)) or _columns_by_name(table)
     columns = columns or list(range(table.width))
     if len(columns) < 3 or len(set(columns)) < len(columns):
-        raise SkelchainError(f"give --columns as context,next,value; {table.choices()}")
+        raise SkelchainError(
+            "a long table needs a context, a next symbol and a value, each in a column of its own; "
+            f"{table.choices()}"
+        )
     if not table.options.columns:
         symbols = set(table.values(columns[-2]))
         unaged = [i for i in columns[:-2] if not age(cell(list(table.names), i))]
@@ -243,9 +247,11 @@ def _oldest_first(table: Preview, steps: list[int]) -> list[int]:
     endings = (re.search(r"[0-9]{1,9}$", table.names[i]) for i in steps)
     numbers = [int(ending[0]) for ending in endings if ending]
     if not aged and numbers != sorted(numbers):
+        value = (table.named(PROBABILITIES) + table.named(_VALUES) or table.named({"0"}))[0]
+        offers = [naming(table, [*order, value]) for order in (steps[::-1], steps)]
         raise SkelchainError(
-            "the numbers in the names of the columns do not rise; give --columns as "
-            f"context,next,value, oldest first; {table.choices()}"
+            "the numbers in the names of the columns do not rise; to name them oldest first, "
+            + give(offers, table)
         )
     return aged or steps
 

@@ -22,6 +22,7 @@ from skelchain.formats.models.laws import (
     ListedTransitions,
     are_percentages,
     contexts_in,
+    or_as_data,
     spell,
     symbol_in,
     table_of,
@@ -31,6 +32,7 @@ from skelchain.formats.options import MISSING, ReadOptions
 from skelchain.formats.registry import Claim, Strength
 from skelchain.formats.sequences.paths import has_arrows, steps_in
 from skelchain.formats.source import LineError
+from skelchain.formats.tables.advice import as_column, give
 from skelchain.formats.tables.batches import Row, TextBatch, amounts
 from skelchain.formats.tables.headings import ORIGINS, TOTALS, by_age, in_order, is_id, key
 from skelchain.formats.tables.preview import Preview, cell
@@ -73,10 +75,9 @@ def claim(table: Preview) -> Claim | None:
     num_fractions = sum(map(is_fractional, inner))
     if 3 * num_fractions > len(inner):
         if not is_expected and not any(is_number(row[-1]) for row in rows):
-            refusal = (
-                "the table has measurements beside its labels; choose the symbols with "
-                f"--columns {table.width}, or give --columns case,activity,time"
-            )
+            body = table.body(not any(map(is_number, table.top)))
+            advice = give(as_column(body), body)
+            refusal = f"the table has measurements beside its labels; {advice}"
             return Claim("matrix", Strength.NUMBERS, refusal=refusal)
     else:
         are_even = 2 * sum(len(row) >= table.width - 1 for row in rows) > len(rows)
@@ -205,10 +206,10 @@ def _unlabelled(matrix: _Matrix, options: ReadOptions) -> Kernel:
     num_rows, num_symbols = values.shape
     order = _order_of(num_rows, num_symbols)
     if not order and num_rows > num_symbols:
+        advice = or_as_data(values)
         raise SkelchainError(
             f"the table has {num_rows:,} rows of {num_symbols:,} numbers, and n symbols need "
-            "n**order rows; label the rows with their contexts, or give --order if this is "
-            "sequence data"
+            f"n**order rows; label the rows with their contexts{advice}"
         )
     if options.newest_first and order:
         values = values[newest_first(num_symbols, order)]
@@ -227,7 +228,7 @@ def _labelled(matrix: _Matrix, options: ReadOptions) -> Kernel:
     if len(names) != values.shape[1]:
         raise SkelchainError(
             f"the table has {values.shape[1]:,} columns of numbers and no header to name them; "
-            "add one, or give --alphabet"
+            "add one, or give --alphabet SYMBOLS"
         )
     symbols = list(map(symbol_in, names))
     words = contexts_in(labels, {*names, *options.declared()}, matrix.corner)

@@ -111,7 +111,7 @@ class _Triples:
         if max(shape) > len(self.value) + max(len(options.absorbing), FEW_STATES):
             raise SkelchainError(
                 f"the matrix is {shape[0]:,} by {shape[1]:,} but has {len(self.value):,} entries; "
-                "every state needs a transition, or must be named with --absorbing"
+                "every state needs a transition, unless it is named as absorbing"
             )
         matrix = coo_array((self.value, (self.row, self.column)), shape)
         return table_of(matrix, options.alphabet, options, counts)

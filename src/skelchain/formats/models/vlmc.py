@@ -61,7 +61,7 @@ def read(file: File) -> Reading:
     if len(symbols) != values.shape[1]:
         raise SkelchainError(
             f"the nodes count {values.shape[1]} symbols, but {len(symbols)} are named; "
-            "list them all, in R's order, with --alphabet"
+            "list them all, in R's order, with --alphabet SYMBOLS"
         )
     if sorted(stated) == sorted(symbols):
         values = values[:, list(map(stated.index, symbols))]
@@ -156,7 +156,7 @@ def _symbols(nodes: list[_Node]) -> list[str]:
     if not all(usual.index(a) < usual.index(b) for a, b in pairs):
         raise SkelchainError(
             "the drawing does not show the order of the symbols; list them, in R's order, with "
-            "--alphabet"
+            "--alphabet SYMBOLS"
         )
     if len(usual) == len(nodes[0].values):
         warn(f"the values were taken to be those of {', '.join(usual):.80}; or give --alphabet")

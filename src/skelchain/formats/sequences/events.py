@@ -42,6 +42,7 @@ from skelchain.formats.sequences.times import (
     ticks_of_epoch,
 )
 from skelchain.formats.source import LineError
+from skelchain.formats.tables.advice import as_log, give, naming
 from skelchain.formats.tables.batches import Batch, LabelColumn, Strings, Vocabulary, is_empty
 from skelchain.formats.tables.headings import (
     ACTIVITIES,
@@ -201,7 +202,7 @@ def _event_columns(table: Preview) -> EventColumns:
     """The columns that the user names, or else those that their names show."""
     if given := table.options.columns:
         if len(given) not in (2, 3, 4):
-            raise SkelchainError("give --columns as case,activity or case,activity,time")
+            raise _unclear(table, "a log has a case, an activity and perhaps a time")
         cases = [table.column(given[0])] if given[0] else []
         return EventColumns(cases, [table.column(given[1])], list(map(table.column, given[2:])))
     found = _candidate_columns(table)
@@ -212,12 +213,15 @@ def _event_columns(table: Preview) -> EventColumns:
     is_one_case = not found.cases and len(named) == len(found.times) + 1
     has_time = len(found.times) <= 1 or found.times == date_and_time
     if not ((len(found.cases) == 1 or is_one_case) and len(found.activities) == 1 and has_time):
-        raise SkelchainError(
-            "this looks like an event log, but its columns are not clear; name them with "
-            f"--columns case,activity,time; {table.choices()}"
-        )
+        raise _unclear(table, "this looks like an event log, but its columns are not clear")
     _warn_unsorted(table, found)
     return found
+
+
+def _unclear(table: Preview, cause: str) -> SkelchainError:
+    found = _candidate_columns(table)
+    offers = as_log(table, found.cases, found.activities, found.times)
+    return SkelchainError(f"{cause}; to name the case, activity and time, {give(offers, table)}")
 
 
 def _warn_unsorted(table: Preview, used: EventColumns) -> None:
@@ -234,7 +238,8 @@ def _warn_unsorted(table: Preview, used: EventColumns) -> None:
             if value < latest.get(tie, value):
                 warn(
                     f"{table.label(i)} goes back on line {line}, but the order of the file was "
-                    "kept there; sort the file, or name the time with --columns case,activity,time"
+                    "kept there; sort the file, or give "
+                    + naming(table, [*(used.cases or [None]), *used.activities, i])
                 )
                 return
             latest[tie] = value
@@ -262,9 +267,12 @@ def read_log(table: Preview, columns: EventColumns, what: str = "") -> Reading:
     if options.gap is not None and options.until is not None:
         raise SkelchainError("--until would prolong each bout past its gap; give only one of them")
     if options.every is not None and not columns.times:
-        raise SkelchainError("--every needs times; name them with --columns case,activity,time")
+        offers = as_log(table, columns.cases, columns.activities, _candidate_columns(table).times)
+        timed = [offer for offer in offers if offer.count(",") > 1]
+        advice = give(timed, table) if timed else "leave out --every"
+        raise SkelchainError(f"--every needs times; {advice}")
     if options.until is not None and options.every is None:
-        raise SkelchainError("--until goes with --every; give both")
+        raise SkelchainError("--until needs a grid; give --every PERIOD, or leave out --until")
     try:
         log = _Log(table, columns, options.dates)
         corpus = log.corpus()
@@ -389,7 +397,8 @@ class _Log:
             clock.finish()
         except (LineError, MonthFirst):
             raise SkelchainError(
-                f"--until takes end, or a time like those of the log, not {until!r:.40}"
+                f"--until takes a time like those of the log, not {until!r:.40}; "
+                "for the last of them, give --until end"
             ) from None
         return int(self.period.numbers(times, clock.kind)[0])
 
@@ -432,7 +441,7 @@ class _Log:
             if self.period is not None:
                 durations = periods_in_force(self._periods(events), is_last, until)
                 total = size + int(durations.sum(dtype=float))
-                require("cells", total, "this grid", "give a longer --every", at_least=True)
+                require("cells", total, "this grid", "give a longer --every PERIOD", at_least=True)
                 cases = cases.repeated(durations)
                 self.empty_cases += events["case"][is_last][cases.lengths == 0].tolist()
             tokens = cases.followed_by(constant(BREAK)).steps

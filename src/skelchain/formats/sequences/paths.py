@@ -22,6 +22,7 @@ from skelchain.formats.options import MISSING
 from skelchain.formats.registry import Claim, Strength
 from skelchain.formats.sequences.blocks import Sequences, constant
 from skelchain.formats.sequences.rows import LAST, RowLayout, WeightColumns, are_weights, read_rows
+from skelchain.formats.tables.advice import give, naming
 from skelchain.formats.tables.batches import Batch, LabelColumn, Strings
 from skelchain.formats.tables.headings import JOURNEYS, PATHS, key
 from skelchain.formats.tables.preview import Preview, cell
@@ -263,7 +264,8 @@ def read(table: Preview) -> Reading:
         table = table.body(table.mentions_names() or _has_header(table, found))
         columns = list(map(table.column, options.columns)) or found
         if len(columns) > 1:
-            raise SkelchainError(f"choose one column of paths with --columns; {table.choices()}")
+            offers = [naming(table, [i]) for i in found or columns]
+            raise SkelchainError(f"the paths must be in one column; {give(offers, table)}")
         column: int | None = columns[0]
         separator = _column_separator(table, columns[0])
         _refuse_attached_weights(table, columns[0], separator)

@@ -102,7 +102,7 @@ class _Residues:
             raise LineError(
                 line + letters.num_lines,
                 f"{character!r} is not a code for {self.name}; "
-                "remove it, or list the symbols with --alphabet",
+                "remove it, or list the symbols with --alphabet SYMBOLS",
             )
         codes = letters.codes
         symbols = sorted(self.symbols)[: codes.max(initial=STOP) + 1]

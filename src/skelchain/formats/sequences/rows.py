@@ -22,6 +22,7 @@ from skelchain.formats.options import MISSING
 from skelchain.formats.sequences.blocks import UNFINISHED, Sequences
 from skelchain.formats.sequences.parts import parts
 from skelchain.formats.source import LineError
+from skelchain.formats.tables.advice import give, naming
 from skelchain.formats.tables.batches import Batch, LabelColumn, amounts, is_empty, tidied
 from skelchain.formats.tables.headings import CASES, OUTCOME_VALUES, TOTALS, WEIGHTS, is_id, key
 from skelchain.formats.tables.preview import Preview, Sheet, cell
@@ -139,10 +140,10 @@ class WeightColumns:
             text = batch.strings(column)[int(np.searchsorted(batch.lines, error.line))].strip()
             if is_number(text):
                 raise
-            raise LineError(
-                error.line,
-                f"the weight {text!r:.60} is not a number; correct it, or give --weight none",
-            ) from None
+            # Without a column of their own, the other weights would then be read as symbols.
+            advice = "" if column == LAST else ", or give --weight none"
+            message = f"the weight {text!r:.60} is not a number; correct it{advice}"
+            raise LineError(error.line, message) from None
 
     def _counts(self, batch: Batch, weights: Weights | None) -> Weights:
         """For each row, how many journeys had each outcome, and last how many are unfinished."""
@@ -177,7 +178,8 @@ def _weight_column(table: Preview, trailing: bool) -> int | None:
         return table.column(given)
     columns = [LAST] if trailing else table.named(WEIGHTS)
     if len(columns) > 1:
-        raise SkelchainError(f"choose the weight with --weight; {table.choices()}")
+        offers = [naming(table, [i], "weight") for i in columns]
+        raise SkelchainError(f"several columns could be the weight; {give(offers, table)}")
     return columns[0] if columns else None
 
 

@@ -382,7 +382,9 @@ class Period:
         if kind == "number":
             return self._of_numbers(times)
         if not self.unit or (kind == "clock" and self.unit in _MONTHS_IN):
-            raise SkelchainError(f"the times are {kind}s, so give --every a unit such as day")
+            raise SkelchainError(
+                f"the times are {kind}s, so the period needs a unit; give --every day"
+            )
         periods: Integers
         if self.unit in _MONTHS_IN:
             months = times.whole.astype("datetime64[s]").astype("datetime64[M]").astype(np.int64)
@@ -397,8 +399,8 @@ class Period:
         are_years = int(times.whole.min()) in _YEARS and int(times.whole.max()) in _YEARS
         if self.unit and not (self.unit == "year" and are_years):
             raise SkelchainError(
-                f"the times are numbers, such as {times.whole[0]}, so give --every a number of "
-                "their units"
+                f"the times are numbers, such as {times.whole[0]}, so the period must be a number "
+                "of their units; give --every 1 or the like"
             )
         if times.whole.max() >= _PACKED_FROM:
             raise SkelchainError("the times are too large for --every; subtract the first from all")

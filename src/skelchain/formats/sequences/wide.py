@@ -33,6 +33,7 @@ from skelchain.formats.sequences.rows import (
 )
 from skelchain.formats.sequences.times import Clock, MonthFirst, is_date
 from skelchain.formats.source import LineError
+from skelchain.formats.tables.advice import as_column, as_log, as_steps, give, naming
 from skelchain.formats.tables.batches import (
     Batch,
     LabelColumn,
@@ -41,7 +42,7 @@ from skelchain.formats.tables.batches import (
     without_padding,
 )
 from skelchain.formats.tables.headings import REMARKS, SYMBOLS, TIMES, age, is_id, is_usual, key
-from skelchain.formats.tables.preview import Preview, Sheet
+from skelchain.formats.tables.preview import Preview, Sheet, cell
 from skelchain.runtime.errors import SkelchainError, warn
 from skelchain.trees.arrays import owners
 
@@ -211,7 +212,7 @@ def _time_steps(table: Preview, taken: set[int | None]) -> list[int]:
     skipped = {*taken, *table.named({"id"}), *table.remarks}
     steps = [i for i in range(_has_ids(table), table.width) if i not in skipped]
     if not steps:
-        raise SkelchainError(f"choose the time steps with --columns; {table.choices()}")
+        raise SkelchainError(f"no column is left for the time steps; {table.choices()}")
     _check_steps(table, steps)
     return steps
 
@@ -242,7 +243,7 @@ def _check_steps(table: Preview, steps: list[int]) -> None:
         if re.fullmatch(_COVARIATE, names[i].casefold()):
             doubts.setdefault(i, "is the name of a covariate")
     if doubts:
-        raise _not_a_step(table, [i for i in names if i not in doubts], *next(iter(doubts.items())))
+        raise _not_steps(table, doubts, {i: states[i] for i in steps if i not in doubts})
     _warn_of_order(table, names)
     if len(unnumbered) == len(steps):
         warn(
@@ -285,16 +286,20 @@ def _name_pattern(name: str) -> str:
     return re.sub(r"[^\w#]|_", "", numbered)
 
 
-def _not_a_step(table: Preview, likely: list[int], column: int, why: str) -> SkelchainError:
-    """The advice lists the `likely` steps, if they are named as a series is."""
-    advice = f"with first..last, with one column, or with case,activity,time; {table.choices()}"
-    patterns = Counter(_name_pattern(table.names[i]) for i in likely)
-    if any(count > 1 and "#" in pattern for pattern, count in patterns.items()):
-        runs = [[i for _, i in run] for _, run in groupby(enumerate(likely), lambda p: p[1] - p[0])]
-        ranges = (f"{_as_given(table, run[0])}..{_as_given(table, run[-1])}" for run in runs)
-        advice = f"{shlex.quote(','.join(ranges))} if those are the steps"
+def _not_steps(table: Preview, doubts: dict[int, str], rest: dict[int, set[str]]) -> SkelchainError:
+    """`doubts` says why some columns are no steps, and `rest` has the values of the others."""
+    column, why = next(iter(doubts.items()))
+    values = set[str]().union(*rest.values())
+    are_shared = len(values) < sum(map(len, rest.values()))
+    are_numbered = all(_is_numbered(cell(list(table.names), i)) for i in rest)
+    if len(rest) > 1 and (are_shared or are_numbered) and not any(map(is_fractional, values)):
+        offers = [as_steps(table, list(rest))]
+    elif table.options.format is None and not table.options.counts_rows:
+        offers = as_log(table) or as_column(table)
+    else:
+        offers = []
     return SkelchainError(
-        f"{table.label(column)} {why}, so it may not be a time step; give --columns {advice}"
+        f"{table.label(column)} {why}, so it may not be a time step; {give(offers, table)}"
     )
 
 
@@ -354,11 +359,11 @@ def claims_on(table: Preview, column: int) -> list[Claim]:
     kinds = set(cells)
     length = sum(map(len, kinds)) / max(len(kinds), 1)
     are_varied = len(kinds) > len(cells) * (0.5 if length > _LONG_CELL else 0.9)
-    flag = f"--columns {column + 1}"
-    found = [Claim("column", Strength.SHAPE, "one symbol in each cell", f"{flag} --format column")]
+    found = [Claim("column", Strength.SHAPE, "one symbol in each cell")]
     if len(kinds) > 1 and length > _SHORT_CELL and are_varied and not any(map(is_number, kinds)):
         reading = "a whole sequence in each cell"
-        found.append(Claim("paths", Strength.SHAPE, reading, f"--format paths {flag}"))
+        named = "" if table.options.columns else f" {naming(table, [column])}"
+        found.append(Claim("paths", Strength.SHAPE, reading, f"--format paths{named}"))
     return found
 
 
@@ -392,7 +397,7 @@ def read_column(table: Preview) -> Reading:
     table = table.body(table.mentions_names() or _column_has_header(table))
     columns = [i for i in range(table.width) if i not in table.remarks]
     if len(given) > 1 or (not given and len(columns) > 2):
-        raise SkelchainError(f"choose one column with --columns; {table.choices()}")
+        raise SkelchainError(f"the symbols must be in one column; {give(as_column(table), table)}")
     column = table.column(given[0]) if given else columns[-1]
     values = table.values(column)
     if sum(map(is_fractional, set(values))) > max(len(values) / 2, 2):

@@ -318,7 +318,7 @@ class TextBatch(Batch):
             raise self.fault(
                 too_long[0],
                 f"the row has {self.widths[too_long[0]]} cells and the table {width} columns; "
-                "put a cell that holds the delimiter in quotes, or give --delimiter",
+                "put a cell that holds the delimiter in quotes",
             )
 
     def chosen(self, is_chosen: Mask) -> tuple[Integers, LabelColumn]:

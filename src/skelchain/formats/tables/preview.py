@@ -176,6 +176,7 @@ class Preview:
     `sample` holds the first rows of `sheet`, and `names` its header, once that is taken off.
     `notes` say how the table was stored. `header_ends_in_name` is false if the top row may end in
     empty cells. `size` is about how many symbols the table has, for a progress bar.
+    `hidden` is the column of the file that was taken out of the rows, if any.
     """
 
     sheet: Sheet
@@ -186,6 +187,7 @@ class Preview:
     header_ends_in_name: bool = False
     size: int | None = None
     names: tuple[str, ...] = ()
+    hidden: int | None = None
 
     @property
     def top(self) -> list[str]:
@@ -223,7 +225,9 @@ class Preview:
         return replace(self, sheet=sheet, sample=self.sample[1:], names=names)
 
     def only_header(self) -> LineError:
-        advice = "" if self.options.header else "; if the line is data, give --no-header"
+        has_headings = not self.top[0] or any(map(is_usual, self.top))
+        is_sure = self.options.header or self.mentions_names() or has_headings
+        advice = "" if is_sure else "; if the line is data, give --no-header"
         return LineError(self.sample[0][0], f"the table has a header and no rows{advice}")
 
     def named(self, keys: Collection[str]) -> list[int]:

@@ -17,6 +17,7 @@ from datetime import date, datetime, time, timedelta
 from typing import Any
 from xml.etree import ElementTree
 
+from skelchain.formats.options import flag
 from skelchain.formats.source import LineError, Source, decoding, import_extra
 from skelchain.formats.tables.batches import TextBatch, text_batches
 from skelchain.runtime.errors import SkelchainError
@@ -79,7 +80,7 @@ def _chosen_sheet(names: list[str], given: str | None) -> str:
     if given in names or (given is None and len(names) == 1):
         return given or names[0]
     cause = "several sheets hold data" if given is None else f"no sheet is called {given!r}"
-    raise SkelchainError(f"{cause}; choose with --sheet from {', '.join(map(repr, names))}")
+    raise SkelchainError(f"{cause}; give {' or '.join(flag('sheet', name) for name in names)}")
 
 
 def _is_filled(sheet: Any) -> bool:
