@@ -76,10 +76,11 @@ def run(path, flags):
 
 def is_junk(symbols):
     """Times, real numbers, mostly headings, or numbers among labels, which are ids or counts."""
-    numbers = [symbol for symbol in symbols if re.fullmatch(r"[\d.]*\d", symbol)]
+    numbers = [symbol for symbol in symbols if re.fullmatch(r"-?[\d.]*\d", symbol)]
     if any(map(is_date, symbols - set(numbers))) or any("." in n or len(n) > 5 for n in numbers):
         return True
-    return 0 < len(numbers) < len(symbols) or 2 * sum(map(is_usual, symbols)) > len(symbols)
+    has_labels = any(map(str.isalpha, "".join(symbols - {"<s>", "</s>"})))
+    return bool(numbers and has_labels) or 2 * sum(map(is_usual, symbols)) > len(symbols)
 
 
 def readings(path, given, known=None, steps=0):

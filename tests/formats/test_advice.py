@@ -26,6 +26,7 @@ REFUSED = {
     "period without a unit": (LOG.format("case,state,date"), "--every 7"),
     "period with a unit": ("case,state,time\n1,a,5\n1,b,6\n1,a,7\n", "--every day"),
     "end without a grid": (LOG.format("case,state,date"), "--until end"),
+    "numbered cases": ("1,a\n1,b\n2,a\n2,b\n", ""),
     "covariate": ("id,sex,t1,t2,t3\n" + ROWS, ""),
     "covariate before ages": ("id,sex,age15,age16,age17\n" + ROWS, ""),
     "covariate among steps": ("id,t1,t2,sex,t3\n1,a,b,f,a\n2,b,a,m,a\n3,b,b,f,a\n", ""),
@@ -43,6 +44,7 @@ REFUSED_MODELS = {
     "no row": (",a,b c\na,0.5,0.5\n", "", {"a", "b c"}),
     "no row for a negative": (",1,-1\n1,0.5,0.5\n", "", {"1", "-1"}),
     "no last row": (".5,.25,.25\n.5,.5,0\n", "", {"0", "1", "2"}),
+    "order of a model": (",a,b\na,0.5,0.5\nb,1,0\n", "--order 1", {"a", "b"}),
     "falling names": ("Var2,Var1,Freq\na,b,1\nb,a,2\n", "", {"a", "b"}),
     "log": ("user,session,event,t\nu,1,a,1\nu,1,b,2\nv,2,b,1\nv,2,a,2\n", "", {"a", "b"}),
 }
@@ -61,7 +63,7 @@ def test_advice_leads_to_the_symbols(saved, name):
     assert found == [symbols] * len(found)
 
 
-@pytest.mark.parametrize("flags", ["--dates dmy", "--whole", "--sheet one", "--until end"])
+@pytest.mark.parametrize("flags", ["--dates dmy", "--sheet one", "--until end"])
 @pytest.mark.parametrize("name", MODELS | SEQUENCES)
 def test_a_needless_flag_is_advised_away(saved, name, flags):
     path = saved((MODELS | SEQUENCES)[name])

@@ -144,7 +144,7 @@ def test_what_looks_the_same_is_the_same(sequences):
 
 def test_sheets(model):
     content = workbook(one=[[0.5, 0.5], [1, 0]], two=[[0, 1], [1, 0]])
-    with pytest.raises(sc.SkelchainError, match="--sheet from 'one', 'two'"):
+    with pytest.raises(sc.SkelchainError, match="--sheet one or --sheet two"):
         model(content)
     assert model(content, sheet="two").law([0]) == {1: 1}
     with pytest.raises(sc.SkelchainError, match="line 1: the formula =1-A1 has no stored value"):

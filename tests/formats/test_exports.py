@@ -160,7 +160,7 @@ def test_a_wrong_entry_among_many_names_its_line(model, entry):
 
 
 def test_numbered_columns_out_of_order_are_refused(model):
-    with pytest.raises(sc.SkelchainError, match="do not rise; give --columns"):
+    with pytest.raises(sc.SkelchainError, match="do not rise; .*--columns Var1,Var2,Freq"):
         model("Var2,Var1,Freq\na,b,1\nb,a,2\n")
 
 

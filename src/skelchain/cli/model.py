@@ -201,9 +201,9 @@ def open_model(
             kernel = sc.ForbiddenWords(
                 kernel.words, kernel.alphabet, kernel.order, both_strands=True
             )
-        _refuse(
-            fitting, f"to a model ({reading.description}); if it is sequence data, give --format"
-        )
+        needless = "".join(f"leave out --{name.replace('_', '-')}, or " for name in fitting)
+        advice = f"{needless}if it is sequence data, give --format NAME"
+        _refuse(fitting, f"to a model ({reading.description}); {advice}")
         if folds is not None:
             raise SkelchainError(f"--held-out needs sequences, not a model ({reading.description})")
         if fit.given(*_ZEROS):
@@ -227,9 +227,11 @@ def _describe_fit(kernel: Kernel, fit: FitFlags) -> None:
 
 def fitted(corpus: "sc.Corpus", fit: FitFlags, read: ReadOptions) -> Kernel:
     if not fit.given(*_SIZE):
+        forced = "--format" if read.format else "--whole" if read.whole else ""
+        otherwise = f"leave out {forced}" if forced else "give --format NAME"
         raise SkelchainError(
             f"{corpus.description}: this is sequence data; give --order M or --max-order D to fit "
-            "it, or --order auto to let the data choose; if it is a model, give --format NAME"
+            f"it, or --order auto to let the data choose; if it is a model, {otherwise}"
         )
     if fit.lags is not None:
         _refuse(fit.given(*_SELECTION, *_ZEROS, *_COUNTING, *_CLUSTER), "to an MTD fit")

@@ -99,8 +99,8 @@ def test_a_grid_of_numbers(sequences):
     ("content", "options", "message"),
     [
         (RATINGS, {**FIRMS, "every": "fortnight"}, "every must be one of"),
-        (RATINGS, {**FIRMS, "every": 7}, "a unit such as day"),
-        (RATINGS, {**FIRMS, "until": "end"}, "goes with --every"),
+        (RATINGS, {**FIRMS, "every": 7}, "needs a unit; give --every day"),
+        (RATINGS, {**FIRMS, "until": "end"}, "--until needs a grid"),
         (RATINGS, {**FIRMS, "every": "day", "until": "soon"}, "not 'soon'"),
         (RATINGS, {"columns": ["firm", "rating"], "every": "day"}, "needs times"),
         ("case,state,time\n1,a,5\n1,b,6\n", {"every": "day"}, "a number of their units"),

@@ -32,7 +32,7 @@ from skelchain.formats.options import MISSING, ReadOptions
 from skelchain.formats.registry import Claim, Strength
 from skelchain.formats.sequences.paths import has_arrows, steps_in
 from skelchain.formats.source import LineError
-from skelchain.formats.tables.advice import as_column, give
+from skelchain.formats.tables.advice import as_column, as_log, give
 from skelchain.formats.tables.batches import Row, TextBatch, amounts
 from skelchain.formats.tables.headings import ORIGINS, TOTALS, by_age, in_order, is_id, key
 from skelchain.formats.tables.preview import Preview, cell
@@ -76,7 +76,7 @@ def claim(table: Preview) -> Claim | None:
     if 3 * num_fractions > len(inner):
         if not is_expected and not any(is_number(row[-1]) for row in rows):
             body = table.body(not any(map(is_number, table.top)))
-            advice = give(as_column(body), body)
+            advice = give(as_log(body) or as_column(body), body)
             refusal = f"the table has measurements beside its labels; {advice}"
             return Claim("matrix", Strength.NUMBERS, refusal=refusal)
     else:

@@ -119,6 +119,12 @@ def claim(table: Preview) -> Claim | None:
     if is_named or (is_stamped and not has_arrows(table.below)):
         return Claim("events", Strength.NAMES, "an event log")
     if _are_cases_and_events(table):
+        ids = table.values(0)
+        if all(map(str.isdigit, ids)) and len(set(ids)) < len(ids):
+            refusal = "the rows look like a case and an event; to confirm it, give --columns 1,2"
+            return Claim(
+                "events", Strength.SHAPE, "a case and an event", "--columns 1,2", "", refusal
+            )
         return Claim("events", Strength.POSSIBLE, "a case and an event", "--columns 1,2")
     return None
 
@@ -221,7 +227,8 @@ def _event_columns(table: Preview) -> EventColumns:
 def _unclear(table: Preview, cause: str) -> SkelchainError:
     found = _candidate_columns(table)
     offers = as_log(table, found.cases, found.activities, found.times)
-    return SkelchainError(f"{cause}; to name the case, activity and time, {give(offers, table)}")
+    purpose = "to name the case, activity and time, " if offers else ""
+    return SkelchainError(f"{cause}; {purpose}{give(offers, table)}")
 
 
 def _warn_unsorted(table: Preview, used: EventColumns) -> None:

@@ -24,7 +24,9 @@ _NOT_SYMBOLS = WEIGHTS.union(*CASES, *TIMES)
 def give(offers: Iterable[str], table: Preview) -> str:
     """The end of a message: the first few `offers`, and the columns that there are."""
     listed = " or ".join(list(dict.fromkeys(offers))[:_MOST_OFFERS])
-    return f"give {listed}; {table.choices()}" if listed else table.choices()
+    if listed:
+        return f"give {listed}; {table.choices()}"
+    return "leave out --format" if table.options.format else table.choices()
 
 
 def naming(table: Preview, columns: Iterable[int | None], name: str = "columns") -> str:
@@ -42,7 +44,11 @@ def as_steps(table: Preview, columns: Sequence[int]) -> str:
 
 def as_column(table: Preview) -> list[str]:
     """The ways to read one column as the symbols."""
-    return [naming(table, [i]) for i in symbol_columns(table, range(table.width))]
+    found = symbol_columns(table, range(table.width))
+    # Without names, several such columns are more likely the steps of a row.
+    is_clear = len(found) <= (_MOST_OFFERS if table.names else 1)
+    is_clear = is_clear and not any(">" in text for text in table.below)
+    return [naming(table, [i]) for i in found] if is_clear else []
 
 
 def as_log(
@@ -53,7 +59,7 @@ def as_log(
 ) -> list[str]:
     """The ways to read an event log, given the columns that could have each role by their names."""
     columns = range(min(table.width, _MOST_COLUMNS))
-    times = _filled(table, times) or [i for i in columns if _are_times(table, i)]
+    times = _filled(table, times) or [i for i in columns if _are_times(table, i)][:1]
     others = _filled(table, [i for i in columns if i not in times])
     activities = symbol_columns(table, activities) or symbol_columns(
         table, [i for i in others if i not in cases]
@@ -62,7 +68,8 @@ def as_log(
     if not cases:
         # A log names the case before the activity, and has several events for it.
         repeated = [i for i in others if len(set(table.values(i))) < len(table.sample)]
-        cases = [i for i in repeated[:1] if activities and i < max(activities)]
+        named = [i for i in repeated if not any(map(is_fractional, table.values(i)))]
+        cases = [i for i in named[:1] if activities and i < max(activities)]
     offers = []
     for case, activity, time in product(cases or [None], activities, times or [None]):
         if case != activity and (case, time) != (None, None):

@@ -227,6 +227,7 @@ class Preview:
     def only_header(self) -> LineError:
         has_headings = not self.top[0] or any(map(is_usual, self.top))
         is_sure = self.options.header or self.mentions_names() or has_headings
+        is_sure = is_sure or self.options.format == "events"
         advice = "" if is_sure else "; if the line is data, give --no-header"
         return LineError(self.sample[0][0], f"the table has a header and no rows{advice}")
 
