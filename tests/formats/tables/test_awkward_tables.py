@@ -21,7 +21,9 @@ pytestmark = pytest.mark.filterwarnings("error::skelchain.SkelchainWarning")
 
 
 def advised_columns(message):
-    return shlex.split(re.search("--columns (.*?)(?:, with| if those)", str(message))[1])[0]
+    return shlex.split(
+        re.search("--columns (.*?)(?:, with| if those|;| --header)", str(message))[1]
+    )[0]
 
 
 @pytest.mark.parametrize("days", ["2020-05-0{}", "0{}/05/2020", "5/1{}/2020", "199{}"])

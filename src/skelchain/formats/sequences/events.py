@@ -269,15 +269,14 @@ def read(table: Preview) -> Reading:
 def read_log(table: Preview, columns: EventColumns, what: str = "") -> Reading:
     """The events under the header of `table`. `what` describes a log of some special kind."""
     options = table.options
-    if options.gap is not None and not columns.times:
-        raise SkelchainError("--gap needs times; name them with --columns case,activity,time")
     if options.gap is not None and options.until is not None:
-        raise SkelchainError("--until would prolong each bout past its gap; give only one of them")
-    if options.every is not None and not columns.times:
+        raise SkelchainError("--until would prolong each bout past its gap; leave out --until")
+    if (options.every, options.gap) != (None, None) and not columns.times:
+        name = "--gap" if options.every is None else "--every"
         offers = as_log(table, columns.cases, columns.activities, _candidate_columns(table).times)
         timed = [offer for offer in offers if offer.count(",") > 1]
-        advice = give(timed, table) if timed else "leave out --every"
-        raise SkelchainError(f"--every needs times; {advice}")
+        advice = give(timed, table) if timed else f"leave out {name}"
+        raise SkelchainError(f"{name} needs times; {advice}")
     if options.until is not None and options.every is None:
         raise SkelchainError("--until needs a grid; give --every PERIOD, or leave out --until")
     try:

@@ -10,12 +10,11 @@ a mark, so a header and ids are told by how they differ from the cells below and
 """
 
 import re
-import shlex
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import groupby, pairwise, takewhile
+from itertools import pairwise, takewhile
 
 import numpy as np
 
@@ -303,13 +302,6 @@ def _not_steps(table: Preview, doubts: dict[int, str], rest: dict[int, set[str]]
     )
 
 
-def _as_given(table: Preview, column: int) -> str:
-    """What to call a column in --columns."""
-    name = table.names[column]
-    is_plain = re.fullmatch(r"\w(?:[\w +-]|\.\w){0,40}", name) and table.names.count(name) == 1
-    return name if is_plain else str(column + 1)
-
-
 def _warn_of_own_values(table: Preview, states: dict[int, set[str]]) -> None:
     """Without names, only values that no later column has can show a covariate."""
     first, *others = states
@@ -418,10 +410,9 @@ def _warn_of_times(table: Preview, column: int) -> None:
     named = [i for keys in TIMES for i in table.named(keys)]
     times = [i for i in [*table.named({"date"}), *dated, *named] if i != column]
     if times and (line := _line_going_back(table, times[0])):
-        given = [_as_given(table, i) if table.names else str(i + 1) for i in (column, times[0])]
         warn(
             f"{table.label(times[0])} goes back on line {line}, but the order of the file was "
-            f"kept; for the order of time give --columns {shlex.quote(','.join(['', *given]))}, "
+            f"kept; for the order of time give {naming(table, [None, column, times[0]])}, "
             "with the column of cases in front if there is one"
         )
 
