@@ -227,7 +227,7 @@ def _describe_fit(kernel: Kernel, fit: FitFlags) -> None:
 
 def fitted(corpus: "sc.Corpus", fit: FitFlags, read: ReadOptions) -> Kernel:
     if not fit.given(*_SIZE):
-        forced = "--format" if read.format else "--whole" if read.whole else ""
+        forced = "--format" if read.format and not read.columns else "--whole" if read.whole else ""
         otherwise = f"leave out {forced}" if forced else "give --format NAME"
         raise SkelchainError(
             f"{corpus.description}: this is sequence data; give --order M or --max-order D to fit "

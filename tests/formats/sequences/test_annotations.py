@@ -135,7 +135,7 @@ def test_other_rows_that_open_with_numbers_are_no_labels(sequences):
 
 def test_only_filled_columns_are_advised(sequences):
     content = f"{RAVEN}Notes\tCall\tBird\n1\tWaveform 1\t1\t5\t6\t90\t\tb\tx\n"
-    with pytest.raises(sc.SkelchainError, match="--columns with 'Call' or 'Bird'$"):
+    with pytest.raises(sc.SkelchainError, match="--columns Call or --columns Bird$"):
         sequences(content)
     assert sequences(content, columns=["Call"]) == ["b"]
     with pytest.raises(sc.SkelchainError, match="a header and no labels"):
@@ -160,7 +160,7 @@ def test_boris(sequences, saved):
 
 
 def test_textgrid(sequences):
-    with pytest.raises(sc.SkelchainError, match=r"--tier .* 'phones' \(1\), 'tones' \(2\)"):
+    with pytest.raises(sc.SkelchainError, match="--tier phones or --tier tones$"):
         sequences(LONG_GRID)
     assert sequences(LONG_GRID.encode("utf-16"), tier="phones") == ['ʃ say "2"!']
     assert sequences(LONG_GRID, tier="phones", gap=5) == ["ʃ", 'say "2"!']

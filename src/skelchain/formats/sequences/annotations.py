@@ -22,6 +22,7 @@ from skelchain.formats.sequences.events import EventColumns, read_log
 from skelchain.formats.sequences.paths import has_arrows
 from skelchain.formats.sequences.times import is_date
 from skelchain.formats.source import LineError
+from skelchain.formats.tables.advice import naming
 from skelchain.formats.tables.batches import Row, TextBatch, text_batches
 from skelchain.formats.tables.headings import ACTIVITIES, CASES, TIMES, key
 from skelchain.formats.tables.preview import Preview, Sheet, cell
@@ -205,9 +206,9 @@ def read_table(table: Preview) -> Reading:
             f"annotations need columns named start, end and label; {table.choices()}"
         )
     if len(layout.labels) != 1:
-        names = " or ".join(map(table.label, layout.labels))
+        names = " or ".join(naming(table, [i]) for i in layout.labels)
         raise SkelchainError(
-            f"several columns may hold the labels; give --columns with {names}"
+            f"several columns may hold the labels; give {names}"
             if names
             else "no column holds labels; annotate the selections, and export them again"
         )

@@ -246,7 +246,7 @@ def _warn_unsorted(table: Preview, used: EventColumns) -> None:
                 warn(
                     f"{table.label(i)} goes back on line {line}, but the order of the file was "
                     "kept there; sort the file, or give "
-                    + naming(table, [*(used.cases or [None]), *used.activities, i])
+                    + naming(table, [next(iter(used.cases), None), *used.activities, i])
                 )
                 return
             latest[tie] = value

@@ -11,6 +11,7 @@ from functools import partial
 
 from skelchain.formats.cells import index
 from skelchain.formats.file import File, Reading
+from skelchain.formats.options import flag
 from skelchain.formats.sequences.annotations import read_rows
 from skelchain.formats.source import LineError
 from skelchain.formats.tables.batches import Row
@@ -79,8 +80,10 @@ def read(file: File) -> Reading:
         chosen = chosen or [number for number in tiers if str(number) == given]
     if len(chosen) != 1:
         cause = "there are several tiers" if chosen else f"no tier is called {given!r:.40}"
-        choices = ", ".join(f"{tiers[number][0]!r:.40} ({number})" for number in labelled)
-        raise SkelchainError(f"{cause}; give --tier with a name or a number from {choices}")
+        names = [name for name, _ in tiers.values()]
+        plain = {n for n in names if names.count(n) == 1 and n.isprintable() and 0 < len(n) <= 40}
+        called = (tiers[i][0] if tiers[i][0] in plain else str(i) for i in labelled)
+        raise SkelchainError(f"{cause}; give {' or '.join(flag('tier', name) for name in called)}")
     name, rows = tiers[chosen[0]]
     what = f"the tier {name!r:.40} of a TextGrid"
     return read_rows(file.source.name, partial(iter, rows), file.options, what)

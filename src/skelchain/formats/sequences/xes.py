@@ -102,7 +102,7 @@ def _rows(text: Text, activity: str, has_times: bool) -> Iterator[Row]:
     yield from traces.rows
     if not is_labelled and not any(cells[1] for _, cells in traces.rows):
         raise SkelchainError(
-            f"no event has the attribute {activity!r:.40}; give --columns with the key of another"
+            f"no event has the attribute {activity!r:.40}; for another key, give --columns NAME"
         )
 
 

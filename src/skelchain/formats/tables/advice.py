@@ -71,7 +71,7 @@ def as_log(
         named = [i for i in repeated if not any(map(is_fractional, table.values(i)))]
         cases = [i for i in named[:1] if activities and i < max(activities)]
     offers = []
-    for case, activity, time in product(cases or [None], activities, times or [None]):
+    for case, activity, time in product(_or_none(cases), activities, _or_none(times)):
         if case != activity and (case, time) != (None, None):
             offer = naming(table, [case, activity] if time is None else [case, activity, time])
             # Where a model is expected, a last column of numbers would be taken for its values.
@@ -113,6 +113,10 @@ def _are_times(table: Preview, column: int) -> bool:
         return False
     are_distinct = len(set(numbers)) == len(numbers) > 1
     return are_distinct and numbers == sorted(numbers) and numbers[-1] != len(numbers)
+
+
+def _or_none(columns: Sequence[int]) -> Sequence[int | None]:
+    return columns or (None,)
 
 
 def _present(table: Preview, column: int) -> list[str]:
