@@ -85,3 +85,25 @@ def test_a_queue(monkeypatch, size, up):
 def test_a_random_table():
     matrix = de_bruijn(np.random.default_rng(0).dirichlet(np.ones(3), 3**6))
     assert spectrum_of(matrix).moduli == approx(plain_moduli(matrix.toarray())[1:4], rel=1e-7)
+
+
+@pytest.mark.parametrize("length", [7, 365, 1400, 5000])
+def test_a_cycle_of_any_length_with_a_reset(length):
+    states = np.arange(length)
+    source, target = np.tile(states, 2), np.append((states + 1) % length, 0 * states)
+    found = spectrum(length, source, target, np.repeat([0.95, 0.05], length), period=1)
+    assert 1 / found.gaps == pytest.approx([20] * 3, rel=1e-6)
+
+
+@pytest.mark.parametrize("num_resets", [1, 80])
+def test_a_weekly_cycle_of_many_states_with_a_reset(num_resets):
+    rng = np.random.default_rng(0)
+    states = np.arange(560)
+    matrix = np.zeros((560, 560))
+    for _ in range(4):
+        matrix[states, (states // 80 + 1) % 7 * 80 + np.tile(rng.permutation(80), 7)] += 0.95 / 4
+    matrix[states, rng.integers(num_resets, size=560)] += 0.05
+    moduli = np.sort(abs(np.linalg.eigvals(matrix)))[-2:-5:-1]
+    found = spectrum(560, *matrix.nonzero(), matrix[matrix > 0], period=1)
+    assert found.moduli == pytest.approx(moduli)
+    assert 1 / found.gaps[0] == pytest.approx(20)

@@ -87,8 +87,11 @@ def spectrum(
 
     matrix = csr_array((probability, (source, target)), shape=(size, size))
     matrix.eliminate_zeros()
-    chain = _Chain.of(_merge_equal_rows(matrix))
-    gaps = _gaps(chain, period, count)[:count]
+    matrix = _merge_equal_rows(matrix)
+    reset, times = _gap_of_a_reset(matrix) if matrix.shape[0] > DENSE_UP_TO else (0.0, 0)
+    gaps = _gaps(_Chain.of(matrix), period, count)[:count] if times < count else np.zeros(0)
+    if not len(gaps):
+        gaps = np.full(min(times, count), reset)
     if not len(gaps):
         raise SkelchainError(
             "the second eigenvalue cannot be trusted: it is lost in rounding, or lies among too "
@@ -98,6 +101,39 @@ def spectrum(
     if is_zero.any():
         gaps = np.append(gaps[: is_zero.argmax()], 1)
     return Spectrum(1 - gaps, gaps)
+
+
+def _gap_of_a_reset(matrix: Any) -> tuple[float, int]:
+    """The chance c that all rows have in common, and how many eigenvalues have the modulus 1 - c.
+
+    P is c times one law, which resets the chain, and 1 - c times a chain Q. Its eigenvalues are 1
+    and the others of (1 - c) Q. Each closed class of Q has as many on the unit circle as its
+    period, so a long cycle needs no solver, which would be lost among them.
+    """
+    from scipy.sparse.csgraph import connected_components, dijkstra
+
+    size = matrix.shape[0]
+    common = np.zeros(size)
+    is_full = np.bincount(matrix.indices, minlength=size) == size
+    if not is_full.any():
+        return 0.0, 0
+    common[is_full] = matrix[:, is_full].toarray().min(axis=0)
+    rest = matrix.copy()
+    rest.data[rest.data <= common[rest.indices] * (1 + _DISTURBANCE)] = 0
+    rest.eliminate_zeros()
+    if common.sum() < _SMALL_GAP or not np.diff(rest.indptr).all():
+        return 0.0, 0
+    num_components, component = connected_components(rest, connection="strong")
+    source, target = owners(rest.indptr), rest.indices
+    is_closed = np.ones(num_components, bool)
+    is_closed[component[source[component[source] != component[target]]]] = False
+    roots = np.unique(component, return_index=True)[1][is_closed]
+    level = dijkstra(rest, indices=roots, unweighted=True, min_only=True)
+    inside = is_closed[component[source]]
+    slack = (level[source[inside]] + 1 - level[target[inside]]).astype(np.int64)
+    periods = np.zeros(num_components, np.int64)
+    np.gcd.at(periods, component[source[inside]], slack)
+    return float(common.sum()), int(periods.sum()) - 1
 
 
 def _merge_equal_rows(matrix: Any) -> Any:
@@ -242,9 +278,12 @@ class _PeriodOperator:
     def eigenvalues(self, count: int) -> _FoundTwice:
         if self.size > max(DENSE_UP_TO, count + 4):
             most = min(_MOST_PRODUCTS, limit("work") // (4 * self.num_edges))
-            power = _POWER if self.period == 1 else 1
-            # One more than asked for keeps a conjugate pair together.
-            found = _leading_eigenvalues(self.apply, self.size, count + 1, power, most)
+            # A power makes the eigenvalues of a cycle of that length equal, so then none is taken.
+            for power in (_POWER, 1) if self.period == 1 else (1,):
+                # One more than asked for keeps a conjugate pair together.
+                found = _leading_eigenvalues(self.apply, self.size, count + 1, power, most)
+                if not len(found.first) or len(_agreed(*map(self.gaps, found))):
+                    break
             can_afford_dense = self.size <= _DENSE_AT_A_PINCH and self.size**3 <= limit("work")
             if len(found.first) or not can_afford_dense:
                 return found
