@@ -1,6 +1,7 @@
 import json
 import os
 
+import numpy as np
 import pytest
 from command import run
 from pytest import approx
@@ -170,3 +171,14 @@ def test_value_that_goes_to_another_outcome_is_named():
     given = "path,won,lost,revenue\nad,10,10,10\nmail,10,10,990\n"
     question = "reach", "-", "--order", 1, "--outcomes", "lost,won", "--word", "won", "--removal"
     assert "those of 'lost'" in run(*question, input=given).stderr
+
+
+def test_past_the_limit_on_work_the_largest_effects_are_given_with_a_bound():
+    rng = np.random.default_rng(0)
+    rows = [" > ".join(f"c{c}" for c in rng.zipf(1.3, 5) % 200) + ",1,1" for _ in range(900)]
+    given = "\n".join(["path,won,lost", *rows])
+    flags = "-", "--order", 2, "--outcomes", "won,lost", "--limit", "work=600000"
+    found = answer("reach", *flags, "--word", "won", "--removal", input=given)
+    assert found["removal"] is None
+    assert found["removal_bound"] < 0.1 < found["largest_removal"]["c1"]
+    assert "each other is at most" in run("report", *flags, "-o", "-", input=given).stdout

@@ -4,9 +4,10 @@ from pytest import approx
 from scipy.sparse import csr_array
 
 import skelchain as sc
-from skelchain.linalg import absorbing
-from skelchain.linalg.absorbing import TransientSystem, chances_of_visiting
+from skelchain.linalg import visiting
+from skelchain.linalg.absorbing import TransientSystem
 from skelchain.linalg.extended_floats import ExtendedFloats
+from skelchain.linalg.visiting import chances_of_visiting
 
 
 def heads_in_a_row(count):
@@ -97,7 +98,7 @@ def test_shared_steps_agree_with_a_solve_for_each_set(monkeypatch, leak):
     start = np.eye(1, 200)[0]
     sets = [np.array([state, state]) for state in range(0, 200, 11)]
     shared = chances_of_visiting(csr_array(matrix), exit, start, sets)
-    monkeypatch.setattr(absorbing, "MOST_STEPS", 0)
+    monkeypatch.setattr(visiting, "MOST_SWEEPS", 0)
     assert shared == approx(
         chances_of_visiting(csr_array(matrix), exit, start, sets), rel=1e-11, abs=0
     )
@@ -112,3 +113,25 @@ def test_a_tiny_chance_of_a_visit_keeps_its_digits():
         steps, exit, np.eye(4)[0], [np.array([state]) for state in range(4)]
     )
     assert losses == approx([1, 2e-40, 2e-290, 0], rel=1e-12, abs=0)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_forced_paths_with_a_start_all_along_them(engine, seed):
+    rng = np.random.default_rng(seed)
+    size = 60
+    matrix = np.eye(size, k=1)
+    for state in [*rng.choice(size, 6), size - 1]:
+        matrix[state] *= 0.3
+        matrix[state, rng.integers(size)] += 0.4
+    exit = np.where(matrix.max(axis=1) == 1, 0, 1 - matrix.sum(axis=1))
+    start = rng.dirichlet(np.ones(size))
+    sets = [rng.choice(size, rng.integers(1, 5)) for _ in range(20)]
+
+    def missed(fatal):
+        kept = np.delete(np.arange(size), fatal)
+        return start[kept] @ np.linalg.solve(
+            np.eye(len(kept)) - matrix[np.ix_(kept, kept)], exit[kept]
+        )
+
+    found = chances_of_visiting(csr_array(matrix), exit, start, sets)
+    assert found == approx([1 - missed(fatal) for fatal in sets], rel=1e-9)

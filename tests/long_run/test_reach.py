@@ -8,7 +8,7 @@ from random_kernels import KINDS, PAPER, kernels
 from reference import Full
 
 import skelchain as sc
-from skelchain.linalg import absorbing
+from skelchain.linalg import visiting
 from skelchain.long_run import waiting
 
 BOTH_SPELLINGS = pytest.mark.parametrize("engine", ["compiled", "shared edges"], indirect=True)
@@ -109,7 +109,7 @@ def test_waits_are_those_of_the_full_chain(kind, engine, monkeypatch):
         full = Full(kernel)
         if len(full.states) > 64:
             continue
-        monkeypatch.setattr(absorbing, "MOST_STEPS", rng.choice([0, 2000]))
+        monkeypatch.setattr(visiting, "MOST_SWEEPS", rng.choice([0, 2000]))
         monkeypatch.setattr(waiting, "_MOST_STEPS_STORED", rng.choice([0, 2000]))
         words = random_words(rng, full.alphabet, rng.integers(1, 4))
         num_wanted = rng.integers(1, len(words) + 1)
@@ -226,3 +226,22 @@ def test_journeys_have_the_mean_length_of_the_data(order):
 def test_bad_arguments_are_named(words, options, message):
     with pytest.raises(sc.SkelchainError, match=message):
         sc.reach(COIN, *words, **options)
+
+
+def test_under_a_budget_the_largest_effects_come_with_a_bound_on_the_rest():
+    rng = np.random.default_rng(0)
+    journeys = [
+        [*(rng.zipf(1.3, 5) % 200).tolist(), rng.choice(["won", "lost"])] for _ in range(900)
+    ]
+    kernel = sc.fit(journeys, 2, ends="absorb")
+    whole = sc.reach(kernel, ["won"]).removal
+    found = sc.reach(kernel, ["won"])
+    assert found.visits
+    with sc.limits(work=3 * 10**5):
+        effects, bound = found.largest_removal
+        with pytest.raises(sc.LimitError, match="removal effects"):
+            _ = found.removal
+    assert 10 < sum(map(bool, effects.values())) < 150
+    assert effects == pytest.approx({symbol: whole[symbol] for symbol in effects})
+    assert max(whole[symbol] for symbol in whole.keys() - effects) <= bound * (1 + 1e-9) < 0.05
+    assert found.removal == pytest.approx(whole)

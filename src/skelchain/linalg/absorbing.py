@@ -5,43 +5,20 @@ visits from a start s are s (I - Q)^-1. Waiting times and chances of absorption 
 form. They are solved by the two methods of `stationary`. Elimination gives factors, which serve
 every later solve. Iteration knows only stationary laws, so it is given a closed chain that has the
 answer as its law.
-
-The chance of ever visiting a set takes a different system for each set. With many sets it is
-cheaper to move the mass of the start step by step, in one column for each, and to count and take
-away whatever enters the set. The steps need not go on until the mass is gone. Say that a step turns
-the mass m into r m + e and counts c, with r < 1. All that m will ever count is then (c + e g) / (1
-- r), where g, each state's own chance of a visit to come, lies between 0 and 1. So c / (1 - r) is
-right to within |e| / (1 - r), and e vanishes as fast as the chain mixes. A set for which that does
-not fall to a relative 1e-11 gets its own solve.
 """
 
 from __future__ import annotations
-
-from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from skelchain.linalg import costs
 from skelchain.linalg.elimination import Factors
 from skelchain.linalg.extended_floats import ExtendedFloats
-from skelchain.linalg.iteration import AGREEMENT
 from skelchain.linalg.rates import Rates, Removal, remove_free_states, solve_through, transposed
 from skelchain.linalg.stationary import Planner, law_by_iteration
 from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.objects import cached_property
-from skelchain.runtime.parallel import thread_map
-from skelchain.runtime.progress import Advance
-from skelchain.trees.arrays import TINY, Indices, Integers, Weights, group_sums, owners
-
-# So many sets share their steps, each as a column of one matrix.
-_SETS_AT_ONCE = 16
-_STEPS_BETWEEN_CHECKS = 6
-# Past this many steps, a solve of its own is cheaper for each set.
-MOST_STEPS = 2000
-# Underflow cannot have touched a chance above this.
-_SAFE_CHANCE = 1e-200
-_ROUNDING = 2e-16
+from skelchain.trees.arrays import Indices, Weights
 
 
 class TransientSystem:
@@ -195,140 +172,3 @@ class TransientSolver:
             return None
         visits[is_reached] = law[:-1] / law[-1:]
         return visits
-
-
-def chances_of_visiting(
-    steps: Any,
-    exit: Weights,
-    start: Weights,
-    sets: Sequence[Indices],
-    advance: Advance = lambda _: None,
-) -> Weights:
-    """For each set of states, the chance of visiting it at least once from the law `start`.
-
-    `steps` is a CSR array whose rows sum to 1 with `exit`, and every state can reach an exit.
-    `advance` is told how many more sets are done.
-
-    A chance is found as a sum and not as 1 less that of missing the set, so a small one keeps its
-    relative accuracy. On a chain that leaves or mixes soon the sets share their steps, and cost
-    far less than a solve each.
-    """
-    from scipy.sparse.csgraph import dijkstra
-
-    chances = np.zeros(len(sets))
-    with costs.within_memory(len(start)):
-        distance = dijkstra(steps, indices=np.flatnonzero(start), unweighted=True, min_only=True)
-        is_reached = np.isfinite(distance)
-        if not is_reached.all():
-            steps = steps[is_reached][:, is_reached]
-            exit = exit[is_reached]
-            start = start[is_reached]
-        number = np.cumsum(is_reached) - 1
-        inside = [number[states[is_reached[states]]] for states in sets]
-        possible = [index for index, states in enumerate(inside) if len(states)]
-        advance(len(sets) - len(possible))
-
-        inward = _without_loops(steps, exit).T.tocsr()
-        chances[possible] = _visits_by_steps(inward, start, [inside[i] for i in possible], advance)
-        unsolved = np.flatnonzero(np.isnan(chances)).tolist()
-        if unsolved:
-            edges = steps.tocoo()
-            rates = Rates.of(
-                len(start), edges.row, edges.col, _extended(edges.data), _extended(exit)
-            )
-            for index in unsolved:
-                chances[index] = _visit_by_solving(rates, _extended(start), inside[index])
-                advance(1)
-    return chances
-
-
-def _without_loops(steps: Any, exit: Weights) -> Any:
-    """The jump chain, which visits the same states and is not held up by a sticky one."""
-    has_loop = steps.diagonal() > 0
-    if not has_loop.any():
-        return steps
-    source = owners(steps.indptr)
-    jumps = steps.copy()
-    jumps.data[jumps.indices == source] = 0
-    leaving = group_sums(source, jumps.data, len(exit)) + exit
-    jumps.data /= np.where(has_loop, leaving, 1)[source]
-    return jumps
-
-
-def _visits_by_steps(
-    inward: Any, start: Weights, sets: Sequence[Integers], advance: Advance
-) -> Weights:
-    """The chance of visiting each set, or NaN where the steps do not converge."""
-    chances = np.full(len(sets), np.nan)
-    batches = [slice(low, low + _SETS_AT_ONCE) for low in range(0, len(sets), _SETS_AT_ONCE)]
-
-    def fill(batch: slice) -> int:
-        chances[batch] = _sum_first_visits(inward, start, sets[batch])
-        return int(np.count_nonzero(~np.isnan(chances[batch])))
-
-    # The first batch goes alone: if none of it converges, the chain is too slow for the others too.
-    if batches and (num_found := fill(batches[0])):
-        advance(num_found)
-        for num_found in thread_map(fill, batches[1:]):
-            advance(num_found)
-    return chances
-
-
-def _sum_first_visits(inward: Any, start: Weights, sets: Sequence[Integers]) -> Weights:
-    """One batch of `_visits_by_steps`. Column j of `mass` holds the paths that have not been in
-    sets[j], and row i of the CSR array `inward` has the edges into state i."""
-    is_member = np.zeros((len(start), len(sets)), bool)
-    for index, states in enumerate(sets):
-        is_member[states, index] = True
-    places = np.flatnonzero(is_member)
-    column = places % len(sets)
-
-    def take_visitors(mass: Weights) -> Weights:
-        visitors = group_sums(column, mass.take(places), len(sets))
-        mass.put(places, 0)
-        return visitors
-
-    mass = np.repeat(start[:, None], len(sets), axis=1)
-    sums = take_visitors(mass)
-    chances = np.full(len(sets), np.nan)
-    for steps in range(1, MOST_STEPS):
-        before = mass
-        mass = inward @ before
-        visitors = take_visitors(mass)
-        if steps % _STEPS_BETWEEN_CHECKS == 0:
-            tail, error = _geometric_tail(before, mass, visitors)
-            estimate = sums + tail
-            is_close = error <= AGREEMENT * np.maximum(estimate, _SAFE_CHANCE)
-            is_found = is_close & (estimate > _SAFE_CHANCE)
-            chances[is_found] = estimate[is_found]
-            if (is_close | ~np.isnan(chances)).all():
-                break
-        sums += visitors
-    return chances
-
-
-def _geometric_tail(before: Weights, after: Weights, visitors: Weights) -> tuple[Weights, Weights]:
-    """The visitors from this step on if each step shrinks the mass as this one did, and a bound on
-    the error of that. It uses up `before`."""
-    total = _column_sums(before)
-    ratio = np.minimum(_column_sums(after) / np.maximum(total, TINY), 1 - _ROUNDING)
-    before *= ratio
-    before -= after
-    misfit = _column_sums(np.abs(before, out=before)) + _ROUNDING * total
-    num_steps = 1 / (1 - ratio)
-    return visitors * num_steps, misfit * num_steps
-
-
-def _column_sums(matrix: Weights) -> Weights:
-    return np.asarray(np.einsum("ij->j", matrix))  # several times quicker than sum(axis=0)
-
-
-def _visit_by_solving(rates: Rates, start: ExtendedFloats, states: Integers) -> float:
-    """The chance of visiting `states`, as what flows into them when they are made fatal."""
-    is_fatal = np.zeros(rates.size, bool)
-    is_fatal[states] = True
-    visits = ExtendedFloats.zeros(rates.size)
-    visits[~is_fatal] = TransientSolver(rates.among(~is_fatal)).visits(start[~is_fatal])
-    entering = np.flatnonzero(is_fatal[rates.target])
-    flow = visits[rates.source[entering]] * rates.rate[entering]
-    return float(start[is_fatal].then(flow).sum().floats()[0])

@@ -22,8 +22,9 @@ from skelchain.kernels.model import Kernel, Laws, Model, model_of
 from skelchain.long_run.revenue import Revenue, removal_of_value, revenue_of
 from skelchain.long_run.start import StartLike, end_symbols, origin_of, own_origin
 from skelchain.long_run.waiting import Question, Solution, Wait
-from skelchain.runtime.errors import SkelchainError, warn
-from skelchain.runtime.numbers import checked_float, checked_integer
+from skelchain.runtime.errors import LimitError, SkelchainError, warn
+from skelchain.runtime.limits import limit
+from skelchain.runtime.numbers import brief, checked_float, checked_integer
 from skelchain.runtime.objects import Face, cached_dict, cached_property, record_of
 from skelchain.trees.alphabet import START, Symbol, Word, WordLike
 from skelchain.trees.arrays import Integers, Weights, Words
@@ -224,14 +225,40 @@ class Reach(Face[Wait]):
         """For each other symbol, the share of `probability` that is lost if it is avoided too.
 
         That is the chance, given success, that it is written on the way. The start and the outcomes
-        of journeys are not listed. It costs one linear system for each symbol.
+        of journeys are not listed. It costs some sweeps over the chain for every 16 symbols.
         """
+        effects, bound = self.largest_removal
+        if bound is not None:
+            raise _too_many_effects()
+        return effects
+
+    @property
+    def largest_removal(self) -> tuple[dict[Symbol, float], float | None]:
+        """As much of `removal` as the limit on work allows, and a bound on each of the others, or
+        None if there are none. An effect is at most the mean visits, so the most visited come
+        first."""
+        work = limit("work")
+        if work not in self._effects_by_work:
+            self._effects_by_work[work] = self._effects()
+        effects, bound = self._effects_by_work[work]
+        return dict(effects), bound
+
+    @cached_property
+    def _effects_by_work(self) -> dict[int, tuple[dict[Symbol, float], float | None]]:
+        return {}
+
+    def _effects(self) -> tuple[dict[Symbol, float], float | None]:
         start = self._record.conditioned
         if start is None:
-            return {}
+            return {}, None
         solution = self._record.solution
         effects = np.minimum(solution.horizon.removal(start), 1)
-        return self._labelled(effects, channels(solution.question))
+        codes = channels(solution.question)
+        is_left = np.isnan(effects[codes])
+        bound = None
+        if is_left.any():
+            bound = min(float(solution.horizon.visits(start)[codes[is_left]].max()), 1.0)
+        return self._labelled(effects, codes[~is_left]), bound
 
     def _labelled(self, values: Weights, codes: Integers) -> dict[Symbol, float]:
         symbols = self._record.origin.model.alphabet.decode(codes)
@@ -383,6 +410,8 @@ def attribution(
         if len(value.worth) > 1:  # otherwise all conversions are worth the same
             wait = record_of(found)
             effects = removal_of_value(wait, value)[wait.origin.model.alphabet.codes(list(removal))]
+            if np.isnan(effects).any():
+                raise _too_many_effects()
             value_shares = _shares(dict(zip(removal, effects.tolist(), strict=True)))
         value = value.total
     return [
@@ -395,6 +424,13 @@ def attribution(
         )
         for symbol, effect in sorted(removal.items(), key=lambda pair: -pair[1])
     ]
+
+
+def _too_many_effects() -> LimitError:
+    return LimitError(
+        f"the removal effects of all symbols need more than the limit of {brief(limit('work'))} "
+        "steps; raise it with sc.limits(work=N) or --limit work=N"
+    )
 
 
 def _shares(effects: dict[Symbol, float]) -> dict[Symbol, float]:

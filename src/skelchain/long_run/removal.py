@@ -1,7 +1,7 @@
 """For each symbol, the chance that a chain writes it at least once before it ends.
 
 On the chain that is conditioned to succeed, this is the symbol's removal effect. Symbols are
-written by edges, while `linalg.absorbing` asks about states. So the chain is first changed so that
+written by edges, while `linalg.visiting` asks about states. So the chain is first changed so that
 all the edges into a node write the same symbol. To write a symbol is then to visit one of its
 nodes. Most nodes are so already, since a state is a word that ends in the last symbol written.
 """
@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skelchain.linalg.absorbing import chances_of_visiting
+from skelchain.linalg.visiting import chances_of_visiting
 from skelchain.runtime import progress
 from skelchain.trees.arrays import Codes, Integers, Ragged, Weights
 
@@ -24,8 +24,10 @@ class Flows(NamedTuple):
     symbol: Codes
 
 
-def chances_of_writing(flows: Flows, start: Weights, n: int) -> Weights:
-    """The chance for each of `n` symbols, where `start` is a law on the nodes."""
+def chances_of_writing(flows: Flows, start: Weights, priority: Weights) -> Weights:
+    """The chance for each symbol, where `start` is a law on the nodes. Those of the least
+    `priority` have NaN if the limit on work leaves no room for them."""
+    n = len(priority)
     steps, symbol_at = _with_gates(flows, len(start), n)
     is_end = 1.0 * (np.diff(steps.indptr) == 0)
     # To start at a node is not to write its symbol, so the visits count from the first edge on.
@@ -33,6 +35,7 @@ def chances_of_writing(flows: Flows, start: Weights, n: int) -> Weights:
 
     nodes = Ragged.of_groups(symbol_at, n)
     symbols = np.flatnonzero(nodes.lengths)
+    symbols = symbols[np.argsort(-priority[symbols], kind="stable")]
     chances = np.zeros(n)
     with progress.task("Removing each symbol", len(symbols)) as advance:
         sets = [nodes[symbol] for symbol in symbols.tolist()]

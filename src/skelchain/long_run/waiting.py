@@ -53,6 +53,8 @@ _CANCELLED = 1e-3
 # Powers are taken in plain floats, which lose their digits below this.
 _LEAST_TRUSTED_CHANCE = 1e-300
 # Visits are found in one pass if it has at most so many steps, and stores at most so many numbers.
+# The removal effects of so few symbols are found together, so none need come first.
+_FEW_SYMBOLS = 16
 _MOST_STEPS_STORED = 10**4
 _MOST_CELLS_STORED = 3 * 10**7
 
@@ -271,7 +273,8 @@ class Horizon(Protocol):
         """The mean count of each symbol, given S."""
 
     def removal(self, start: Conditioned) -> Weights:
-        """The chance that each symbol is written at all, given S."""
+        """The chance that each symbol is written at all, given S. It may be NaN for those with
+        the fewest `visits`, if the limit on work leaves no room for them."""
 
 
 class Conditioned(NamedTuple):
@@ -364,7 +367,9 @@ class _WithoutDeadline:
         """Given success the process is again a chain, whose steps are tilted by `chance` (Doob)."""
         tilted = np.maximum((self._hopeful / self.chance[self._source]).floats(), TINY)
         flows = Flows(self._source, self._target, tilted, self.chain.onward_symbols)
-        return chances_of_writing(flows, (start.weight * self.chance).floats(), self.chain.graph.n)
+        n = self.chain.graph.n
+        priority = self.visits(start) if n > _FEW_SYMBOLS else np.zeros(n)
+        return chances_of_writing(flows, (start.weight * self.chance).floats(), priority)
 
 
 class _ByWorth(_WithoutDeadline):

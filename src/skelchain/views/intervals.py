@@ -21,10 +21,12 @@ from skelchain.views.document import Caution, Note, Paragraph, Uncertain
 
 T = TypeVar("T")
 
-# A section of the report draws so often, if that takes so many seconds and the data is no longer.
+# A section of the report draws so often, if that takes so many seconds. Beyond so many symbols
+# or counts, not even one draw is tried.
 _QUICK_DRAWS = 100
 QUICK_SECONDS = 4
 _QUICK_SYMBOLS = 3 * 10**6
+_QUICK_COUNTS = 3 * 10**4
 # The floats under these keys describe the question or the solver, and not the source.
 _NO_FIGURES = {"residual", "rewards", "discount"}
 _UNITS = {
@@ -96,8 +98,9 @@ class QuickBars:
         if model is None or not model.observed.are_whole():
             return []
         advice = "--interval gives them on stationary, reach and forecast"
-        if model.symbol_counts.weights.sum() > _QUICK_SYMBOLS and _data_of(self.kernel):
-            return [Note(f"There are no intervals here, since the data is long; {advice}.")]
+        is_long = model.symbol_counts.weights.sum() > _QUICK_SYMBOLS and _data_of(self.kernel)
+        if is_long or len(model.counts.symbol) > _QUICK_COUNTS:
+            return [Note(f"There are no intervals here, since the fit is large; {advice}.")]
         try:
             return [Note(sentence) for sentence in describe(add(self._bars))]
         except SkelchainError as error:

@@ -119,6 +119,8 @@ class WaitAnswer(Start):
     first: NotRequired[list[WordChance] | None]
     visits: NotRequired[dict[Symbol, float] | None]
     removal: NotRequired[dict[Symbol, float] | None]
+    largest_removal: NotRequired[dict[Symbol, float]]
+    removal_bound: NotRequired[float]
     attribution: NotRequired[list[ChannelRow] | None]
     distribution: NotRequired[list[float] | None]
     every_start: NotRequired[list[WaitRow] | None]
@@ -200,6 +202,8 @@ def wait_answer(kernel: Kernel, found: Reach, extras: Extras) -> WaitAnswer:
         if data["removal"] is not None:
             with_value = attempt("value", lambda: channel_rows(found, extras.value))
             data["attribution"] = with_value or channel_rows(found, None)
+        elif (largest := attempt("removal", lambda: found.largest_removal)) and largest[1]:
+            data["largest_removal"], data["removal_bound"] = largest[0], largest[1]
     last = extras.distribution
     if last is not None:
         data["distribution"] = attempt("distribution", lambda: found.distribution(last).tolist())
@@ -257,6 +261,8 @@ def describe_wait(data: WaitAnswer, style: Style) -> Iterator[Paragraph]:
     yield [ranked("on the way", reals("mean count"), data.get("visits") or {}, style)]
     channels = data.get("attribution") or ()
     yield [channel_table(channels, style), *value_note(channels)]
+    if "removal_bound" in data:
+        yield largest_effects(data["largest_removal"], data["removal_bound"], style)
     yield [_distribution(data.get("distribution") or (), style)]
     if starts:
         yield [
@@ -315,6 +321,18 @@ def _chance_and_wait(data: WaitAnswer, style: Style) -> list[str]:
 def channel_table(rows: Sequence[ChannelRow], style: Style) -> Table:
     unknown = [key for key in ("conversions", "value") if rows and rows[0].get(key) is None]
     return Table.of(ChannelRow, style.first(rows, MOST_ASKED), len(rows), unknown)
+
+
+def largest_effects(effects: Mapping[Symbol, float], bound: float, style: Style) -> Paragraph:
+    """What stands for the table of channels where not all their effects could be found."""
+    done = counted(len(effects), "most visited symbol")
+    return [
+        ranked("symbol", shares("removal effect"), effects, style, MOST_ASKED),
+        Note(
+            f"There was room for the {done}. The effect of each other is at most {bound:.2g}, and "
+            "shares need them all."
+        ),
+    ]
 
 
 def value_note(rows: Sequence[ChannelRow]) -> list[str]:

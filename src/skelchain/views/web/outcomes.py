@@ -9,13 +9,13 @@ import numpy as np
 from skelchain.counting.corpus import Corpus
 from skelchain.kernels.model import Kernel, model_of
 from skelchain.long_run.forecast import forecast
-from skelchain.long_run.reach import reach, revenue_for
+from skelchain.long_run.reach import Reach, reach, revenue_for
 from skelchain.long_run.start import After, repeating_symbols
 from skelchain.runtime.numbers import counted
 from skelchain.runtime.objects import record_of
 from skelchain.trees.alphabet import START, Alphabet, Symbol, Word, is_null_outcome
 from skelchain.views import questions
-from skelchain.views.document import Filled, Note, Paragraph, Table, reals, words
+from skelchain.views.document import Filled, Table, reals, words
 from skelchain.views.intervals import QuickBars
 from skelchain.views.labels import LINES, symbol
 from skelchain.views.long_run import (
@@ -23,6 +23,7 @@ from skelchain.views.long_run import (
     LongRunAnswer,
     StartWords,
     as_start,
+    at_most,
     describe_absorption,
     describe_class,
     describe_slow_figures,
@@ -45,6 +46,8 @@ from skelchain.views.web.markup import (
 )
 
 _MOST_FREQUENCIES = 50
+# The removal effects of an outcome get about two seconds.
+_REMOVAL_WORK = 2 * 10**8
 # So many outcomes get a table of their own, and so many starts a row in it.
 _MOST_OUTCOMES = 3
 _MOST_STARTS = 24
@@ -90,13 +93,24 @@ def channels(
     ends = [end["outcome"] for end in journeys["outcomes"] if end["probability"]]
     conversions = [end for end in reversed(ends) if not is_null_outcome(end)]
     blocks: list[Html] = []
+    bound = None
     for outcome in conversions[:_MOST_OUTCOMES]:
-        rows, remarks = _channel_rows(kernel, outcome, values.get(str(outcome)), bars)
-        none = Note("No journey passes through a channel.")
-        table = questions.channel_table(rows, style) if rows else none
-        listing = style.html([table], questions.value_note(rows), remarks)
+        with at_most(_REMOVAL_WORK):
+            found = reach(kernel, (outcome,))
+            effects, bound = found.largest_removal
+            if bound is None:
+                make = partial(
+                    _shares, kernel, found, outcome, values.get(str(outcome)), style, bars
+                )
+                listing = or_refusal("shares", make)
+            else:
+                listing = style.html(questions.largest_effects(effects, bound, style))
         title = fragment("Shares of ", style.symbol(outcome))
         blocks.append(details(title, listing, is_open=not blocks))
+        if bound is not None:
+            break
+    if bound is not None or len(blocks) < len(conversions):
+        blocks.append(note("The rest is left out; skelchain reach --removal gives any outcome."))
     meaning = (
         "A channel's removal effect is the part of the outcome's chance that is lost if no journey "
         "may pass through it. Its share is its removal effect over the sum of them all."
@@ -104,16 +118,23 @@ def channels(
     return fragment(*blocks, note(meaning))
 
 
-def _channel_rows(
-    kernel: Kernel, outcome: Symbol, value: float | Corpus | None, bars: QuickBars
-) -> tuple[list[questions.ChannelRow], Paragraph]:
-    found = reach(kernel, (outcome,))
+def _shares(
+    kernel: Kernel,
+    found: Reach,
+    outcome: Symbol,
+    value: float | Corpus | None,
+    style: PageStyle,
+    bars: QuickBars,
+) -> Html:
+    if not found.removal:
+        return note("No journey passes through a channel.")
     worth = revenue_for(record_of(found), value) if isinstance(value, Corpus) else value
 
     def rows_in(other: Kernel) -> list[questions.ChannelRow]:
         return questions.channel_rows(found if other is kernel else reach(other, (outcome,)), worth)
 
-    return bars.around(rows_in)
+    rows, remarks = bars.around(rows_in)
+    return style.html([questions.channel_table(rows, style)], questions.value_note(rows), remarks)
 
 
 def absorbing_symbols(kernel: Kernel, data: Verdict) -> Word:

@@ -61,7 +61,7 @@ _LARGE_ALPHABET = 10**4
 _MOST_COSTLY_ROWS = 24
 _MOST_SYMBOLS = 30
 # A figure that nobody asked for by name gets a few seconds, unless the limit on work has been set.
-_QUICK_WORK = 2 * 10**9
+_QUICK_WORK = 5 * 10**8
 
 
 def page(
