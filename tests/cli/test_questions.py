@@ -178,7 +178,8 @@ def test_past_the_limit_on_work_the_largest_effects_are_given_with_a_bound():
     rows = [" > ".join(f"c{c}" for c in rng.zipf(1.3, 5) % 200) + ",1,1" for _ in range(900)]
     given = "\n".join(["path,won,lost", *rows])
     flags = "-", "--order", 2, "--outcomes", "won,lost", "--limit", "work=600000"
-    found = answer("reach", *flags, "--word", "won", "--removal", input=given)
+    done = run("reach", *flags, "--word", "won", "--removal", "--json", input=given)
+    found = json.loads(done.stdout)
     assert found["removal"] is None
     assert found["removal_bound"] < 0.1 < found["largest_removal"]["c1"]
     assert "each other is at most" in run("report", *flags, "-o", "-", input=given).stdout
