@@ -48,7 +48,7 @@ def run(*command: str | Path) -> Run:
     return Run(time.perf_counter() - start, 1024 * usage.ru_maxrss, output)
 
 
-def skelchain(verb: str, path: Path, order: int) -> Run:
+def skelchain(verb: str, path: Path, order: int | str) -> Run:
     return run(sys.executable, "-m", "skelchain", verb, path, "--order", str(order), "--json")
 
 
@@ -129,12 +129,22 @@ def beside_kmc(case: str, path: Path, goal: Goal) -> Iterator[Row]:
     yield Row(case, seconds(best.seconds), "GB at peak", peak / 1e9, "<=", goal.gigabytes)
 
 
+def automatic_order(case: str, path: Path) -> Iterator[Row]:
+    fixed = min(skelchain("classify", path, 12) for _ in range(2))
+    best = min(skelchain("classify", path, "auto") for _ in range(2))
+    answer(best)
+    case = f"`classify`, {case}, `--order auto`"
+    yield within(case, best.seconds, fixed.seconds, "order 12", 2.5)
+    yield Row(case, seconds(best.seconds), "GB at peak", best.peak_bytes / 1e9, "<=", 1.5)
+
+
 def short_words() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         keep_bytecode(folder)
         path = inputs.write_fasta(Path(folder, "genome.fa"), 10**8)
         yield from beside_kmc("10⁸ random bases", path, Goal(8, 1, 0.5, rounds=5))
         yield from beside_kmc("10⁸ random bases", path, Goal(12, 1, 1.5, rounds=2))
+        yield from automatic_order("10⁸ random bases", path)
 
 
 def long_words() -> Iterator[Row]:

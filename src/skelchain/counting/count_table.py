@@ -11,6 +11,7 @@ questions and estimators that need it.
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -28,6 +29,8 @@ from skelchain.trees.law_tree import LawTree
 
 # Rows are summarised in slices of this many, which threads share.
 _SLICE = 2**20
+# Likewise, a tree grows from so many parents at a time.
+_PARENTS = 2**15
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,18 +155,31 @@ class CountTable:
         if extent.split_above is not None:
             no_windows = KeyedWindows(self.order, code_bits(self.n), *NO_KEYS)
             complete = CountTable.of(self.levels[-1], self.n, self.order, no_windows)
-        most_nodes = sum(int(np.count_nonzero(seen.masks)) for seen in self.seen)
-        builder = TreeBuilder(most_nodes, self.n * most_nodes, extent)
-        nodes = self._root(complete, extent)
-        for depth in range(1, self.order + 1):
-            if self.seen[depth].totals.max() < extent.min_count:
-                break
-            parents = nodes.grows + builder.num_nodes
-            builder.add(nodes)
-            nodes = table_loops.grow_level(self._level(depth, complete, extent), nodes.word)
-            nodes = nodes._replace(parent=parents[nodes.parent])
-        builder.add(nodes)
+        builder = TreeBuilder(self.num_contexts, self.n * self.num_contexts, extent)
+        self.grow_into(builder, extent, complete)
         return builder.finished(self.n)
+
+    @property
+    def num_contexts(self) -> int:
+        return sum(int(np.count_nonzero(seen.masks)) for seen in self.seen)
+
+    def grow_into(
+        self, builder: TreeBuilder, extent: TreeExtent, complete: "CountTable | None" = None
+    ) -> Codes:
+        """Add the nodes to an empty builder. Returns those that a deeper table would split."""
+        root = self._root(complete, extent)
+        builder.add(root)
+        parents, words = root.grows, root.word
+        for depth in range(1, self.order + 1):
+            grow = partial(table_loops.grow_level, self._level(depth, complete, extent))
+            batches = [slice(low, low + _PARENTS) for low in range(0, max(len(words), 1), _PARENTS)]
+            grown = thread_map(grow, [words[batch] for batch in batches])
+            growing = []
+            for batch, nodes in zip(batches, grown, strict=True):
+                growing.append((nodes.grows + builder.num_nodes, nodes.word.copy()))
+                builder.add(nodes._replace(parent=parents[batch][nodes.parent]))
+            parents, words = map(np.concatenate, zip(*growing, strict=True))
+        return parents
 
     def _level(self, depth: int, complete: "CountTable | None", extent: TreeExtent) -> TableLevel:
         split_above = extent.at_level(self.n**depth).split_above

@@ -154,17 +154,19 @@ def count_tree(sample: Sample, extent: TreeExtent) -> CountTree:
         has_every_context = extent.min_count <= 1 and extent.split_above is None
         text = sample.text if has_every_context else None
         boundaries = Boundaries(short, unfollowed, inner)
-        return _FromWindows(sample.alphabet, sample.ends, boundaries, text, grown)
+        return GrownCounts(sample.alphabet, sample.ends, boundaries, text, grown)
 
     assert isinstance(windows, KeyedWindows)
     table = CountTable.of(sample.table, len(sample.alphabet), windows.order, windows)
-    boundaries = Boundaries(short, _unfollowed(table, windows), inner)
+    boundaries = Boundaries(short, unfollowed_in(table, windows), inner)
     table = replace(table, min_count=extent.min_count)
     return _FromTable(sample.alphabet, sample.ends, boundaries, None, table, extent)
 
 
 @dataclass(frozen=True, eq=False)
-class _FromWindows(CountTree):
+class GrownCounts(CountTree):
+    """Counts whose tree is already grown."""
+
     nodes: GrownTree
 
     @property
@@ -187,14 +189,14 @@ class _FromTable(CountTree):
         return self.table.up_to(order) if self.extent.split_above is None else None
 
 
-def _unfollowed(table: CountTable, marked: KeyedWindows) -> Unfollowed:
+def unfollowed_in(table: CountTable, marked: KeyedWindows) -> Unfollowed:
     """Look up ever shorter contexts of the windows that end in a gap or a stop."""
     last = marked.take(marked.codes(0) < SHIFT)
     reach = last.reach()
     shortest = np.zeros(len(reach), np.int32)
     for depth in range(table.order, 0, -1):
         known = np.flatnonzero(reach >= depth)
-        words = word_indices(last.keys[known], table.n, table.order, range(depth, 0, -1))
+        words = word_indices(last.keys[known], table.n, marked.order, range(depth, 0, -1))
         shortest[known[~table.levels[depth][words].any(axis=1)]] = depth
     return Unfollowed(last.take(shortest > 0), shortest[shortest > 0])
 

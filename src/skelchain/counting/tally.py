@@ -101,7 +101,7 @@ def codes_in(keys: Integers, bits: int, order: int, back: Integers | int) -> Cod
     return np.asarray(codes)
 
 
-def _add_up(keys: Integers, weights: Weights | None) -> KeyCounts:
+def add_up(keys: Integers, weights: Weights | None) -> KeyCounts:
     """The total weight of each key other than 0, where None means 1. This uses up `keys`.
 
     The weights of one key are added in the order given, whichever method is taken.
@@ -174,7 +174,7 @@ def _marked_keys(block: Block, order: int) -> KeyCounts:
     bits = key_bits(len(block.symbols), order)
     excerpt = np.add(table_loops.near_marks(block.codes, order), SHIFT, dtype=np.int32)
     keys = tally_loops.window_keys(excerpt, order, bits)
-    return _add_up(keys[~_is_unmarked(keys, bits, order)], None)
+    return add_up(keys[~_is_unmarked(keys, bits, order)], None)
 
 
 def _is_unmarked(keys: Integers, bits: int, order: int) -> Mask:
@@ -201,7 +201,7 @@ def _as_keys(table: Tallies, n: int, order: int) -> KeyCounts:
     for slot in (0, *range(order, 0, -1)):  # the next symbol, and then ever older ones
         index, code = np.divmod(index, n)
         keys |= (code + SHIFT) << bits * slot
-    return _add_up(keys, counts)
+    return add_up(keys, counts)
 
 
 def _recoded_table(table: Tallies, order: int, codes: Indices, n: int) -> Tallies:
@@ -297,7 +297,7 @@ class Tally:
             return replace(empty, texts=(text,))
         keys = tally_loops.window_keys(text.codes, order, empty.bits)
         weights = None if text.weights is None else text.weights[order:]
-        return replace(empty, keyed=_add_up(keys, weights))
+        return replace(empty, keyed=add_up(keys, weights))
 
     def over(self, symbols: Sequence[Symbol], codes: Indices) -> "Tally":
         """The same tally over `symbols`, in which its symbol i has the code codes[i]."""
@@ -337,7 +337,7 @@ class Tally:
             codes = new_code[old_keys >> self.bits * slot & (1 << self.bits) - 1]
             keys |= codes.astype(np.int64) << bits * slot
         is_still_sorted = (np.diff(new_code) > 0).all()
-        return KeyCounts(keys, counts) if is_still_sorted else _add_up(keys, counts)
+        return KeyCounts(keys, counts) if is_still_sorted else add_up(keys, counts)
 
     def _keys_as_text(self) -> CodedText:
         """Each window as a short text of which only the last symbol has weight."""

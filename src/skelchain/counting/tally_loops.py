@@ -15,6 +15,7 @@ from skelchain.runtime import cython
 from skelchain.runtime.native import (
     Bits,
     Bool,
+    Bytes,
     Float,
     Floats,
     Int,
@@ -28,7 +29,7 @@ from skelchain.runtime.native import (
 )
 
 if TYPE_CHECKING:
-    from skelchain.trees.arrays import BitSets, Codes, Integers, Weights
+    from skelchain.trees.arrays import BitSets, Codes, Integers, Octets, Weights
 
 # The shifted codes below this are marks: a gap or a stop.
 FIRST_SYMBOL = cython.declare(Int, 2)
@@ -58,6 +59,40 @@ def window_keys(text: Codes, order: Int, bits: Int) -> Integers:
             older: Int = context >> bits if code >= FIRST_SYMBOL else 0
             context = older | code << newest_shift
     return result
+
+
+def chosen_keys(text: Codes, order: Int, bits: Int, n: Int, depth: Int, chosen: Octets) -> Integers:
+    """Those of `window_keys` that hold a mark, or whose newest `depth` symbols are a chosen word.
+    `chosen` has a bit for each word over n symbols, the lowest first, and depth <= order."""
+    codes: Int32s = view(text)
+    is_chosen: Bytes = view(chosen)
+    result = np.empty(len(codes), np.int64)
+    keys: MutInt64s = view(result)
+    newest_shift: Int = bits * (order - 1)
+    num_words: Int = int(n) ** int(depth)
+    context: Int = 0
+    word: Int = 0  # the last `depth` symbols, or fewer just after a mark
+    run: Int = 0  # how many symbols have come since a mark
+    size: Int = 0
+    position: Int
+    with cython.nogil:
+        for position in range(len(codes)):
+            code: Int = codes[position]
+            if code < FIRST_SYMBOL:
+                keys[size] = context << bits | code
+                size += position >= order and run > 0
+                context = code << newest_shift
+                word = 0
+                run = 0
+                continue
+            if position >= order:
+                keys[size] = context << bits | code
+                size += 1 if run < order else is_chosen[word >> 3] >> (word & 7) & 1
+            context = context >> bits | code << newest_shift
+            oldest: Int = codes[position - depth] - FIRST_SYMBOL if run >= depth else 0
+            word = word * n + (code - FIRST_SYMBOL - oldest * num_words)
+            run += 1
+    return result[:size].copy()
 
 
 def sum_runs(sorted_keys: Integers, key_weights: Weights) -> tuple[Integers, Weights]:

@@ -64,4 +64,4 @@ def _estimate(counts: CountTree, settings: Settings) -> FittedModel:
     return replace(with_remainders(model), smoothing=SPARING)
 
 
-AUTO = Estimator(_estimate, _extent, grows_every_zero=True)
+AUTO = Estimator(_estimate, _extent, grows_every_zero=True, skips_rare=True)

@@ -49,8 +49,12 @@ class Estimator:
         How much of the tree `estimate` needs.
     grows_every_zero
         Whether `extent` reaches every zero worth testing. If not, `alpha` grows a second tree.
+    skips_rare
+        Whether `extent` splits no rare context, and `estimate` reads no complete counts. A long
+        text is then counted deep only where it is frequent.
     """
 
     estimate: Callable[[CountTree, Settings], FittedModel]
     extent: Callable[[Sample, Settings], TreeExtent] = _every_context
     grows_every_zero: bool = False
+    skips_rare: bool = False

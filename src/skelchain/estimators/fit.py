@@ -21,6 +21,7 @@ import numpy as np
 
 from skelchain.counting.corpus import Corpus
 from skelchain.counting.count_tree import CountTree, Unfollowed, count_tree
+from skelchain.counting.deepening import deepened, shallow_depth
 from skelchain.counting.extent import TreeExtent
 from skelchain.counting.sample import CountOptions, Sample, count_windows
 from skelchain.counting.units import Units
@@ -273,7 +274,8 @@ def _automatic(
 def _estimated(
     sequences: Any, estimator: Estimator, settings: Settings, counting: CountOptions
 ) -> FittedModel:
-    sample = count_windows(sequences, settings.depth, counting)
+    shallow = shallow_depth(sequences, settings.depth, counting) if estimator.skips_rare else None
+    sample = count_windows(sequences, shallow or settings.depth, counting)
     zeros = None
     if settings.alpha is not None and not estimator.grows_every_zero:
         zeros = _significant_zeros(
@@ -282,7 +284,10 @@ def _estimated(
     extent = estimator.extent(sample, settings)
     if settings.alpha is not None and zeros is None:
         extent = extent._replace(splits_all_of=most_words(sample.size))
-    counts = count_tree(sample, extent)
+    if shallow:
+        counts = deepened(sample, sequences, settings.depth, counting, extent)
+    else:
+        counts = count_tree(sample, extent)
     del sample  # the estimator may need the room
     if settings.alpha is not None and zeros is None:
         zeros = _significant_zeros(counts, settings, counting)
