@@ -20,11 +20,15 @@ class Row(NamedTuple):
     goal: float = 0
 
     def cells(self) -> list[str]:
-        met = self.value >= self.goal if self.sense == ">=" else self.value <= self.goal
-        goal = f"{'≥' if self.sense == '>=' else '≤'} {self.goal:g}" if self.sense else ""
         value = f"{self.value:,.0f}" if self.value >= 100 else f"{self.value:.3g}"
-        verdict = ("yes" if met else "**no**") if self.sense else ""
-        return [self.case, self.measured, f"{value} {self.figure}", goal, verdict]
+        return [self.case, self.measured, f"{value} {self.figure}"]
+
+    def verdict(self) -> str:
+        """The goal and whether it is met, for whoever runs the benchmark."""
+        if not self.sense:
+            return ""
+        is_met = self.value >= self.goal if self.sense == ">=" else self.value <= self.goal
+        return f"(goal {self.sense} {self.goal:g}: {'met' if is_met else 'MISSED'})"
 
 
 def best_times(

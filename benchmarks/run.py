@@ -2,9 +2,10 @@
 
     python3 scripts/run.py --with deeptime --with stormpy python benchmarks/run.py [GROUP ...]
 
-Each group runs in a process of its own and checks that the answers it compares agree. Its rows are
-kept in build/benchmarks, and the page is rewritten once every group has some. Memory is read from
-/proc, so this needs Linux. GENOME names a FASTA file to use in place of 48,502 random bases.
+Each group runs in a process of its own and checks that the answers it compares agree. Its rows then
+replace those on the page that end in a comment with its name, and the other rows stay. The goals
+are only printed. Memory is read from /proc, so this needs Linux. GENOME names a FASTA file to use
+in place of 48,502 random bases.
 """
 
 import os
@@ -19,9 +20,8 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 PAGE = ROOT / "docs" / "benchmarks.md"
-RESULTS = ROOT / "build" / "benchmarks"
 MARK = "<!-- benchmarks/run.py writes everything below this line. -->\n"
-HEADER = "| Case | Measured | Figure | Goal | Met |\n|---|---|---|---|---|\n"
+HEADER = "| Case | Measured | Figure |\n|---|---|---|\n"
 PEERS = "numpy scipy polars deeptime stormpy quantecon vlmc markovify dask"
 # A group is a function of a module here, which yields rows.
 SECTIONS = {
@@ -37,20 +37,26 @@ SECTIONS = {
 GROUPS = " ".join(SECTIONS.values()).split()
 
 
-def measure(group: str) -> None:
-    done = subprocess.run([sys.executable, __file__, "--child", group], stdout=subprocess.PIPE)
+def measure(group: str) -> list[str]:
+    """The group's lines of the page."""
+    command = [sys.executable, __file__, "--child", group]
+    done = subprocess.run(command, stdout=subprocess.PIPE, encoding="utf-8")
     if done.returncode:
         sys.exit(f"the group {group} failed")
-    RESULTS.mkdir(parents=True, exist_ok=True)
-    (RESULTS / group).write_bytes(done.stdout)
-    print(done.stdout.decode(), end="", flush=True)
+    return done.stdout.splitlines(keepends=True)
+
+
+def ending(group: str) -> str:
+    return f" <!-- {group} --> |\n"
 
 
 def print_rows(group: str) -> None:
     warnings.simplefilter("ignore")
     module, function = group.split(".")
     for row in getattr(import_module(module), function)():
-        print(f"| {' | '.join(row.cells())} |")
+        line = " | ".join(row.cells())
+        print(f"| {line}", end=ending(group))
+        print(line, row.verdict(), file=sys.stderr)
 
 
 def machine() -> str:
@@ -64,21 +70,27 @@ def machine() -> str:
     )
 
 
-def write_page() -> None:
-    text = PAGE.read_text().split(MARK)[0] + MARK + f"\n{machine()}\n"
+def rewritten(page: str, measured: dict[str, list[str]]) -> str:
+    """The page with the lines of these groups. Only a run of all groups renames the machine."""
+    introduction, tables = page.split(MARK)
+    lines = tables.splitlines(keepends=True)
+    kept = {group: [line for line in lines if line.endswith(ending(group))] for group in GROUPS}
+    where = f"\n{machine()}\n" if measured.keys() == kept.keys() else tables.split("\n## ")[0]
+    text = introduction + MARK + where
     for title, groups in SECTIONS.items():
-        rows = "".join((RESULTS / group).read_text() for group in groups.split())
-        text += f"\n## {title}\n\n{HEADER}{rows}"
-    PAGE.write_text(text)
+        rows = "".join(line for group in groups.split() for line in (kept | measured)[group])
+        text += f"\n## {title}\n\n{HEADER}{rows}" if rows else ""
+    return text
 
 
 def main(chosen: list[str]) -> None:
     if set(chosen) - set(GROUPS):
         sys.exit(f"choose from: {' '.join(GROUPS)}")
+    print(machine(), file=sys.stderr)
+    measured = {}
     for group in chosen or GROUPS:
-        measure(group)
-    if all((RESULTS / group).exists() for group in GROUPS):
-        write_page()
+        measured[group] = measure(group)
+        PAGE.write_text(rewritten(PAGE.read_text("utf-8"), measured), "utf-8")
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ from importlib import import_module as _import_module
 
 from skelchain import runtime as _runtime
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 _MODULE_OF = {
     alias.name: statement.module
