@@ -17,11 +17,15 @@ import numpy as np
 
 from skelchain.counting.corpus import GAP, STOP, Block, Corpus, in_memory
 from skelchain.counting.sample import CountOptions, as_counted
+from skelchain.runtime.limits import require
 from skelchain.runtime.objects import cached_property
 from skelchain.trees.alphabet import Alphabet
 from skelchain.trees.arrays import Codes, Integers, Mask, Weights, owners
 
 Unit = Literal["sequence", "stretch"]
+
+# The least work that the fit of one fold spends on each symbol.
+_COST_OF_A_SYMBOL = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +98,8 @@ class Units:
     def folds(self, num_folds: int) -> Iterator[Weights]:
         """The weight that each fold has of each unit. A fold is a run of stretches, or else every
         so-manyth of all the copies of sequences."""
+        work = _COST_OF_A_SYMBOL * num_folds * len(self.text)
+        require("work", work, "fitting without each fold", "ask for fewer folds")
         if self.num_stretches:
             last_symbol = np.maximum(np.cumsum(self.lengths) - 1, 0)
             own = self._stretch_at(last_symbol) * num_folds // self.num_stretches

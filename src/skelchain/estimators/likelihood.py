@@ -24,6 +24,7 @@ from skelchain.counting.ids import ids_in, with_labels
 from skelchain.kernels.context_tree import TreeLaws, as_tree_laws
 from skelchain.kernels.forbidden import ForbiddenModel
 from skelchain.kernels.model import Kernel, Laws, Model, model_of
+from skelchain.runtime import progress
 from skelchain.runtime.errors import SkelchainError, warn
 from skelchain.runtime.limits import require
 from skelchain.runtime.numbers import checked_integer
@@ -424,10 +425,12 @@ def chances_of(model: Model[Laws], steps: Steps) -> Weights:
     """The probability of each step, or NaN where its history has no law."""
     chances = np.empty(len(steps.positions))
     batch_size = _BATCH_CELLS // min(model.order, 64)
-    for low in range(0, len(chances), batch_size):
-        batch = slice(low, low + batch_size)
-        starts, positions = steps.starts[batch], steps.positions[batch]
-        chances[batch] = model.laws.probabilities(steps.text, starts, positions)
+    with progress.task("Scoring each step", len(chances)) as advance:
+        for low in range(0, len(chances), batch_size):
+            batch = slice(low, low + batch_size)
+            starts, positions = steps.starts[batch], steps.positions[batch]
+            chances[batch] = model.laws.probabilities(steps.text, starts, positions)
+            advance(len(positions))
     return chances
 
 

@@ -28,6 +28,9 @@ from skelchain.structure.skeleton import skeleton
 from skelchain.trees.alphabet import Symbol
 from skelchain.trees.arrays import Weights
 
+# The least work that an order spends on each of its contexts.
+_COST_OF_A_CONTEXT = 10
+
 
 class _Columns(NamedTuple):
     order: int
@@ -138,6 +141,9 @@ def sweep(
     if not distinct:
         look_for_copies(counts.tree.totals[0], sequences, counting)
     bics = _bic_by_depth(counts)
+    levels = counts.tree.trie.levels
+    contexts = sum(int(levels[min(order + 1, len(levels) - 1)]) for order in wanted)
+    require("work", _COST_OF_A_CONTEXT * contexts, "this sweep", "ask for fewer orders")
     rows = []
     with progress.task("Classifying each order", len(wanted)) as advance:
         for order in wanted:

@@ -54,6 +54,8 @@ CHUNK = 2**15
 _CALL_COST = 3000
 # A dense product is so much quicker, for each multiplication, than a sparse one.
 _DENSE_SPEED = 30
+# So few steps are not worth a progress bar, which starts a thread.
+_FEW_STEPS = 32
 
 # Above this, a probability is known more exactly as 1 less the rest of its row.
 LIKELY = 0.75
@@ -218,11 +220,13 @@ class SymbolChain:
         with_edges = np.flatnonzero(np.diff(graph.ptr))
         best = np.zeros(graph.num_nodes)
         table = np.zeros((count, self.num_states))
-        for length in range(1, count):
-            for _ in range(graph.in_edges(1)):
-                through_edge = log_chance + best[graph.target]
-                best[with_edges] = np.maximum.reduceat(through_edge, graph.ptr[with_edges])
-            table[length] = best[: self.num_states]
+        with progress.task("Bounding the likeliest words", count - 1) as advance:
+            for length in range(1, count):
+                for _ in range(graph.in_edges(1)):
+                    through_edge = log_chance + best[graph.target]
+                    best[with_edges] = np.maximum.reduceat(through_edge, graph.ptr[with_edges])
+                table[length] = best[: self.num_states]
+                advance(1)
         return table
 
     def spectral_gaps(self, count: int) -> Weights:
@@ -351,9 +355,17 @@ class Powers:
 
     def _factors(self, steps: int) -> Iterator[Any]:
         """Powers of the matrix whose product is P^steps."""
-        if steps <= 1 or self._afforded_stepping(steps):
-            yield from (self.matrix for _ in range(steps))
-            return
+        if steps > 1 and not self._afforded_stepping(steps):
+            yield from self._squares(steps)
+        elif steps <= _FEW_STEPS:
+            yield from [self.matrix] * steps
+        else:
+            with progress.task("Following the chain", steps) as advance:
+                for _ in range(steps):
+                    yield self.matrix
+                    advance(1)
+
+    def _squares(self, steps: int) -> Iterator[Any]:
         known = list(self._known_squares)
         square = self.matrix
         for bit in range(steps.bit_length()):

@@ -15,6 +15,7 @@ from skelchain.kernels.model import Kernel, model_of
 from skelchain.linalg.extended_floats import ExtendedFloats
 from skelchain.long_run.chain import SymbolChain, chain_of
 from skelchain.long_run.start import Placement, StartLike, origin_of, repeating_symbols
+from skelchain.runtime import progress
 from skelchain.runtime.limits import require
 from skelchain.runtime.numbers import checked_integer
 from skelchain.trees.alphabet import START, Word
@@ -153,14 +154,16 @@ class _Search:
             return [empty][:count]
         self._branch(empty, np.inf)
         found: list[_Prefix] = []
-        while self.queue and len(found) < count:
-            minus_bound, _, branching, ranking, rank = heapq.heappop(self.queue)
-            self._offer(branching, ranking, rank + 1, -minus_bound)
-            prefix = branching.child(ranking[rank])
-            if prefix.length == self.length:
-                found.append(prefix)
-            else:
-                self._branch(prefix, -minus_bound)
+        with progress.task("Finding the likeliest words", count) as advance:
+            while self.queue and len(found) < count:
+                minus_bound, _, branching, ranking, rank = heapq.heappop(self.queue)
+                self._offer(branching, ranking, rank + 1, -minus_bound)
+                prefix = branching.child(ranking[rank])
+                if prefix.length == self.length:
+                    found.append(prefix)
+                    advance(1)
+                else:
+                    self._branch(prefix, -minus_bound)
         return found
 
     def _offer(self, branching: _Branching, ranking: Integers, rank: int, ceiling: float) -> None:

@@ -511,14 +511,16 @@ def waits(chain: WaitChain, start: Weights, width: int = 1) -> Iterator[float]:
     edges_a_step = chain.graph.in_edges(width)
     goals = np.flatnonzero(chain.is_goal)
     mass = start
-    for steps in count(1):
-        yield float(mass[goals].sum())
-        mass = mass * chain.is_live
-        if mass.sum() < _LEAST_TRUSTED_CHANCE:
-            return
-        work = steps * powers.cost(edges_a_step)
-        require("work", work, "listing the law of the wait", at_least=True)
-        mass = powers.forward(mass, edges_a_step)
+    with progress.task("Listing the law of the wait") as advance:
+        for steps in count(1):
+            yield float(mass[goals].sum())
+            mass = mass * chain.is_live
+            if mass.sum() < _LEAST_TRUSTED_CHANCE:
+                return
+            work = steps * powers.cost(edges_a_step)
+            require("work", work, "listing the law of the wait", at_least=True)
+            mass = powers.forward(mass, edges_a_step)
+            advance(1)
 
 
 def _halting_matrix(chain: WaitChain, is_dropped: Mask | None = None) -> Any:

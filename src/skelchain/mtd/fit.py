@@ -26,7 +26,7 @@ from skelchain.mtd.lag_graph import LagGraph, closed_components
 from skelchain.mtd.laws import LagMatrix, MTDLaws
 from skelchain.runtime import progress
 from skelchain.runtime.errors import SkelchainError, warn
-from skelchain.runtime.limits import require
+from skelchain.runtime.limits import limit, require
 from skelchain.runtime.numbers import checked_float, checked_integer, counted
 from skelchain.runtime.objects import face_over
 from skelchain.trees.alphabet import Alphabet, Symbol, printable
@@ -107,7 +107,7 @@ def fit_mtd(
         half an observation become exactly zero if the log-likelihood does not fall, and the steps
         go on.
     max_steps : int, default 10000
-        The fit stops here with a warning if it has not settled.
+        The fit stops here, or at the limit `work`, with a warning if it has not settled.
 
     Returns
     -------
@@ -207,6 +207,7 @@ class _Observations:
         rows = np.arange(self.num_parts)[:, None] * n + distinct[:, 1:].T
         cells, cell_of = np.unique((rows * n + following).ravel(), return_inverse=True)
         self._cell_of = cell_of.reshape(rows.shape)
+        self.step_cost = rows.size
         self._row = cells // n
         self._symbol = cells % n
         self._part = self._row // n
@@ -264,8 +265,9 @@ def _maximize_likelihood(data: _Observations, tolerance: float, max_steps: int) 
     counts = data.pair_counts()
     log_likelihood, next_counts = data.step(counts)
     log_likelihoods = [log_likelihood]
+    num_steps = min(max_steps, limit("work") // data.step_cost)
     with progress.task("Fitting the MTD model") as advance:
-        for _ in range(max_steps):
+        for _ in range(num_steps):
             counts = next_counts
             log_likelihood, next_counts = data.step(counts)
             gain = log_likelihood - log_likelihoods[-1]
@@ -277,7 +279,8 @@ def _maximize_likelihood(data: _Observations, tolerance: float, max_steps: int) 
                     break
                 next_counts = sparser
         else:
-            warn(f"the fit had not settled after {max_steps:,} steps; raise max_steps")
+            bound = "max_steps" if num_steps == max_steps else "the limit with --limit work=N"
+            warn(f"the fit had not settled after {num_steps:,} steps; raise {bound}")
     return _Estimate(counts, tuple(log_likelihoods))
 
 
