@@ -46,6 +46,8 @@ def surface() -> Iterator[str]:
     for name, thing in public_objects():
         is_called = not inspect.isclass(thing) or name in CONSTRUCTED
         yield f"sc.{name}{signature(thing) if is_called else ''}"
+        if inspect.isclass(thing) and issubclass(thing, tuple):
+            yield f"{name} unpacks to {', '.join(thing._fields)}"
         for attribute, member in members(thing).items() if inspect.isclass(thing) else ():
             yield f"{name}.{attribute}{signature(member) if inspect.isfunction(member) else ''}"
     for verb in VERBS:

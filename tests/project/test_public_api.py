@@ -37,6 +37,8 @@ def test_every_released_name_argument_and_flag_remains():
         if line.startswith("skelchain "):
             assert set(line.split()) <= set(flags[line.split()[1]]), line
             continue
+        if " unpacks to " in line:
+            continue
         path, call = re.fullmatch(r"(?:sc\.)?([\w.]+)(.*)", line).groups()
         *owners, name = path.split(".")
         owner = getattr(sc, owners[0]) if owners else sc
@@ -50,8 +52,10 @@ def test_every_released_name_argument_and_flag_remains():
 
 
 def test_released_named_tuples_unpack_as_they_did():
+    assert {line for line in RELEASED if " unpacks to " in line} <= set(public_api.surface())
+    first = (HERE / "public_api_0.1.txt").read_text().splitlines()  # it has the fields in order
     for name, thing in public_api.public_objects():
-        fields = [line.split(".")[1] for line in RELEASED if line.startswith(f"{name}.")]
+        fields = [line.split(".")[1] for line in first if line.startswith(f"{name}.")]
         if fields and inspect.isclass(thing) and issubclass(thing, tuple):
             assert list(thing._fields) == fields
 
