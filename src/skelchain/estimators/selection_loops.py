@@ -41,6 +41,9 @@ TIE = cython.declare(Float, 1e-11)
 TABULATED = cython.declare(Int, 256)
 # A rising product of up to so many factors is multiplied out.
 FEW = cython.declare(Int, 8)
+# So is the Bayes factor of a node with at most SELDOM visits, while it stays below HUGE.
+SELDOM = cython.declare(Int, 64)
+HUGE = cython.declare(Float, 1e300)
 
 
 class Scores(NamedTuple):
@@ -176,8 +179,12 @@ def log_bayes_factors(tree: LawTree, concentrations: Weights) -> Weights:
     totals: Floats = view(tree.totals)
     choices: Floats = view(concentrations)
     terms: MutFloats = view(np.zeros(len(concentrations)))
+    inverses: Floats = view(1 / concentrations)
+    steps = np.outer(1 / concentrations, np.arange(SELDOM))
+    excess_of_total: Floats = view(np.cumprod(1 + steps, axis=1).ravel())
     result = np.zeros(len(parent))
     factor: MutFloats = view(result)
+    k: Int
     node: Int
     entry: Int
     i: Int
@@ -185,10 +192,30 @@ def log_bayes_factors(tree: LawTree, concentrations: Weights) -> Weights:
         for node in range(1, len(parent)):
             poll(node)
             above: Int = parent[node]
+            inherited: Int
+            if 1 <= totals[node] <= SELDOM:  # most nodes, and products cost less than logarithms
+                visits: Int = 0
+                for i in range(len(choices)):
+                    terms[i] = 1
+                for entry in range(ptr[node], ptr[node + 1]):
+                    count: Int = int(weight[entry])
+                    visits += count
+                    inherited = find(symbol, ptr[above], ptr[above + 1], symbol[entry])
+                    rarity: Float = totals[above] / weight[inherited]
+                    for k in range(1, count):
+                        for i in range(len(choices)):
+                            terms[i] *= 1 + k * rarity * inverses[i]
+                if visits == totals[node]:  # the counts are whole
+                    ratios: Float = 0.0
+                    for i in range(len(choices)):
+                        ratios += terms[i] / excess_of_total[i * SELDOM + visits - 1]
+                    if ratios < HUGE:
+                        factor[node] = log(ratios / len(choices))
+                        continue
             for i in range(len(choices)):
                 terms[i] = -log_excess(choices[i], totals[node])
             for entry in range(ptr[node], ptr[node + 1]):
-                inherited: Int = find(symbol, ptr[above], ptr[above + 1], symbol[entry])
+                inherited = find(symbol, ptr[above], ptr[above + 1], symbol[entry])
                 share: Float = weight[inherited] / totals[above]
                 for i in range(len(choices)):
                     terms[i] += log_excess(choices[i] * share, weight[entry])
