@@ -32,6 +32,7 @@ SECTIONS = {
     "Fitting": "fitting.bic fitting.words",
     "The long run": "solvers.tables solvers.storm solvers.grids solvers.barrier solvers.capacities "
     "simulation.simulation",
+    "Attribution, intervals and the report": "attribution.removal attribution.real_files",
     "Scale": "scale.memory_map scale.dask growth.growth",
 }
 GROUPS = " ".join(SECTIONS.values()).split()

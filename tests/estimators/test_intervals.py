@@ -1,6 +1,7 @@
 """Intervals, against laws that are known exactly and sources whose truth is known."""
 
 import math
+import time
 
 import numpy as np
 import pytest
@@ -168,3 +169,12 @@ def test_columns_have_a_row_for_each_number():
     columns = sc.to_columns(found)
     assert columns["figure"] == ["a", "b"]
     assert columns["high"] == list(found.high.values())
+
+
+def test_a_slow_figure_obeys_the_limit_on_work():
+    def slow(kernel):
+        time.sleep(0.01)
+        return after_a(kernel)
+
+    with sc.limits(work=10**6), pytest.raises(sc.LimitError, match="figure of every draw"):
+        sc.interval(sc.fit("abbaab", 1), slow)

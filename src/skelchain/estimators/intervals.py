@@ -60,6 +60,8 @@ _DRAWS_A_BATCH = 10
 # A draw of fewer seconds is mostly Python, where threads only wait for each other.
 _WORTH_THREADS = 0.02
 _WORK_A_COUNT = 50
+# Nothing is known of a figure but the time of a draw, which is charged at a generous rate.
+_WORK_A_SECOND = 10**7
 # An interval narrower than this share of its figure is rounding.
 _NO_WIDTH = 1e-9
 # A row of a table is known by one of these, since its place may depend on the figures.
@@ -354,6 +356,7 @@ class Resampler:
             seconds = time.perf_counter() - began
             if seconds * plan.draws > plan.seconds:
                 raise LimitError(f"they would take about {seconds * plan.draws:,.0f} seconds")
+            require("work", int(seconds * plan.draws * _WORK_A_SECOND), "the figure of every draw")
             advance(2)
             batches = [seeds[i : i + _DRAWS_A_BATCH] for i in range(2, plan.draws, _DRAWS_A_BATCH)]
             is_light = plan.scheduler is None and seconds < _WORTH_THREADS
