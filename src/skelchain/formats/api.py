@@ -20,7 +20,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from skelchain.counting.corpus import Corpus, Origin, collapsed
 from skelchain.formats.detection import Choice, check_sense, detect, detect_table
 from skelchain.formats.file import File, Reading
-from skelchain.formats.folders import with_folders_opened
+from skelchain.formats.folders import read_labelled, with_folders_opened
 from skelchain.formats.options import Expect, ReadOptions
 from skelchain.formats.registry import READERS, WRITERS, Claim, Format, Strength, named
 from skelchain.formats.source import PathLike, Source, atomic, is_frame, located, path_text
@@ -55,10 +55,8 @@ def read(sources: Sequence[Any], options: ReadOptions, expect: Expect) -> Readin
     if len(given) == 1 < len(opened) and (log := _read_parquet_log(opened, options, given[0])):
         names, readings = [path_text(given[0])], [log]
     else:
-        readings = [
-            _read_frame(each, options) if is_frame(each) else _read_file(each, options, expect)
-            for each in opened
-        ]
+        found = read_labelled(partial(_read_one, options=options, expect=expect), names, opened)
+        names, readings = [name for name, _ in found], [reading for _, reading in found]
     readings = [with_runs_collapsed(reading, options) for reading in readings]
     name = names[0] if len(names) == 1 else f"{len(names):,} files"
     description = f"{name}: {'; '.join(dict.fromkeys(r.description for r in readings))}"
@@ -106,6 +104,10 @@ def joined(
         value_parts=[part for corpus in corpora for part in corpus.value_parts],
         origins=origins,
     )
+
+
+def _read_one(source: Any, options: ReadOptions, expect: Expect) -> Reading:
+    return _read_frame(source, options) if is_frame(source) else _read_file(source, options, expect)
 
 
 def _read_file(source: Source, options: ReadOptions, expect: Expect) -> Reading:

@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from skelchain.formats.tables.preview import Preview
 
 _SAMPLED_CODES = 20_000
+_EDGES_TRIED = 40
 # The formats that any text fits, and those whose symbols are the labels in a table.
 _UNMARKED = ("chars", "words", "column", "paths", "wide")
 _LABELLED = ("words", "column", "paths", "wide", "events", "matrix", "long", "hon")
@@ -131,6 +132,7 @@ def check_sense(reading: Reading, claim: Claim, file: File | None) -> None:
             with located(file.source.name):
                 raise _unknown(line, advice=advice if file.expect == "sequences" else "")
         _warn_of_separators(counts, claim)
+        _warn_of_edges(file, claim)
     if claim.doubt:
         warn(claim.doubt)
     _warn_of_near_twins(symbols, claim.format)
@@ -178,6 +180,22 @@ def _warn_of_separators(symbols: Counter[str], claim: Claim) -> None:
         f"{symbol!r:.40} was taken for one symbol, though it holds {joined[symbol]!r}; confirm "
         f"with --format {claim.format}, or name the --delimiter or the --columns"
     )
+
+
+def _warn_of_edges(file: File, claim: Claim) -> None:
+    """A timed edge list with no header has three whole numbers on each line. The first or the
+    last is far larger than the others, and never falls."""
+    lines = [line for line in file.filled_lines[:_EDGES_TRIED] if line[0] not in "#%"]
+    rows = [line.replace(",", " ").split(maxsplit=3) for line in lines]
+    if len(rows) < 4 or not all(len(row) == 3 and "".join(row).isdecimal() for row in rows):
+        return
+    first, middle, last = ([float(text) for text in column] for column in zip(*rows, strict=True))
+    for times, nodes in (first, middle + last), (last, first + middle):
+        if times == sorted(times) and times[-1] > times[0] > 10 * max(nodes):
+            warn(
+                "the lines look like a timed edge list, whose times are no symbols; extract the "
+                f"paths first, or confirm with --format {claim.format}"
+            )
 
 
 def _warn_of_near_twins(symbols: Iterable[Symbol], format: str) -> None:

@@ -7,12 +7,14 @@ recording side by side, and to read both would mix two alphabets in silence.
 
 import os
 import re
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Callable, Iterable
+from typing import Any, TypeVar
 
-from skelchain.formats.source import is_frame, path_text
+from skelchain.formats.source import NoLabelsError, is_frame, path_text
 from skelchain.runtime.errors import SkelchainError, warn
 from skelchain.runtime.numbers import counted
+
+_Read = TypeVar("_Read")
 
 _NO_DATA = (
     r"(?i)\..*|~\$.*|_(?:success|(?:common_)?metadata)|(?:readme|licen[cs]e)(?:\.\w+)?|thumbs\.db|"
@@ -27,6 +29,26 @@ def with_folders_opened(sources: Iterable[Any]) -> list[Any]:
         is_folder = not is_frame(source) and source != "-" and os.path.isdir(path_text(source))
         opened += _files_in(path_text(source)) if is_folder else [source]
     return opened
+
+
+def read_labelled(
+    read: Callable[[Any], _Read], names: Iterable[str], sources: Iterable[Any]
+) -> list[tuple[str, _Read]]:
+    """Each name with what was read. Recordings with no labels are left out, unless all are such."""
+    found = []
+    unlabelled = []
+    for name, source in zip(names, sources, strict=True):
+        try:
+            found.append((name, read(source)))
+        except NoLabelsError as error:
+            unlabelled.append((name, error))
+    if unlabelled:
+        name, first_error = unlabelled[0]
+        if not found:
+            raise first_error
+        others = f" and {len(unlabelled) - 1:,} more" if unlabelled[1:] else ""
+        warn(f"left out {name}{others}, in which nothing is labelled")
+    return found
 
 
 def _files_in(folder: str) -> list[str]:

@@ -29,7 +29,7 @@ from skelchain.formats.api import (
 )
 from skelchain.formats.detection import check_sense, detect_table
 from skelchain.formats.file import File, Reading
-from skelchain.formats.folders import with_folders_opened
+from skelchain.formats.folders import read_labelled, with_folders_opened
 from skelchain.formats.marks import mark_claims, refuse_foreign
 from skelchain.formats.options import ReadOptions
 from skelchain.formats.registry import READERS, Claim, Strength, named
@@ -130,10 +130,9 @@ def by_place(
     names = [Path(place).stem if by == "file" else Path(place).name for place in distinct]
     if len(set(names)) < len(names):
         names = [os.path.relpath(place, os.path.commonpath(distinct)) for place in distinct]
+    members = ([p for p, at in zip(paths, places, strict=True) if at == one] for one in distinct)
     groups = {}
-    for name, place in zip(names, distinct, strict=True):
-        own = [path for path, where in zip(paths, places, strict=True) if where == place]
-        reading = read(own, options, "sequences")
+    for name, reading in read_labelled(lambda own: read(own, options, "sequences"), names, members):
         if not isinstance(reading.content, Corpus):
             raise SkelchainError(f"{reading.description}: this is a model, and no group of data")
         groups[name] = reading.content

@@ -65,6 +65,12 @@ _FOREIGN = (
         "this is music in ABC notation; write the notes of each tune on a line, between spaces",
     ),
     (
+        "#\n",
+        r"(?:.*\n)*?#\n\d+\.\d+\s+(-?\d+)[ \t]+[^-+.\d\s].*(?:$|\n\d+\.\d+\s+\1\s)",
+        "these are labels of Festival or xwaves, with end times only; "
+        "write a start, an end and a label on each line",
+    ),
+    (
         "digraph",
         r'(?:strict +)?digraph(?: +\w+| +".*")?\s*\{',
         f"this is a graph in Graphviz's DOT; {_TO_CSV}",
@@ -93,9 +99,9 @@ _XES_OPENING = (
 # A start, an end and a label, between tabs, semicolons, commas or spaces. HTK adds a score.
 _TIME = r'"?(-?\d++(?:[.,]\d++)?(?:[eE][-+]?\d++)?)"?'
 _TIMED_LABELS = (
-    rf"{_TIME} *\t *{_TIME}(?: *\t([^\t]*))?",
-    rf"{_TIME} *; *{_TIME} *;([^;]*);*",
-    r"(-?\d++(?:\.\d++)?), *(-?\d++(?:\.\d++)?),([^,]*),*",
+    rf"{_TIME} *\t+ *{_TIME}(?: *\t+([^\t]*))?",
+    rf";?{_TIME} *;;? *{_TIME} *;;?([^;]*);*",
+    r",?(-?\d++(?:\.\d++)?),,? *(-?\d++(?:\.\d++)?),,?([^,]*),*",
     rf"{_TIME}\s+{_TIME}(?:\s+(\S+)(?:\s+-\d+\.\d+(?: .*)?)?)?",
 )
 _FIRST_LINES = 40
@@ -250,22 +256,43 @@ def timed_label(line: str) -> tuple[str, str, str] | None:
     return None
 
 
+def _opens_with_digit(line: str) -> bool:
+    return line.lstrip('"-,;')[:1].isdigit()
+
+
+def has_title(lines: list[str]) -> bool:
+    """Whether the first line is one cell of text, above labels whose times have fractions."""
+    if len(lines) < 2 or timed_label(lines[0]) or not (found := timed_label(lines[1])):
+        return False
+    separator = next((mark for mark in "\t;," if mark in lines[1]), "")
+    is_one_cell = bool(separator) and separator not in lines[0].strip(separator)
+    return is_one_cell and not found[0].isdigit()
+
+
 def _are_labels(start: _Start) -> bool:
     """As against other rows that open with two numbers. Most labels begin after the one before
     has ended, unless they are written just as Audacity does. If they are numbers, it takes more."""
     options = start.file.options
     is_table = options.columns or options.header is not None or options.delimiter
-    if is_table or options.counts_rows or not start.data[0].lstrip('"-')[:1].isdigit():
+    if is_table or options.counts_rows:
         return False
-    lines = [line for line in start.data[:_FIRST_LINES] if not line.lstrip('"').startswith("\\")]
+    data = [line for line in start.file.filled_lines if line[0] != "#"][:_FIRST_LINES] or [""]
+    if len(data) > 1 and _opens_with_digit(data[1]) and has_title(data):
+        data = data[1:]
+    if not _opens_with_digit(data[0]):
+        return False
+    lines = [line for line in data if not line.lstrip('",;').startswith("\\")]
     rows = list(filter(None, map(timed_label, lines)))
     spans = [[float(time.replace(",", ".")) for time in row[:2]] for row in rows]
     labels = [label for _, _, label in rows if label]
-    if not labels or 4 * sum(low <= high for low, high in spans) < 3 * len(lines):
+    if not rows or 4 * sum(low <= high for low, high in spans) < 3 * len(lines):
         return False
     in_turn = sum(a[1] <= b[0] and a[0] < b[0] for a, b in pairwise(spans))
     are_in_turn = 2 * in_turn >= len(spans) - 1
     is_audacity = all(re.match(r"(?:-?\d+[.,]\d{6}(?:\t|$)){2}", line) for line in lines)
+    if not labels:  # Audacity still writes the tab before each
+        has_tabs = all(line.endswith("\t") for line in start.file.head if line.strip() in lines)
+        return is_audacity and are_in_turn and has_tabs and start.file.expect == "sequences"
     if not all(re.fullmatch(r"[-+]?[.,]?\d[-+.,/%\deE]*", label) for label in labels):
         return are_in_turn or is_audacity
     has_fractions = not all(time.is_integer() for span in spans for time in span)

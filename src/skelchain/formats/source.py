@@ -37,6 +37,10 @@ _SUSPECT_RATIO = 200
 CHUNK_BYTES = 2**21
 
 
+class NoLabelsError(SkelchainError):
+    """A file of annotations in which nothing is labelled."""
+
+
 class LineError(SkelchainError):
     """A fault at a line of a file, or of the stretch of it that is being read."""
 

@@ -265,3 +265,56 @@ def test_a_log_in_a_folder_of_parquet_files_is_one_table(tmp_path):
     corpus = sc.read_sequences(tmp_path)
     assert list(corpus) == [("a", "b"), ("c", "d")]
     assert ids(corpus) == ["1", "2"]
+
+
+TWO_LABELS = "0.100000\t0.200000\ta\n0.300000\t0.400000\tb\n"
+
+
+@pytest.mark.parametrize("separator", "\t,;")
+@pytest.mark.parametrize(
+    "content",
+    [
+        f"Bird 12\n{TWO_LABELS}",
+        f"Labels\t\t\n{TWO_LABELS}",
+        "\t0.1\t0.2\ta\n\t\\\t100\t900\n\t0.3\t0.4\tb\n",
+        "0.1\t\t0.2\ta\n0.3\t\t0.4\tb\n",
+        "0.1\t0.2\t\ta\n0.3\t0.4\t\tb\n",
+    ],
+)
+def test_labels_with_a_title_or_an_empty_column(tmp_path, content, separator):
+    path = tmp_path / "labels.txt"
+    path.write_text(content.replace("\t", separator))
+    assert list(sc.read_sequences(path)) == [("a", "b")]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "0.100000\t0.200000\t\n0.300000\t0.400000\t\n",
+        f"{RAVEN}Annotation\n",
+        f"{RAVEN}Annotation\n1\tWaveform 1\t1\t5\t6\t90\t\n",
+        f"{RAVEN}Occupancy\n1\tWaveform 1\t1\t5\t6\t90\t0.81\n",
+        '"ooTextFile"\n"TextGrid"\n0 9 <exists> 1\n"IntervalTier" "s" 0 9 1\n0 9 ""\n',
+    ],
+)
+def test_a_recording_with_no_labels_is_left_out(tmp_path, content):
+    for name, text in {"a": TWO_LABELS, "b": content, "c": TWO_LABELS}.items():
+        (tmp_path / f"{name}.txt").write_text(text)
+    with pytest.warns(sc.SkelchainWarning, match="left out .*b.txt, in which nothing"):
+        assert list(sc.read_sequences(tmp_path)) == [("a", "b")] * 2
+    with pytest.warns(sc.SkelchainWarning, match="left out b,"):
+        assert list(sc.read_groups(tmp_path, by="file")) == ["a", "c"]
+    with pytest.raises(sc.SkelchainError, match="label"):
+        sc.read_sequences(tmp_path / "b.txt")
+
+
+@pytest.mark.parametrize("header", ["", "signal a\nnfields 1\n"])
+def test_labels_of_xwaves_are_refused_by_name(sequences, header):
+    with pytest.raises(sc.SkelchainError, match="Festival or xwaves"):
+        sequences(f"{header}#\n  0.22 100 pau\n  0.31 100 hh\n")
+
+
+@pytest.mark.parametrize("line", ["{0} 7 108204096{0}\n", "312{0}0\t15{0}\t160\n"])
+def test_timed_edges_with_no_header_are_warned_of(sequences, line):
+    with pytest.warns(sc.SkelchainWarning, match="timed edge list"):
+        sequences("".join(map(line.format, range(5))))

@@ -11,17 +11,17 @@ from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import pairwise
+from itertools import islice, pairwise
 
 from skelchain.formats.cells import is_number
 from skelchain.formats.file import HEAD_LINES, File, Reading, Text
-from skelchain.formats.marks import timed_label
+from skelchain.formats.marks import has_title, timed_label
 from skelchain.formats.options import ReadOptions
 from skelchain.formats.registry import Claim, Strength
 from skelchain.formats.sequences.events import EventColumns, read_log
 from skelchain.formats.sequences.paths import has_arrows
 from skelchain.formats.sequences.times import is_date
-from skelchain.formats.source import LineError
+from skelchain.formats.source import LineError, NoLabelsError
 from skelchain.formats.tables.advice import naming
 from skelchain.formats.tables.batches import Row, TextBatch, text_batches
 from skelchain.formats.tables.headings import ACTIVITIES, CASES, TIMES, key
@@ -40,6 +40,7 @@ _RECORDINGS = (
     *("notatedpath", "audiopath", "audiofile", "annotpath", "annotfile", "beginpath", "beginfile"),
     *("observationid", "recording", "file", "filename"),
 )
+_UNANNOTATED = "no column holds labels; annotate the selections, and export them again"
 _PHASES = {"start", "stop", "point"}
 _RAVEN = r"(?i)selection|view|channel|(?:begin|end) .*|.*\(.*\)"
 
@@ -63,8 +64,8 @@ def read_rows(
     in_seconds: bool = True,
 ) -> Reading:
     """The log whose `rows` each have a case, a label, a start and an end."""
-    if not any(rows()):
-        raise SkelchainError(f"this is {what}, but nothing is labelled")
+    if not any(cells[1] for _, cells in rows()):
+        raise NoLabelsError(f"this is {what}, but nothing is labelled")
     sheet = Sheet(name, _Rows(rows), first=0)
     names = ("case", "label", "time", "end")
     table = Preview(sheet, sheet.first_rows(HEAD_LINES), options, "sequences", names=names)
@@ -105,17 +106,18 @@ def read_labels(file: File) -> Reading:
     """Lines of start, end and label. Whole times count samples or frames, of unknown length."""
     found = filter(None, map(timed_label, file.filled_lines))
     in_seconds = not all(start.isdigit() and end.isdigit() for start, end, _ in found)
-    rows = partial(_label_rows, file.text)
-    what = "labels with a start and an end"
+    is_titled = has_title([line for line in file.filled_lines if line[0] != "#"])
+    rows = partial(_label_rows, file.text, is_titled)
+    what = f"labels with a start and an end{', below a title' if is_titled else ''}"
     return read_rows(file.source.name, rows, file.options, what, in_seconds=in_seconds)
 
 
-def _label_rows(text: Text) -> Iterator[Row]:
-    for number, line in text.content("#"):
+def _label_rows(text: Text, is_titled: bool) -> Iterator[Row]:
+    for number, line in islice(text.content("#"), int(is_titled), None):
         if found := timed_label(line):
             start, end, label = found
             yield number, ["", label, start, end]
-        elif not line.lstrip('"').startswith("\\"):
+        elif not line.lstrip('",;').startswith("\\"):
             raise LineError(number, f"expected a start, an end and a label, not {line!r:.60}")
 
 
@@ -143,6 +145,12 @@ def _first(table: Preview, keys: Iterable[str]) -> list[int]:
     return _filled(table, [i for name in keys for i in table.named({name})])[:1]
 
 
+def _is_measured(table: Preview, column: int) -> bool:
+    """Raven writes some measurements, such as Occupancy, with no unit in their name."""
+    texts = list(filter(None, table.values(column)))
+    return all(map(is_number, texts)) and any(re.fullmatch(r"-?0[.,]\d+", text) for text in texts)
+
+
 def _layout(table: Preview) -> _Layout | None:
     """`table` is under its header. None if its columns are not those of annotations."""
     starts = _first(table, _STARTS + _STARTS_IN_SAMPLES)
@@ -163,7 +171,7 @@ def _layout(table: Preview) -> _Layout | None:
     labels = _first(table, [*_LABELS, *(name for tier in ACTIVITIES for name in sorted(tier))])
     if not labels and table.named({"begintimes"}):
         own = (i for i, name in enumerate(table.names) if not re.fullmatch(_RAVEN, name))
-        labels = _filled(table, own)
+        labels = [i for i in _filled(table, own) if not _is_measured(table, i)]
     subjects = next(filter(None, (_filled(table, table.named(tier)) for tier in CASES)), [])
     if subjects == table.named({"id"}):  # which may number the labels
         subjects = [i for i in subjects if len(set(table.values(i))) < len(table.sample)]
@@ -184,7 +192,7 @@ def claim(table: Preview) -> Claim | None:
     options = table.options
     is_other = options.counts_rows or any(".." in name for name in options.columns)
     if len(table.sample) == 1 and {"Begin Time (s)", "Behavior"} & set(table.top):
-        raise LineError(table.sample[0][0], "the table has a header and no labels; leave it out")
+        raise NoLabelsError("the table has a header and no labels; leave it out")
     if is_other or len(table.sample) < 2 or options.header is False:
         return None
     body = table.body(True)
@@ -205,12 +213,12 @@ def read_table(table: Preview) -> Reading:
         raise SkelchainError(
             f"annotations need columns named start, end and label; {table.choices()}"
         )
+    if not layout.labels and len(table.sample) < HEAD_LINES // 2:  # so every row was seen
+        raise NoLabelsError(_UNANNOTATED)
     if len(layout.labels) != 1:
         names = " or ".join(naming(table, [i]) for i in layout.labels)
         raise SkelchainError(
-            f"several columns may hold the labels; give {names}"
-            if names
-            else "no column holds labels; annotate the selections, and export them again"
+            f"several columns may hold the labels; give {names}" if names else _UNANNOTATED
         )
     if not layout.selections:  # which are on one clock, and in any order
         _warn_of_recordings(table, layout)

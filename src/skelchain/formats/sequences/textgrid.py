@@ -13,7 +13,7 @@ from skelchain.formats.cells import index
 from skelchain.formats.file import File, Reading
 from skelchain.formats.options import flag
 from skelchain.formats.sequences.annotations import read_rows
-from skelchain.formats.source import LineError
+from skelchain.formats.source import LineError, NoLabelsError
 from skelchain.formats.tables.batches import Row
 from skelchain.runtime.errors import SkelchainError
 
@@ -73,7 +73,7 @@ def read(file: File) -> Reading:
     given = file.options.tier
     labelled = [number for number, (_, rows) in tiers.items() if rows]
     if not labelled:
-        raise SkelchainError("this is a TextGrid, but nothing is labelled")
+        raise NoLabelsError("this is a TextGrid, but nothing is labelled")
     chosen = labelled
     if given is not None:
         chosen = [number for number, (name, _) in tiers.items() if name == given]
