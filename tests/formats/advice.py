@@ -14,8 +14,8 @@ from typing import get_args
 
 from skelchain.cli.app import main
 from skelchain.formats.options import ReadOptions
-from skelchain.formats.sequences.times import is_date
 from skelchain.formats.tables.headings import is_usual
+from skelchain.formats.tables.times import is_date
 
 SWITCHES = {"--header", "--no-header", "--normalize", "--whole", "--newest-first", "--collapse"}
 ONE_FLAG = rf"(?:{'|'.join(SWITCHES)})(?![\w-])|--[a-z-]+[ =](?:'[^']*'|\"'\"|[^\s;'])+"

@@ -20,12 +20,12 @@ from skelchain.formats.options import ReadOptions
 from skelchain.formats.registry import Claim, Strength
 from skelchain.formats.sequences.events import EventColumns, read_log
 from skelchain.formats.sequences.paths import has_arrows
-from skelchain.formats.sequences.times import is_date
 from skelchain.formats.source import LineError, NoLabelsError
 from skelchain.formats.tables.advice import naming
 from skelchain.formats.tables.batches import Row, TextBatch, text_batches
 from skelchain.formats.tables.headings import ACTIVITIES, CASES, TIMES, key
 from skelchain.formats.tables.preview import Preview, Sheet, cell
+from skelchain.formats.tables.times import is_date
 from skelchain.runtime.errors import SkelchainError, warn
 
 # The keys of the names of columns, with the likeliest first.

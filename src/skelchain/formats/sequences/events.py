@@ -31,16 +31,6 @@ from skelchain.formats.registry import Claim, Strength
 from skelchain.formats.sequences.blocks import Sequences, constant, token_block
 from skelchain.formats.sequences.parts import BREAK
 from skelchain.formats.sequences.paths import has_arrows
-from skelchain.formats.sequences.times import (
-    Clock,
-    Gap,
-    MonthFirst,
-    Period,
-    Times,
-    is_date,
-    periods_in_force,
-    ticks_of_epoch,
-)
 from skelchain.formats.source import LineError
 from skelchain.formats.tables.advice import as_log, give, naming
 from skelchain.formats.tables.batches import Batch, LabelColumn, Strings, Vocabulary, is_empty
@@ -55,6 +45,16 @@ from skelchain.formats.tables.headings import (
     key,
 )
 from skelchain.formats.tables.preview import Preview, cell
+from skelchain.formats.tables.times import (
+    Clock,
+    Gap,
+    MonthFirst,
+    Period,
+    Times,
+    is_date,
+    periods_in_force,
+    ticks_of_epoch,
+)
 from skelchain.runtime.errors import SkelchainError, warn
 from skelchain.runtime.limits import require
 from skelchain.runtime.numbers import counted

@@ -30,7 +30,6 @@ from skelchain.formats.sequences.rows import (
     table_corpus,
     value_column,
 )
-from skelchain.formats.sequences.times import Clock, MonthFirst, is_date
 from skelchain.formats.source import LineError
 from skelchain.formats.tables.advice import as_column, as_log, as_steps, give, naming
 from skelchain.formats.tables.batches import (
@@ -42,6 +41,7 @@ from skelchain.formats.tables.batches import (
 )
 from skelchain.formats.tables.headings import REMARKS, SYMBOLS, TIMES, age, is_id, is_usual, key
 from skelchain.formats.tables.preview import Preview, Sheet, cell
+from skelchain.formats.tables.times import Clock, MonthFirst, is_date
 from skelchain.runtime.errors import SkelchainError, warn
 from skelchain.trees.arrays import owners
 

@@ -10,9 +10,9 @@ from itertools import groupby, product
 
 from skelchain.formats.cells import is_fractional, is_number
 from skelchain.formats.options import flag
-from skelchain.formats.sequences.times import is_date
 from skelchain.formats.tables.headings import CASES, TIMES, WEIGHTS, is_id, key
 from skelchain.formats.tables.preview import Preview, cell
+from skelchain.formats.tables.times import is_date
 
 _MOST_OFFERS = 3
 _MOST_COLUMNS = 100
