@@ -318,3 +318,13 @@ def test_labels_of_xwaves_are_refused_by_name(sequences, header):
 def test_timed_edges_with_no_header_are_warned_of(sequences, line):
     with pytest.warns(sc.SkelchainWarning, match="timed edge list"):
         sequences("".join(map(line.format, range(5))))
+
+
+def test_several_channels_are_warned_of_and_can_be_kept_apart(sequences):
+    rows = [
+        f"{i}\tWaveform 1\t{i % 2 + 1}\t{i}\t{i}.5\t90\t{label}\n" for i, label in enumerate("axby")
+    ]
+    content = f"{RAVEN}Annotation\n{''.join(rows)}"
+    with pytest.warns(sc.SkelchainWarning, match="give --columns Channel,Annotation"):
+        assert sequences(content) == ["a x b y"]
+    assert sequences(content, columns=["Channel", "Annotation"]) == ["a b", "x y"]

@@ -220,7 +220,9 @@ def read_table(table: Preview) -> Reading:
         raise SkelchainError(
             f"several columns may hold the labels; give {names}" if names else _UNANNOTATED
         )
-    if not layout.selections:  # which are on one clock, and in any order
+    if layout.selections:  # which are on one clock, and in any order
+        _warn_of_channels(table, layout)
+    else:
         _warn_of_recordings(table, layout)
     what = f"annotations, labels in {table.label(layout.labels[0])}"
     if layout.cases:
@@ -238,6 +240,16 @@ def read_table(table: Preview) -> Reading:
         in_seconds=in_seconds,
     )
     return replace(reading, description=table.described(reading.description))
+
+
+def _warn_of_channels(table: Preview, layout: _Layout) -> None:
+    """Each microphone may have heard another animal."""
+    for channel in set(table.named({"channel"})) - set(layout.cases):
+        if len(set(table.values(channel))) > 1:
+            warn(
+                "the selections of several channels were put in one order; to keep them apart, "
+                f"give {naming(table, [channel, layout.labels[0]])}"
+            )
 
 
 def _warn_of_recordings(table: Preview, layout: _Layout) -> None:
