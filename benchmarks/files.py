@@ -110,6 +110,30 @@ SEQUENCES = {
         lambda i, k: f"c{i // 9},a{i % 7},2024-01-{1 + i % 28:02} 10:{i % 60:02}",
     ),
 }
+ANNOTATIONS = {
+    "Raven": _lines(
+        "Selection,View,Begin Time (s),End Time (s),Annotation\n",
+        lambda i, k: f"{i + 1},Waveform 1,{i * 7 % k},{i * 7 % k}.5,s{i % 11}",
+    ),
+    "Audacity": _lines("", lambda i, k: f"{i}.000000\t{i}.500000\ts{i % 11}"),
+    "BORIS": _lines(
+        "Time,Media file path,Subject,Behavior,Status\n",
+        lambda i, k: f"{i}.000,film.mp4,hen{i % 5},s{i % 11},POINT",
+    ),
+    "TextGrid": _lines(
+        'File type = "ooTextFile"\nObject class = "TextGrid"\n\n0\n{k}\n<exists>\n1\n'
+        '"IntervalTier"\n"song"\n0\n{k}\n{k}\n',
+        lambda i, k: f'{i}\n{i + 1}\n"s{i % 11}"',
+    ),
+    "XES": _lines(
+        '<?xml version="1.0" encoding="UTF-8"?>\n<log>\n<trace>\n',
+        lambda i, k: (
+            "</trace><trace>" * (i % 9 == 8)
+            + f'<event><string key="concept:name" value="a{i % 7}"/></event>'
+        ),
+        "</trace>\n</log>\n",
+    ),
+}
 MODELS = {
     "native JSON": _saved("json"),
     "native npz": _saved("npz"),

@@ -6,14 +6,14 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from measure import Row, best_times
-from workloads import GROWTH, WORKLOADS
+from workloads import ALL_WORKLOADS, GROWTH
 
 GOAL = 12
 
 
 def growth() -> Iterator[Row]:
     ratios = {}
-    for name, prepare in WORKLOADS.items():
+    for name, prepare in ALL_WORKLOADS.items():
         with tempfile.TemporaryDirectory() as folder:
             runs = [prepare(Path(folder), large) for large in (False, True)]
             (small, _), (large, _) = best_times(*runs, rounds=3)

@@ -87,5 +87,29 @@ for _name, _write in files.MODELS.items():
 for _name, _write in files.BACKGROUNDS.items():
     WORKLOADS[f"reading {_name}"] = partial(_reading, sc.load, _write, (5, 7))
 
+
+def _groups(large: bool) -> dict[str, list[str]]:
+    """Two groups of sequences of 50 bases."""
+    words = inputs.dna_words(10_000 if large else 1_000, 50)
+    return {"a": words[::2], "b": words[1::2]}
+
+
+def _interval(folder: Path, large: bool) -> Run:
+    data = _groups(large)["a"]
+    kernel = sc.fit(data, 3)
+    return lambda: sc.interval(
+        kernel, lambda drawn: sc.stationary(drawn)[0].entropy_rate, data=data, draws=39, seed=0
+    )
+
+
+def _comparison(folder: Path, large: bool) -> Run:
+    return partial(sc.compare, _groups(large), order=3, draws=99, seed=0)
+
+
+# With those that earlier releases do not answer.
+ALL_WORKLOADS = {**WORKLOADS, "interval": _interval, "compare": _comparison}
+for _name, _write in files.ANNOTATIONS.items():
+    ALL_WORKLOADS[f"reading {_name}"] = partial(_reading, _consume, _write, ROWS)
+
 # How much the input of each workload grows.
-GROWTH = {name: 16 if name.split()[-1] in files.BACKGROUNDS else 10 for name in WORKLOADS}
+GROWTH = {name: 16 if name.split()[-1] in files.BACKGROUNDS else 10 for name in ALL_WORKLOADS}

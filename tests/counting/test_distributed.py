@@ -146,3 +146,17 @@ def test_the_command_joins_or_starts_a_cluster(client, fasta):
         "not both"
         in run("classify", fasta, "--order", 6, "--workers", 2, "--scheduler", "x", status=2).stderr
     )
+
+
+def test_estimates_and_their_random_draws_are_the_same_on_a_cluster(client, tmp_path):
+    rng, paths = np.random.default_rng(0), [tmp_path / "calm.txt", tmp_path / "wild.txt"]
+    for path, pieces in zip(paths, (["aab", "ac", "b"], ["aab", "ca", "b"]), strict=True):
+        path.write_text("".join("".join(rng.choice(pieces, 20)) + "\n" for _ in range(30)))
+    draws = "--draws", 39, "--seed", 1
+    for command in (
+        ("stationary", paths[0], "--order", "auto"),
+        ("stationary", paths[0], "--order", "auto", "--smoothing", "kneser-ney"),
+        ("stationary", paths[0], "--order", 2, "--interval", *draws),
+        ("compare", *paths, "--order", 2, *draws),
+    ):
+        assert answer(*command, "--scheduler", client.scheduler.address) == answer(*command)

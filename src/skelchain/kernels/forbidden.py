@@ -126,6 +126,9 @@ def with_codes_expanded(words: Sequence[WordLike], alphabet: Alphabet) -> Sequen
     spelling = str.maketrans("ACGT", bases)
     meanings = {code: meant.translate(spelling) for code, meant in _CODES.items()}
     meanings |= {code.lower(): meant for code, meant in meanings.items()}
+    letters = "".join(word for word in words if isinstance(word, str))
+    if not any(code in letters for code in meanings):
+        return words
     expanded: list[WordLike] = []
     size = 0
     for word in words:
