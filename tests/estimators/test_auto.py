@@ -44,8 +44,26 @@ def test_the_tree_has_the_greatest_posterior_odds(is_compiled, request):
         sequences = plain.sample(seed)
         rows = plain.counts(sequences, 4)
         tree = best_below(rows, (), math.log2(454))[1]
-        kernel = sc.fit(sequences, "auto", max_order=4, smoothing=True)
+        kernel = sc.fit(sequences, "auto", max_order=4, smoothing=1)
         assert set(kernel.contexts) == tree
+        for_prediction = sc.fit(sequences, "auto", max_order=4, smoothing=True)
+        assert set(for_prediction.contexts) >= tree and for_prediction.order == kernel.order
+
+
+def test_many_weak_contexts_help_to_predict_together():
+    rng = np.random.default_rng(0)
+    laws = rng.dirichlet(np.full(30, 0.05), 30)
+    laws = rng.standard_gamma(np.broadcast_to(10 * laws, (30, 30, 30)))
+    path = [0, 1]
+    for _ in range(6000):
+        law = laws[path[-2], path[-1]]
+        path.append(int(rng.choice(30, p=law / law.sum())))
+
+    def loss(order, **options):
+        kernel = sc.fit(path[:3000], order, smoothing=True, alphabet=range(30), **options)
+        return sc.log_likelihood(kernel, path[3000:], condition_on=2).log_loss
+
+    assert loss("auto") < 1.005 * loss(2)
 
 
 @pytest.mark.parametrize("n", [2, 4, 20])

@@ -7,6 +7,8 @@ from pytest import approx
 from reference import words
 
 import skelchain as sc
+from skelchain.estimators import smoothing as methods
+from skelchain.kernels.fitted import fitted_model_of
 
 
 def discounts(adjusted, depth):
@@ -77,3 +79,33 @@ def test_a_zero_of_nearly_all_the_mass_leaves_a_law():
 def test_a_bad_method_is_named(smoothing):
     with pytest.raises(sc.SkelchainError, match="smoothing"):
         sc.fit("abab", 1, smoothing=smoothing)
+
+
+@pytest.mark.parametrize("order", [1, 2, 3])
+def test_the_left_out_loss_is_that_of_counting_again_without_each_step(order, monkeypatch):
+    monkeypatch.setattr(methods, "_discounts", lambda counts: [0.5, 1, 1.5])
+    text = "abracadabra_dad_had_a_bad_cab_ride_abroad"
+    kernel = sc.fit(text, order, smoothing=True)
+    steps = [(tuple(text[max(i - order, 0) : i]), a) for i, a in enumerate(text)]
+    followers = {}
+    for history, a in steps:
+        for start in range(len(history) + 1):
+            followers.setdefault(history[start:], set()).add(a)
+    tree = {c for c in followers if not c or len(followers[c[1:]]) > 1}
+
+    def count(context, a, rest):
+        ending = [h for h, b in rest if b == a and h[len(h) - len(context) :] == context]
+        longer = [h[-len(context) - 1 :] for h in ending]
+        children = [c for c in longer if c != context and c in tree]
+        return len(set(children)) + len(longer) - len(children)
+
+    expected = 0
+    for i, (history, a) in enumerate(steps):
+        rest, chance = steps[:i] + steps[i + 1 :], 1 / len(set(text))
+        for context in (history[start:] for start in range(len(history), -1, -1)):
+            row = {b: count(context, b, rest) for b in set(text)}
+            if context in tree and (total := sum(row.values())):
+                taken = {b: min(k, 3) / 2 for b, k in row.items()}
+                chance = (row[a] - taken[a] + sum(taken.values()) * chance) / total
+        expected -= math.log(chance)
+    assert methods.left_out_loss(fitted_model_of(kernel)) == approx(expected)

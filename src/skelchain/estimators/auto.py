@@ -5,6 +5,9 @@ hide deep structure from it. Here each context is weighed alone, by the Bayes fa
 own against its parent's. The prior of that law is centred on the parent's, so a symbol that is rare
 there costs next to nothing. The tree has the greatest product of factors and prior odds. Each step
 of the data is counted at the one context that decides it, so the laws give back the data's rates.
+
+For prediction, many contexts that are each too weak to be kept can still help together. So the tree
+is then widened, a layer at a time, as far as the loss on left-out steps bears that out.
 """
 
 import math
@@ -19,8 +22,9 @@ from skelchain.estimators import selection_loops
 from skelchain.estimators.estimator import Estimator, Settings
 from skelchain.estimators.frequencies import frequency_model
 from skelchain.estimators.selection_loops import Scores
-from skelchain.estimators.smoothing import SPARING, with_remainders
+from skelchain.estimators.smoothing import SPARING, left_out_loss, with_remainders
 from skelchain.kernels.fitted import FittedModel
+from skelchain.trees.arrays import Mask
 
 # A greater depth is counted if the model has this share of the last, and depth times size is small.
 _NEAR = 0.75
@@ -29,6 +33,10 @@ _MOST_WORK = 2 * 10**8
 _CONCENTRATIONS = np.array([1.0, 8.0, 64.0, 512.0])
 # A context is half as likely to have a law of its own as not.
 _LOG_PRIOR_ODDS = -math.log(2)
+# What a layer may multiply the left-out loss by. That loss flatters the tree that was selected on
+# the same steps, so the first layer need only come close. Each later one must gain.
+_FIRST_LAYER_RATIO = 1.02
+_LATER_LAYER_RATIO = 0.9985
 
 
 def should_look_at(depth: int, model: FittedModel) -> bool:
@@ -57,11 +65,29 @@ def _estimate(counts: CountTree, settings: Settings) -> FittedModel:
     log_odds[(trie.depth > settings.depth) | is_too_rare] = -np.inf
     log_odds[0] = 1  # the root is always kept
     best = selection_loops.best_tree(trie, Scores(np.zeros(len(trie)), log_odds))
-    model = frequency_model(counts, best.keep & best.is_split)
+    keep = best.keep & best.is_split
+    model = _widened(counts, keep) if settings.widens else frequency_model(counts, keep)
     model = replace(model, searched_order=settings.depth)
     if settings.smoothing is not None and counts.ends != "absorb":
         return model
     return replace(with_remainders(model), smoothing=SPARING)
+
+
+def _widened(counts: CountTree, keep: Mask) -> FittedModel:
+    """The model of the contexts in `keep`, and of as many layers of their children as help
+    Kneser-Ney. No context is longer than the longest in `keep`, so the order stays."""
+    trie = counts.tree.trie
+    is_short = trie.depth <= trie.depth[keep].max()
+    model = frequency_model(counts, keep)
+    most_loss = _FIRST_LAYER_RATIO * left_out_loss(model)
+    while (added := is_short & keep[trie.parent] & ~keep).any():
+        keep = keep | added
+        wider = frequency_model(counts, keep)
+        loss = left_out_loss(wider)
+        if loss >= most_loss:
+            break
+        model, most_loss = wider, _LATER_LAYER_RATIO * loss
+    return model
 
 
 AUTO = Estimator(_estimate, _extent, grows_every_zero=True, skips_rare=True)

@@ -29,6 +29,7 @@ class Settings:
     num_trees: int | None = None
     alpha: float | None = None
     smoothing: Smoothing | None = None
+    widens: bool = False  # whether an automatic tree takes in weak contexts that help to predict
 
 
 def _every_context(sample: Sample, settings: Settings) -> TreeExtent:

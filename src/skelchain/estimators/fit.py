@@ -159,6 +159,7 @@ def fit(
         alpha=None if alpha is None else checked_level(alpha),
         smoothing=checked_smoothing(smoothing),
     )
+    settings = replace(settings, widens=settings.smoothing == KNESER_NEY and alpha is None)
     _refuse_foreign_options(method, settings)
     counting = CountOptions.among(locals())
     if method == "auto":

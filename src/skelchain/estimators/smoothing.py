@@ -22,6 +22,7 @@ from skelchain.kernels.context_tree import TreeLaws, as_tree_laws
 from skelchain.kernels.fitted import (
     FittedModel,
     Smoothing,
+    entries_above,
     left_over,
     nodes_of_symbols,
     remainders,
@@ -118,16 +119,51 @@ def _kneser_ney(model: FittedModel) -> Mixture:
     Unlike theirs, a context with one successor has no children, and so keeps its whole count.
     """
     counts = model.counts
+    adjusted, taken, _ = _discounted(model)
+    own = replace(counts, weight=adjusted - taken)
+    return Mixture(own, part_sums(counts.ptr, taken), interpolates=True)
+
+
+def _discounted(model: FittedModel) -> tuple[Weights, Weights, Weights]:
+    """For each entry: Kneser-Ney's count, its discount, and the discount of a count of one less."""
+    counts = model.counts
     from_children = sums_over_children(counts, np.minimum(counts.weight, 1), model.fixed)
     adjusted = from_children + left_over(counts, model.fixed)
     is_fixed = np.isin(owners(counts.ptr), nodes_of_symbols(counts, model.fixed))
-    taken = np.zeros(len(adjusted))
+    taken, taken_from_less = np.zeros((2, len(adjusted)))
     bounds = counts.ptr[counts.trie.levels]
     for level in map(slice, bounds[:-1], bounds[1:]):
         discounts = _discounts(adjusted[level][~is_fixed[level]])
         taken[level] = np.interp(adjusted[level], [0, 1, 2, 3], [0, *discounts])
-    own = replace(counts, weight=adjusted - taken)
-    return Mixture(own, part_sums(counts.ptr, taken), interpolates=True)
+        taken_from_less[level] = np.interp(adjusted[level], [1, 2, 3, 4], [0, *discounts])
+    return adjusted, taken, taken_from_less
+
+
+def left_out_loss(model: FittedModel) -> float:
+    """The log loss of Kneser-Ney on the data, with each step in turn left out of the counts.
+
+    The tree and the discounts stay as they are. The step lowers the count of the context that
+    decides it, and then that of each parent for as long as it was the child's only such step.
+    """
+    counts = model.counts
+    adjusted, taken, taken_from_less = _discounted(model)
+    node, above = owners(counts.ptr), entries_above(counts, model.fixed)
+    totals = part_sums(counts.ptr, adjusted)
+    borrowed = part_sums(counts.ptr, taken)
+    # Each entry's probability with all the counts, and with one less. The root's parent comes last.
+    whole, less = np.full((2, len(node) + 1), 1 / len(model.outcomes))
+    bounds = counts.ptr[counts.trie.levels]
+    for level in map(slice, bounds[:-1], bounds[1:]):
+        count, parent = adjusted[level], above[level]
+        total, lent = totals[node[level]], borrowed[node[level]]
+        whole[level] = (count - taken[level] + lent * whole[parent]) / total
+        shorter = np.where(counts.weight[level] > 1, whole[parent], less[parent])
+        removed = np.minimum(count, 1)
+        kept = count - removed - taken_from_less[level]
+        mixed = kept + (lent - taken[level] + taken_from_less[level]) * shorter
+        less[level] = np.divide(mixed, total - removed, out=shorter, where=total > removed)
+    steps = left_over(counts, model.fixed) * ~np.isin(node, nodes_of_symbols(counts, model.fixed))
+    return float(-steps @ np.log(np.maximum(less[:-1], np.finfo(float).tiny)))
 
 
 def _discounts(counts: Weights) -> Weights:
