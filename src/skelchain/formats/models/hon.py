@@ -4,7 +4,7 @@ In place of probabilities the rules may have counts. A node where paths end has 
 format, so it gets a self-loop, with a warning.
 """
 
-from itertools import chain
+from itertools import chain, filterfalse
 
 import numpy as np
 
@@ -22,9 +22,8 @@ def read(file: File) -> Reading:
     are_counts = bool((rules.value % 1 == 0).all() and rules.value.max() > 1)
     latest = 0 if file.options.newest_first else -1
     with_rule = {context[latest] for context in rules.contexts}
-    stuck = sorted(
-        {node for node in chain(rules.symbols, *rules.contexts) if node not in with_rule}
-    )
+    longer = (context for context in rules.contexts if len(context) > 1)
+    stuck = sorted(set(filterfalse(with_rule.__contains__, chain(rules.symbols, *longer))))
     warn_self_loops(stuck, file.options)
     kernel = _with_self_loops(rules, stuck).kernel(file.options, are_counts)
     return Reading(kernel, f"the rules of a higher-order network{', with counts' * are_counts}")
@@ -43,11 +42,13 @@ def _rules(file: File) -> ListedTransitions:
     if not parts:
         raise SkelchainError("the file lists no transitions")
     row, symbol, value, line = map(np.concatenate, zip(*parts, strict=True))
-    spaced = LabelColumn.merged(
-        row, [" ".join(text.split()) for text in contexts.strings().texts()]
-    )
-    words = [tuple(text.split(" ")) for text in spaced.texts]
-    return ListedTransitions(words, symbols.strings().texts(), spaced.codes, symbol, value, line)
+    texts = contexts.strings().texts()
+    spaced = [" ".join(text.split()) for text in texts]
+    if spaced != texts:  # two spellings may be one context
+        merged = LabelColumn.merged(row, spaced)
+        row, spaced = merged.codes, merged.texts
+    words = [tuple(text.split(" ")) for text in spaced]
+    return ListedTransitions(words, symbols.strings().texts(), row, symbol, value, line)
 
 
 def _right_sides(batch: TextBatch) -> tuple[Strings, Strings]:
