@@ -377,19 +377,20 @@ def invented_steps(data: Verdict) -> list[str]:
     """Where a fit goes on although the data does not."""
     if data.get("closing_symbols"):
         return [closing_symbols(data["closing_symbols"])]
+    sentences = []
+    if data.get("dead_ends"):
+        advice = "" if START in data["alphabet"] else " If sequences stop there, add --ends absorb."
+        sentences.append(
+            f"Dead ends: {counted(data['dead_ends'], 'context')} seen only where the data breaks "
+            f"off, so the fit invents a way on.{advice}"
+        )
     if runs := data.get("final_runs"):
-        return [
-            f"The data breaks off in a run of {Style.of(runs).either(runs)}, a dead end that "
-            "absorbs only because nothing more was recorded. Add --ends restart if the source "
-            "begins again, or --ends absorb if it stops there."
-        ]
-    if not data.get("dead_ends"):
-        return []
-    advice = "" if START in data["alphabet"] else " If sequences stop there, add --ends absorb."
-    return [
-        f"Dead ends: {counted(data['dead_ends'], 'context')} seen only where the data breaks off, "
-        f"so the fit invents a way on.{advice}"
-    ]
+        sentences.append(
+            f"The data breaks off in a run of {Style.of(runs).either(runs)}, which absorbs only "
+            "because nothing more was recorded. Add --ends restart if the source begins again, or "
+            "--ends absorb if it stops there."
+        )
+    return sentences
 
 
 def closing_symbols(symbols: Word) -> str:
