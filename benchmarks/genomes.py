@@ -9,6 +9,7 @@ import re
 import shutil
 import subprocess
 import sys
+import sysconfig
 import tempfile
 import time
 from collections.abc import Iterator
@@ -158,3 +159,30 @@ def long_words() -> Iterator[Row]:
             answer(done)
             case = f"`{verb}`, 10⁷ bases with repeats, order {order:,}"
             yield Row(case, seconds(done.seconds), "GB at peak", done.peak_bytes / 1e9)
+
+
+def beside_fit(case: str, fit: Run, question: Run) -> Iterator[Row]:
+    yield within(case, question.seconds, fit.seconds, "`classify`", 3)
+    yield Row(case, seconds(question.seconds), "GB at peak", question.peak_bytes / 1e9, "<=", 2)
+
+
+def long_run_questions() -> Iterator[Row]:
+    """Each beside `classify`, which does little more than fit. The text is Python's own library."""
+    command = sys.executable, "-m", "skelchain"
+    with tempfile.TemporaryDirectory() as folder:
+        keep_bytecode(folder)
+        path = write_records(Path(folder, "repeats.fa"), repetitive_genome(10**7))
+        fit = skelchain("classify", path, 12)
+        for verb in "stationary", "stationary --json":
+            done = run(*command, *verb.split(), path, "--order", "12")
+            yield from beside_fit(f"`{verb}`, 10⁷ bases with repeats, order 12", fit, done)
+
+        library = Path(sysconfig.get_path("stdlib"))
+        sources = sorted(library.glob("*.py")) + sorted(library.glob("*/*.py"))
+        text = b"".join(source.read_bytes() for source in sources).decode("ascii", "ignore")
+        path = Path(folder, "text.txt")
+        path.write_text(text[: 6 * 10**6])
+        model = path, "--format", "chars", "--whole", "--order", "auto"
+        fit = run(*command, "classify", *model)
+        done = run(*command, "reach", *model, "--word", "return")
+        yield from beside_fit("`reach`, 6 MB of characters, `--order auto`", fit, done)

@@ -26,7 +26,7 @@ PEERS = "numpy scipy polars deeptime stormpy quantecon vlmc markovify dask"
 # A group is a function of a module here, which yields rows.
 SECTIONS = {
     "Getting started": "start_up.first_run",
-    "Genomes": "genomes.short_words genomes.long_words",
+    "Genomes": "genomes.short_words genomes.long_words genomes.long_run_questions",
     "Paths, logs and trajectories": "logs.paths logs.events classification.trajectory",
     "Classifying a model": "classification.dense classification.sparse classification.forbidden",
     "Fitting": "fitting.bic fitting.words",

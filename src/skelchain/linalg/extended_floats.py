@@ -16,6 +16,8 @@ from skelchain.trees.arrays import Indices, Integers, Weights
 _ZERO_EXPONENT = -(2**40)
 # Any exponent past this gives a float of 0 or infinity.
 _PAST_FLOATS = 2000
+# Numbers whose exponents are no further than this from 0 can be added as plain floats.
+_ORDINARY = 400
 # The product of this many mantissas does not underflow.
 _FACTORS_AT_ONCE = 1000
 
@@ -38,8 +40,9 @@ class ExtendedFloats:
     def of(cls, values: Weights, exponent: Integers | int = 0) -> "ExtendedFloats":
         """The numbers values * 2**exponent."""
         mantissa, shift = np.frexp(values)
-        total = shift.astype(np.int64) + exponent
-        return cls(mantissa, np.where(mantissa > 0, total, _ZERO_EXPONENT))
+        total = np.asarray(np.add(shift, exponent, dtype=np.int64))
+        np.copyto(total, _ZERO_EXPONENT, where=~(mantissa > 0))
+        return cls(mantissa, total)
 
     @classmethod
     def zeros(cls, size: int) -> "ExtendedFloats":
@@ -76,6 +79,10 @@ class ExtendedFloats:
 
     def sums(self, group: Indices, count: int) -> "ExtendedFloats":
         """The total of each of `count` groups, where number i belongs to group[i]."""
+        least = self.exponent.min(initial=0, where=self.mantissa > 0)
+        if least >= -_ORDINARY and self.exponent.max(initial=0) <= _ORDINARY:
+            totals = np.bincount(group, self.floats(), count)
+            return ExtendedFloats.of(totals.astype(float, copy=False))
         largest = np.full(count, _ZERO_EXPONENT)
         np.maximum.at(largest, group, self.exponent)
         totals = np.bincount(group, self.floats(largest[group]), count)
@@ -99,6 +106,8 @@ class ExtendedFloats:
 
     def floats(self, unit: Integers | int = 0) -> Weights:
         """The nearest floats, in units of 2**unit. They may be 0 or infinite."""
-        exponent = np.maximum(np.minimum(self.exponent - unit, _PAST_FLOATS), -_PAST_FLOATS)
+        exponent = np.asarray(self.exponent - unit)
+        np.minimum(exponent, _PAST_FLOATS, out=exponent)
+        np.maximum(exponent, -_PAST_FLOATS, out=exponent)
         with np.errstate(over="ignore", under="ignore"):
             return np.asarray(np.ldexp(self.mantissa, exponent.astype(np.int32)))
