@@ -84,7 +84,12 @@ class Rates:
         order = np.argsort(keys, kind="stable")
         is_first = np.diff(keys[order], prepend=-1) > 0
         firsts = order[is_first]
-        merged = rate[order].sums(np.cumsum(is_first) - 1, len(firsts))
+        merged = rate[firsts]
+        # Most edges have no parallel, so only the others are added up.
+        parallel = np.flatnonzero(~(is_first & np.append(is_first[1:], True)))
+        begins = is_first[parallel]
+        totals = rate[order[parallel]].sums(np.cumsum(begins) - 1, int(begins.sum()))
+        merged[np.cumsum(is_first)[parallel[begins]] - 1] = totals
         return cls(size, source[firsts], target[firsts], merged, exit)
 
     @property
