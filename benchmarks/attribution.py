@@ -48,7 +48,7 @@ def removal() -> Iterator[Row]:
             )
             case = f"`reach --removal`, 10⁵ paths over 500 channels, order {order}"
             yield within(case, ours, without, "without the effects")
-            if find_spec("ChannelAttribution"):
+            if order == 1 and find_spec("ChannelAttribution"):  # it takes minutes at order 3
                 theirs, simulated = once(partial(_python, "-c", CHANNEL_ATTRIBUTION, path, order))
                 exact = json.loads(answer)["removal"]
                 effects = json.loads(simulated.splitlines()[-1])

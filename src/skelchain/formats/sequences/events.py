@@ -73,7 +73,7 @@ _MAY_ORDER = re.compile(
 RUN_EVENTS = 2**19
 # Among so many events, a log of changes has gaps of four weeks or more that vary by this share of
 # their mean, and hardly any event that repeats the last.
-_LOOKED_AT = 10**5
+_LOOKED_AT = 10**4
 _FEWEST_GAPS = 10
 _LONG_GAP = 28 * 86400
 _UNEVEN = 0.3
