@@ -45,9 +45,14 @@ def _vlmc(path: Path, k: int) -> None:
     def node(name: str, each: int) -> str:
         return f"[{name}]-({f' {each}' * n}| {each * n})"
 
+    def branch(name: str) -> str:
+        return "'--" if name == letters[-1] else "+--"
+
     lines = [node("x", n * n) + "-F"]
     for a in letters:
-        lines += [f" +--{node(a, n)} <0.1>-F", *(f" |   +--{node(b, 1)} <0.1>-T" for b in letters)]
+        stem = "     " if a == letters[-1] else " |   "
+        lines.append(f" {branch(a)}{node(a, n)} <0.1>-F")
+        lines += [f"{stem}{branch(b)}{node(b, 1)} <0.1>-T" for b in letters]
     path.write_text("\n".join(lines) + "\n")
 
 
