@@ -7,15 +7,19 @@ while slower figures are being worked out. Progress bars appear only on a termin
 import json
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import chain
-from typing import Annotated, Any, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 from skelchain.runtime import progress
 from skelchain.runtime.flags import Flag
 from skelchain.views.document import MOST, Paragraph, Style, as_text, escaped, not_given
+
+if TYPE_CHECKING:
+    from rich.progress import Progress, TaskID
 
 Answer = TypeVar("Answer", bound=Mapping[str, Any])
 
@@ -80,9 +84,69 @@ class _Task:
         self.description = description
         self.total = total
         self.done = 0.0
+        self.start = time.monotonic()
 
     def advance(self, amount: float) -> None:
         self.done += amount
+
+
+class _Bars:
+    """A bar for each task that has outlasted the delay.
+
+    One thread paints them all, so a quick task costs next to nothing, and if all are quick, Rich is
+    not even imported. The display ends with its last bar, before the answer is printed.
+    """
+
+    def __init__(self) -> None:
+        self._lock = threading.RLock()
+        self._bar_of: dict[_Task, TaskID | None] = {}
+        self._display: Progress | None = None
+
+    @contextmanager
+    def report(self, description: str, total: float | None) -> Iterator[progress.Advance]:
+        task = _Task(description, total)
+        with self._lock:
+            self._bar_of[task] = None
+        try:
+            yield task.advance
+        finally:
+            with self._lock:
+                bar = self._bar_of.pop(task)
+                if bar is not None and self._display is not None:
+                    self._display.remove_task(bar)
+                    if not self._display.tasks:
+                        self._erase()
+
+    def paint_until(self, finished: threading.Event) -> None:
+        while not finished.wait(0.1):
+            with self._lock:
+                self._paint()
+        with self._lock:
+            self._erase()
+
+    def _paint(self) -> None:
+        for task, bar in list(self._bar_of.items()):
+            if time.monotonic() - task.start > _DELAY:
+                self._display = self._display or _started_display()
+                if bar is None:
+                    bar = self._display.add_task(task.description, total=task.total)
+                    self._bar_of[task] = bar
+                self._display.update(bar, completed=task.done, refresh=True)
+
+    def _erase(self) -> None:
+        if self._display is not None:
+            self._display.stop()
+            self._display = None
+
+
+def _started_display() -> "Progress":
+    from rich.console import Console
+    from rich.progress import Progress
+
+    options: dict[str, Any] = {"transient": True, "auto_refresh": False, "redirect_stdout": False}
+    display = Progress(console=Console(stderr=True), **options)
+    display.start()
+    return display
 
 
 @contextmanager
@@ -90,36 +154,12 @@ def progress_bars() -> Iterator[None]:
     if not sys.stderr.isatty():
         yield
         return
-    busy = threading.Lock()
-
-    @contextmanager
-    def report(description: str, total: float | None) -> Iterator[progress.Advance]:
-        task, finished = _Task(description, total), threading.Event()
-        if not busy.acquire(blocking=False):  # only the outermost task gets a bar
-            yield task.advance
-            return
-        painter = threading.Thread(target=_paint, args=(task, finished), daemon=True)
-        painter.start()
-        try:
-            yield task.advance
-        finally:
-            finished.set()
-            painter.join()
-            busy.release()
-
-    with progress.reporting(report):
-        yield
-
-
-def _paint(task: _Task, finished: threading.Event) -> None:
-    """Quick work ends before the delay, and then Rich is not even imported."""
-    if finished.wait(_DELAY):
-        return
-    from rich.console import Console
-    from rich.progress import Progress
-
-    options: dict[str, Any] = {"transient": True, "auto_refresh": False, "redirect_stdout": False}
-    with Progress(console=Console(stderr=True), **options) as bars:
-        bar = bars.add_task(task.description, total=task.total)
-        while not finished.wait(0.1):
-            bars.update(bar, completed=task.done, refresh=True)
+    bars, finished = _Bars(), threading.Event()
+    painter = threading.Thread(target=bars.paint_until, args=(finished,), daemon=True)
+    painter.start()
+    try:
+        with progress.reporting(bars.report):
+            yield
+    finally:
+        finished.set()
+        painter.join()

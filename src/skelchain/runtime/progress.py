@@ -10,10 +10,15 @@ Reporter = Callable[[str, float | None], AbstractContextManager[Advance]]
 _reporter: ContextVar[Reporter | None] = ContextVar("reporter", default=None)
 
 
-def task(description: str, total: float | None = None) -> AbstractContextManager[Advance]:
-    """A context that gives a function to call with each amount of `total` that gets done."""
+@contextmanager
+def task(description: str, total: float | None = None) -> Iterator[Advance]:
+    """A context that gives a function to call with each amount of `total` that gets done.
+
+    As a decorator, it announces each call of a function that cannot tell how far it has come.
+    """
     reporter = _reporter.get()
-    return reporter(description, total) if reporter else nullcontext(lambda amount: None)
+    with reporter(description, total) if reporter else nullcontext(lambda amount: None) as advance:
+        yield advance
 
 
 @contextmanager
