@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import skelchain as sc
+from skelchain.estimators.patterns import search
 from skelchain.estimators.word_graph import word_graphs
 from skelchain.kernels.fitted import fitted_model_of
 
@@ -202,3 +203,14 @@ def test_an_automatic_fit_gives_back_the_data_s_rates():
     defaults = sum(path.count("CD") for path in data)
     assert sum(visits[grade] * risk[grade] for grade in risk) == pytest.approx(defaults, rel=0.01)
     assert max(risk["A"], risk["B"]) < 1e-4
+
+
+def test_a_rhythm_is_found_between_long_runs_of_symbols_that_are_seen_once():
+    text = [*range(3, 300), *[0, 1, 2] * 20_000, *range(300, 600)]
+    model = fitted_model_of(sc.fit([text], 1))
+    (rhythm,) = (
+        item.pattern for item in search(model, 0.05).found if item.pattern.kind == "rhythm"
+    )
+    assert [rhythm.groups[phase].tolist() for phase in range(3)] == [
+        [phase, *range(300 + phase, 600, 3)] for phase in range(3)
+    ]

@@ -36,6 +36,7 @@ import numpy as np
 from skelchain.estimators.word_graph import WordGraph, word_graphs
 from skelchain.estimators.zero_loops import log_factorials
 from skelchain.kernels.fitted import FittedModel, Pattern
+from skelchain.runtime import progress
 from skelchain.runtime.limits import limit
 from skelchain.runtime.objects import cached_property
 from skelchain.trees.arrays import (
@@ -83,6 +84,7 @@ def most_words(size: float) -> int:
     return int(min(size / 2, max(_USUAL_WORDS, size * _SHARE_OF_THE_DATA), 2**31))
 
 
+@progress.task("Searching for rhythms and closed sets")
 def search(model: FittedModel, level: float, copies: int = 1) -> Search:
     """The patterns in the counts of `model` that are significant at `level`, and a few that come
     near. The counts hold each observation up to `copies` times."""
@@ -280,10 +282,13 @@ class _Tests:
         graph = self.words.graph
         group, phase = self.group.copy(), self.words.components.level.astype(np.int64)
         dying = np.flatnonzero(~self.words.is_live[graph.target])
+        steps = dying[group[graph.source[dying]] >= 0]
+        while len(steps := steps[group[graph.target[steps]] < 0]):
+            source, target = graph.source[steps], graph.target[steps]
+            group[target] = group[source]
+            phase[target] = phase[source] + 1
+            steps = graph.edges_of(np.unique(target))
         source, target = graph.source[dying], graph.target[dying]
-        while (is_reached := (group[source] >= 0) & (group[target] < 0)).any():
-            group[target[is_reached]] = group[source[is_reached]]
-            phase[target[is_reached]] = phase[source[is_reached]] + 1
         # One that two groups lead to joins them, so it is in neither, and neither can be closed.
         group[target[(group[source] >= 0) & (group[source] != group[target])]] = -1
         return _Places(group, phase)

@@ -16,6 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from skelchain.automata.components import Components, graph_components
+from skelchain.automata.components_loops import mark_cycle_reachers
 from skelchain.automata.graph import Graph
 from skelchain.runtime.objects import cached_property
 from skelchain.trees.arrays import Codes, Indices, Integers, Mask, Weights, Words, gather, owners
@@ -69,14 +70,7 @@ class WordGraph:
     @cached_property
     def is_live(self) -> Mask:
         """Whether each state leads to a cycle. The others lead to dead ends alone."""
-        is_live = self.components.period[self.components.of] > 0
-        undecided = np.flatnonzero(~is_live[self.graph.source])
-        source, target = self.graph.source[undecided], self.graph.target[undecided]
-        while (leads_on := is_live[target]).any():
-            is_live[source[leads_on]] = True
-            is_open = ~is_live[source]
-            source, target = source[is_open], target[is_open]
-        return is_live
+        return mark_cycle_reachers(self.graph, self.components.of, self.components.period)
 
     @cached_property
     def _keys(self) -> Integers:
