@@ -56,7 +56,7 @@ ptr = np.minimum(np.arange(size + 1), size - 1)
 path = Graph(1, size, ptr, zeros, np.arange(1, size, dtype="i"))
 try:
     print("ready", flush=True)
-    first_reader(path, np.arange(size), np.zeros(size, np.int32))
+    first_reader(path, np.arange(size), np.zeros(size, np.int32), 2**62)
 except KeyboardInterrupt:
     print("interrupted")
 """

@@ -30,6 +30,7 @@ from skelchain.automata.automaton_loops import (
 )
 from skelchain.automata.components import Components, graph_components, mask_components
 from skelchain.automata.graph import Graph, Spelling
+from skelchain.runtime import progress
 from skelchain.runtime.limits import require
 from skelchain.runtime.objects import cached_property
 from skelchain.trees import law_tree_loops
@@ -209,6 +210,7 @@ class PrefixAutomaton(Automaton):
 
     uniform = False
 
+    @progress.task("Building the automaton")
     def __init__(self, tree: LawTree, *, weighted: bool) -> None:
         states = _states_of(tree)
         self.trie = states.prefixes

@@ -22,6 +22,7 @@ import numpy as np
 from skelchain.automata import components_loops
 from skelchain.automata.components_loops import DominantComponent, Edges
 from skelchain.automata.graph import Graph
+from skelchain.runtime import progress
 from skelchain.trees.arrays import Codes, Mask, Octets
 
 # A dominant component is looked for in a graph with more nodes than this.
@@ -60,6 +61,7 @@ def mask_components(masks: Octets, n: int) -> Components:
     return _components(Edges(len(masks), masks=masks.ravel(), n=n))
 
 
+@progress.task("Finding the classes")
 def _components(edges: Edges) -> Components:
     partition = components_loops.find_components(edges, _find_dominant_component(edges))
     period = components_loops.find_periods(edges, partition)

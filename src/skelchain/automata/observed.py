@@ -17,6 +17,7 @@ from skelchain.automata import observed_loops
 from skelchain.automata.automaton import Automaton
 from skelchain.automata.graph import Graph
 from skelchain.automata.observed_loops import Explored, Histories, Steps
+from skelchain.runtime import progress
 from skelchain.runtime.limits import limit, require
 from skelchain.runtime.objects import cached_property
 from skelchain.trees.arrays import Codes, Indices, Integers, Words
@@ -92,6 +93,7 @@ class ObservedAutomaton(Automaton):
         return suffixes.longest_suffix(self._histories.text, ends - self.depth, ends)
 
 
+@progress.task("Linking the histories")
 def observe(
     text: Indices, order: int, counts: LawTree, dead_ends: Words
 ) -> ObservedAutomaton | None:

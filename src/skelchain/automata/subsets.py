@@ -52,6 +52,7 @@ def split(graph: Graph, sets: Ragged, marks: Weights | None = None, weighted: bo
     return subsets_loops.split(graph, sets, marks, weighted, room)
 
 
+@progress.task("Following words through a class")
 def endings(graph: Graph, words: Words) -> Endings:
     """Where the paths that spell each word end, from any state. No word is empty.
 
@@ -65,6 +66,7 @@ def endings(graph: Graph, words: Words) -> Endings:
     return Endings(sets, which)
 
 
+@progress.task("Finding the first histories")
 def least_words(graph: Graph, sets: Ragged, length: int) -> Codes:
     """For each set, the first word of `length` symbols that some node of it can read, as a row."""
     steps = graph.in_edges(length)

@@ -47,6 +47,7 @@ class Reading(NamedTuple):
 
     source: int
     target: int
+    spent: int
 
 
 class PathCounts:
@@ -267,8 +268,9 @@ def least_labels(graph: Graph, sets: Ragged, steps: Int, budget: Int) -> tuple[C
     return result, spent
 
 
-def first_reader(graph: Graph, candidates: Integers, word_labels: Indices) -> Reading:
-    """The first of the nodes `candidates` that has a path with these labels."""
+def first_reader(graph: Graph, candidates: Integers, word_labels: Indices, budget: Int) -> Reading:
+    """The first of the nodes `candidates` that has a path with these labels. Once the steps have
+    passed `budget`, no further one is tried."""
     ptr: Int64s = view(graph.ptr)
     label: Int32s = view(graph.label)
     target: Int32s = view(graph.target)
@@ -278,7 +280,7 @@ def first_reader(graph: Graph, candidates: Integers, word_labels: Indices) -> Re
     node: Int = -1
     steps: Int = 0
     with cython.nogil:
-        while node < 0 and tried < len(sources):
+        while node < 0 and tried < len(sources) and steps <= budget:
             node = sources[tried]
             tried += 1
             position: Int = 0
@@ -288,7 +290,7 @@ def first_reader(graph: Graph, candidates: Integers, word_labels: Indices) -> Re
                 position += 1
                 steps += 1
                 poll(steps)
-    return Reading(sources[tried - 1], node) if node >= 0 else Reading(-1, -1)
+    return Reading(sources[tried - 1] if node >= 0 else -1, node, steps)
 
 
 def advance_counts(graph: Graph, paths: PathCounts, steps: Int) -> None:

@@ -40,6 +40,7 @@ from skelchain.kernels.fitted import (
     nodes_of_symbols,
     without_zeros,
 )
+from skelchain.runtime import work
 from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.limits import require
 from skelchain.trees.alphabet import START
@@ -48,6 +49,8 @@ from skelchain.trees.law_tree import LawTree
 from skelchain.trees.trie import Trie
 
 _Context = tuple[int, ...]
+
+_COST_OF_A_CONTEXT = 500
 
 
 class _Prior(NamedTuple):
@@ -160,18 +163,20 @@ def _likeliest_trees(
     heap: list[tuple[float, tuple[_Context, ...]]] = [(0.0, ())]
     trees: list[ScoredTree] = []
     size = 0
-    while heap and len(trees) < count:
-        regret, departures = heapq.heappop(heap)
-        tree = list(choices.in_preorder(departures))
-        size += len(tree)
-        require("items", size, "listing the most probable trees", at_least=True)
-        leaves = [choice.context for choice in tree if not choice.is_split]
-        trees.append(ScoredTree(Words.of(sorted(leaves, key=len)), best.score - regret))
-        for choice in reversed(tree):
-            if (choice.context,) == departures[-1:]:
-                break
-            if choice.regret is not None:
-                heapq.heappush(heap, (regret + choice.regret, (*departures, choice.context)))
+    with work.bounded("listing the most probable trees", count) as spend:
+        while heap and len(trees) < count:
+            regret, departures = heapq.heappop(heap)
+            tree = list(choices.in_preorder(departures))
+            size += len(tree)
+            require("items", size, "listing the most probable trees", at_least=True)
+            spend(len(tree) * (_COST_OF_A_CONTEXT + len(departures)))
+            leaves = [choice.context for choice in tree if not choice.is_split]
+            trees.append(ScoredTree(Words.of(sorted(leaves, key=len)), best.score - regret))
+            for choice in reversed(tree):
+                if (choice.context,) == departures[-1:]:
+                    break
+                if choice.regret is not None:
+                    heapq.heappush(heap, (regret + choice.regret, (*departures, choice.context)))
     return tuple(trees)
 
 

@@ -35,6 +35,7 @@ from skelchain.estimators.smoothing import KNESER_NEY, checked_smoothing, with_e
 from skelchain.kernels.absorbing import absorbing_codes
 from skelchain.kernels.fitted import FittedModel, FittedTree
 from skelchain.kernels.model import Ends
+from skelchain.runtime import progress
 from skelchain.runtime.errors import SkelchainError, SkelchainWarning
 from skelchain.runtime.numbers import checked_float, checked_integer
 from skelchain.runtime.objects import face_over
@@ -293,16 +294,17 @@ def _estimated(
     if settings.alpha is not None and zeros is None:
         zeros = _significant_zeros(counts, settings, counting)
 
-    model = estimator.estimate(counts, settings)
-    model = replace(
-        model,
-        smoothing=settings.smoothing or model.smoothing,
-        times_counted=int(counting.step) * counting.copies,
-    )
-    if zeros is not None:
-        model = forbidding(_ready_for_zeros(model, counts, zeros.zeros.words), zeros)
-    elif model.smoothing is not None:
-        model = with_estimated_laws(_ready_for_zeros(model, counts, Words.of([])))
+    with progress.task("Estimating the laws"):
+        model = estimator.estimate(counts, settings)
+        model = replace(
+            model,
+            smoothing=settings.smoothing or model.smoothing,
+            times_counted=int(counting.step) * counting.copies,
+        )
+        if zeros is not None:
+            model = forbidding(_ready_for_zeros(model, counts, zeros.zeros.words), zeros)
+        elif model.smoothing is not None:
+            model = with_estimated_laws(_ready_for_zeros(model, counts, Words.of([])))
     if model.ends == "open" and not counting.absorbing:
         closing = counts.alphabet.decode(counts.boundaries.closing_symbols())
         model = replace(model, closing_symbols=closing)

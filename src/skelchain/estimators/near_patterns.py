@@ -19,6 +19,7 @@ import numpy as np
 
 from skelchain.estimators.patterns import log_binomials
 from skelchain.kernels.fitted import FittedModel, Pattern
+from skelchain.runtime import progress
 from skelchain.trees.alphabet import START
 from skelchain.trees.arrays import Codes, Integers, Mask, Ragged, Weights, Words, group_sums
 
@@ -65,6 +66,7 @@ def pairs_of(model: FittedModel) -> Pairs:
     return Pairs(tree.n, tree.trie.symbol[nodes][row], second.astype(np.int32), times)
 
 
+@progress.task("Searching for patterns that nearly hold")
 def near_patterns(
     model: FittedModel, exact: Sequence[Pattern], level: float, copies: int = 1
 ) -> list[Pattern]:

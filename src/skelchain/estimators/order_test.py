@@ -21,6 +21,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skelchain.estimators.order_test_loops import Margins, Shuffled, shuffle_tables
+from skelchain.runtime import progress
 from skelchain.trees.arrays import Mask, Pointers, Weights, group_sums, owners, part_sums, pointers
 from skelchain.trees.law_tree import LawTree
 
@@ -46,6 +47,7 @@ class OrderTest(NamedTuple):
     p_value: float | None
 
 
+@progress.task("Testing the order")
 def order_test(tree: LawTree, order: int, *, counts_each_step_once: bool) -> OrderTest:
     """The test of `order`, which is at least 1. Counts that overlap have no p-value."""
     if order > tree.depth:

@@ -113,6 +113,7 @@ class Replication:
         steps = steps_in(self.model, text, 0, after_gap=0)
         return steps, unit[steps.places]
 
+    @progress.task("Counting the sequences at each context")
     def sequences_at(self, contexts: Trie) -> Weights:
         """For each node of a suffix tree, in how many sequences its context was followed."""
         steps, unit = self._steps

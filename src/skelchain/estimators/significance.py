@@ -41,6 +41,7 @@ from skelchain.kernels.fitted import (
     symbols_lost,
 )
 from skelchain.kernels.model import once_per_model
+from skelchain.runtime import progress
 from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.limits import require
 from skelchain.runtime.numbers import checked_float
@@ -81,6 +82,7 @@ def too_rare_to_test(level: float) -> int:
     return count
 
 
+@progress.task("Testing the zeros")
 def significant_zeros(model: FittedModel, level: float, copies: int = 1) -> SignificantZeros:
     """The zeros of the counts of `model` whose adjusted p-value is at most `level`, and below 1.
     The counts are divided by `copies`, the most times that they hold one observation."""

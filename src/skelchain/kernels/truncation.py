@@ -21,6 +21,7 @@ from skelchain.kernels.model import Kernel, Laws, Model, model_of
 from skelchain.kernels.table import table_kernel
 from skelchain.kernels.table_laws import ListedLaws, SparseLaws, TableLaws
 from skelchain.kernels.truncation_loops import RankedRows, Rule
+from skelchain.runtime import progress
 from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.limits import limit, require
 from skelchain.runtime.numbers import checked_float, checked_integer
@@ -136,6 +137,7 @@ def _ranking(rows: SparseRows) -> Integers:
     return ranking[np.lexsort((ranking, tie_group))]
 
 
+@progress.task("Truncating the laws")
 def _cut(ranked: RankedRows, rule: Rule) -> SparseRows:
     cut = truncation_loops.likeliest(ranked, rule, _SLACK, limit("cells"))
     require("cells", len(cut.symbol), "the truncated laws", "lower top_k or top_p", at_least=True)

@@ -27,6 +27,7 @@ from skelchain.kernels.forbidden import (
 from skelchain.kernels.model import Kernel, model_of
 from skelchain.linalg.perron import perron
 from skelchain.long_run.table_chain import growth_from_masks
+from skelchain.runtime import work
 from skelchain.runtime.numbers import checked_integer
 from skelchain.runtime.objects import record_of
 from skelchain.structure.class_index import ClassIndex, ComponentIndex
@@ -37,6 +38,8 @@ from skelchain.trees.law_tree import LawTree
 
 # Growth rates that differ by less than this share are equal, as far as `perron` can tell.
 _RESOLUTION = 1e-11
+
+_OF_EACH_CLASS = "finding the capacity of each class"
 
 
 def capacity(subject: Kernel | CommunicatingClass) -> float:
@@ -63,9 +66,11 @@ def capacity(subject: Kernel | CommunicatingClass) -> float:
         part = record_of(subject)
         return _class_capacity(part.index, part.key)
     found = decomposition_of(model_of(subject)).of_equal_capacity
-    indices = found.closed, found.transient
-    each = (_class_capacity(index, key) for index in indices for key in _branching(index))
-    return max(each, default=0.0)
+    classes = [
+        (index, key) for index in (found.closed, found.transient) for key in _branching(index)
+    ]
+    each = work.each(classes, _OF_EACH_CLASS, work.COST_OF_A_CLASS)
+    return max((_class_capacity(index, key) for index, key in each), default=0.0)
 
 
 def _branching(index: ComponentIndex) -> list[int]:
@@ -178,7 +183,8 @@ def max_entropy_kernel(kernel: Kernel) -> ContextTree:
     weight = graph.uniform_weights()
     best_recurrent = 1.0
     for index in found.closed, found.transient:
-        solved = {key: perron(index.graph(key)) for key in _branching(index)}
+        keys = work.each(_branching(index), _OF_EACH_CLASS, work.COST_OF_A_CLASS)
+        solved = {key: perron(index.graph(key)) for key in keys}
         best = max((root.eigenvalue for root in solved.values()), default=1.0)
         beats_recurrent = best > best_recurrent * (1 + _RESOLUTION)
         for key, root in solved.items():

@@ -28,7 +28,7 @@ from skelchain.long_run.chain import (
     chain_of,
     choose,
 )
-from skelchain.runtime.limits import require
+from skelchain.runtime import work
 from skelchain.runtime.objects import cached_property
 from skelchain.structure.classes import cyclic_part
 from skelchain.trees.arrays import (
@@ -157,30 +157,33 @@ def _is_reversible(chain: SymbolChain, mass: ExtendedFloats) -> bool:
     level = _Level(empty, empty, empty, empty, np.array([chain.num_states > 1]))
     places = _Places(np.zeros(len(mass), np.int64), np.arange(len(mass)), mass)
     is_first_level = True
-    work = 0
-    while len(places.word):
-        work += _COST_OF_A_PLACE * chain.num_transitions(places.state)
-        require("work", work, "comparing words with their mirror images", at_least=True)
-        keys, places = _one_symbol_longer(chain, places)
-        parent = keys >> 32
-        symbol = keys & (2**32 - 1)
-        first = symbol
-        suffix = parent
-        mirror = np.arange(len(keys))
-        if not is_first_level:
-            first = level.first[parent]
-            suffix = np.searchsorted(level.keys, level.suffix[parent] << 32 | symbol)
-            mirror_keys = level.mirror[suffix] << 32 | first
-            mirror = np.minimum(np.searchsorted(keys, mirror_keys), len(keys) - 1)
-            chance = places.mass.sums(places.word, len(keys))
-            ratio = (chance / chance[mirror]).floats()
-            if (keys[mirror] != mirror_keys).any() or np.abs(ratio - 1).max() > _MIRROR_TOLERANCE:
-                return False
-        goes_on = level.is_ambiguous[suffix][places.word]
-        has_several_states = np.bincount(places.word) > 1
-        level = _Level(keys, first, suffix, mirror, has_several_states | has_several_states[mirror])
-        places = _Places(places.word[goes_on], places.state[goes_on], places.mass[goes_on])
-        is_first_level = False
+    with work.bounded("comparing words with their mirror images") as spend:
+        while len(places.word):
+            spend(_COST_OF_A_PLACE * chain.num_transitions(places.state))
+            keys, places = _one_symbol_longer(chain, places)
+            parent = keys >> 32
+            symbol = keys & (2**32 - 1)
+            first = symbol
+            suffix = parent
+            mirror = np.arange(len(keys))
+            if not is_first_level:
+                first = level.first[parent]
+                suffix = np.searchsorted(level.keys, level.suffix[parent] << 32 | symbol)
+                mirror_keys = level.mirror[suffix] << 32 | first
+                mirror = np.minimum(np.searchsorted(keys, mirror_keys), len(keys) - 1)
+                chance = places.mass.sums(places.word, len(keys))
+                ratio = (chance / chance[mirror]).floats()
+                if (keys[mirror] != mirror_keys).any() or np.abs(
+                    ratio - 1
+                ).max() > _MIRROR_TOLERANCE:
+                    return False
+            goes_on = level.is_ambiguous[suffix][places.word]
+            has_several_states = np.bincount(places.word) > 1
+            level = _Level(
+                keys, first, suffix, mirror, has_several_states | has_several_states[mirror]
+            )
+            places = _Places(places.word[goes_on], places.state[goes_on], places.mass[goes_on])
+            is_first_level = False
     return True
 
 

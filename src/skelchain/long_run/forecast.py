@@ -20,7 +20,7 @@ from skelchain.kernels.model import Kernel, Laws, Model, Starts, model_of
 from skelchain.linalg.stationary import TOLERANCE
 from skelchain.long_run.chain import ModelChain, chain_of
 from skelchain.long_run.start import Origin, StartLike, origin_of
-from skelchain.runtime import progress
+from skelchain.runtime import progress, work
 from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.limits import limit, require
 from skelchain.runtime.numbers import checked_integer, counted
@@ -29,6 +29,9 @@ from skelchain.trees.alphabet import Symbol
 from skelchain.trees.arrays import Integers, Weights
 
 _STEPS_BETWEEN_CHECKS = 32
+# A forecast may list this many steps that each take the whole limit on work, which then stands for
+# as much time as it does in a solver.
+_MOST_FAR_STEPS = 10
 
 # A forecast of more steps than this is not worked out until it is read.
 _MOST_EAGER_STEPS = 10_000
@@ -184,11 +187,11 @@ def _on_automaton(origin: Origin, steps: Integers) -> Weights:
     gaps = np.diff(steps, prepend=1).tolist()
     require("work", len(gaps) * chain.step_cost(1), "listing every step", "ask for single steps")
     table = np.empty((len(gaps), len(origin.model.alphabet)))
-    with progress.task("Forecasting", len(gaps)) as advance:
+    with work.bounded("forecasting", len(gaps)) as spend:
         for index, gap in enumerate(gaps):
+            spend(0)  # `_mass_after` charges what it takes
             mass = _mass_after(model_chain, mass, gap)
             table[index] = chain.next_symbols(mass)
-            advance(1)
     table /= table.sum(axis=1, keepdims=True)
     return table
 
@@ -196,7 +199,8 @@ def _on_automaton(origin: Origin, steps: Integers) -> Weights:
 def _mass_after(model_chain: ModelChain, mass: Weights, steps: int) -> Weights:
     """The law of the state `steps` symbols after the law `mass`."""
     chain = model_chain.chain
-    if chain.step_cost(steps) > limit("work") and model_chain.recurrent.periods() == {1}:
+    cost = chain.step_cost(steps)
+    if cost > limit("work") and model_chain.recurrent.periods() == {1}:
         final = _final_mass(model_chain, mass)
         moved = mass
         with progress.task("Waiting for the chain to settle") as advance:
@@ -204,7 +208,9 @@ def _mass_after(model_chain: ModelChain, mass: Weights, steps: int) -> Weights:
                 if np.abs(moved - final).sum() <= TOLERANCE:
                     return final
                 moved = chain.step(moved, _STEPS_BETWEEN_CHECKS)
+                work.charge(_STEPS_BETWEEN_CHECKS * chain.step_cost(1) / _MOST_FAR_STEPS)
                 advance(1)
+    work.charge(cost / _MOST_FAR_STEPS)
     return chain.step(mass, steps)  # which refuses what passes the limit
 
 
@@ -214,7 +220,8 @@ def _final_mass(model_chain: ModelChain, mass: Weights) -> Weights:
     starts = np.flatnonzero(mass)
     chances = model_chain.chain.visits_before(classes.owner, starts, mass[starts]).probabilities
     final = np.zeros(len(mass))
-    for position in np.flatnonzero(chances).tolist():
+    positions = np.flatnonzero(chances).tolist()
+    for position in work.each(positions, "solving each class", work.COST_OF_A_CLASS):
         law = model_chain.class_chain(position).equilibrium().mass.floats()
         final[classes.states(position)] = chances[position] * law
     return final

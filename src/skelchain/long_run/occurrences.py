@@ -19,9 +19,13 @@ from skelchain.automata.product import NO_WORD, Pattern
 from skelchain.kernels.model import Laws, Model, Starts
 from skelchain.linalg.extended_floats import ExtendedFloats
 from skelchain.long_run.chain import StoppedChain, SymbolChain, chain_of, reached
+from skelchain.runtime import work
 from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.limits import require
 from skelchain.trees.arrays import TINY, Indices, Integers, Mask, Ragged, Words
+
+# Of the chain or of the words, in one search for their occurrences.
+_COST_OF_AN_EDGE = 20
 
 
 class Occurrences(NamedTuple):
@@ -70,20 +74,22 @@ def histories_ending_in(model: Model[Laws], first: Starts | None, words: Words) 
     """The same occurrences as whole histories. The words grow backwards a symbol at a time, and
     only those that occur are kept."""
     n = len(model.alphabet)
-    while True:
-        found = occurrences(model, first, words, Words.of([]))
-        mass = found.mass.sums(found.word, len(words))
-        occurring = np.flatnonzero(mass.mantissa)
-        words = words.take(occurring)
-        is_short = words.lengths < model.order
-        if not is_short.any():
-            histories = words.codes[words.ptr[1:, None] - np.arange(model.order, 0, -1)]
-            return Starts.tallied(histories, np.maximum(mass[occurring].floats(), TINY))
-        short = np.flatnonzero(is_short)
-        require("items", n * len(short), "listing the histories that end so", at_least=True)
-        backwards = words.take(np.repeat(short, n)).reversed()
-        longer = backwards.extended(np.tile(np.arange(n), len(short))).reversed()
-        words = words.take(np.flatnonzero(~is_short)) + longer
+    with work.bounded("listing the histories that end so") as spend:
+        while True:
+            found = occurrences(model, first, words, Words.of([]))
+            mass = found.mass.sums(found.word, len(words))
+            occurring = np.flatnonzero(mass.mantissa)
+            words = words.take(occurring)
+            is_short = words.lengths < model.order
+            if not is_short.any():
+                histories = words.codes[words.ptr[1:, None] - np.arange(model.order, 0, -1)]
+                return Starts.tallied(histories, np.maximum(mass[occurring].floats(), TINY))
+            short = np.flatnonzero(is_short)
+            require("items", n * len(short), "listing the histories that end so", at_least=True)
+            backwards = words.take(np.repeat(short, n)).reversed()
+            longer = backwards.extended(np.tile(np.arange(n), len(short))).reversed()
+            words = words.take(np.flatnonzero(~is_short)) + longer
+            spend(_COST_OF_AN_EDGE * (chain_of(model).chain.num_edges + len(words.codes)))
 
 
 def closed_classes(graph: Graph, nodes: Indices) -> Ragged:
@@ -127,7 +133,7 @@ def _visits(graph: Graph, start: ExtendedFloats, marked: Integers) -> ExtendedFl
     if not len(classes):
         return arrivals
     visits = ExtendedFloats.zeros(graph.num_nodes)
-    for position in range(len(classes)):
+    for position in work.each(range(len(classes)), "solving each class", work.COST_OF_A_CLASS):
         states, mass = stationary_mass(graph, classes[position])
         visits[states] = mass * arrivals[classes[position]].sum()
     return visits

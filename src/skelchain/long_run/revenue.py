@@ -19,6 +19,7 @@ import numpy as np
 
 from skelchain.counting.corpus import GAP, STOP, Block, Corpus, every_weight
 from skelchain.long_run.waiting import Wait, removal_by_worth
+from skelchain.runtime import progress
 from skelchain.runtime.errors import SkelchainError, warn
 from skelchain.trees.alphabet import START, Symbol, Word
 from skelchain.trees.arrays import Weights
@@ -35,6 +36,7 @@ class Revenue(NamedTuple):
     worth: dict[Word, float]
 
 
+@progress.task("Valuing the endings")
 def revenue_of(corpus: Corpus, outcome: Symbol, order: int) -> Revenue:
     """That of the journeys that end in `outcome`, told apart by the `order` symbols before it."""
     if corpus.outcome_value is None or not corpus.value_parts:

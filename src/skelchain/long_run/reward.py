@@ -28,12 +28,15 @@ from skelchain.long_run.forecast import Outlook, forecast_symbols
 from skelchain.long_run.occurrences import closed_classes, stationary_mass
 from skelchain.long_run.start import Origin, StartLike, origin_of
 from skelchain.long_run.waiting import Question, Wait
+from skelchain.runtime import work
 from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.numbers import checked_float, checked_integer
 from skelchain.trees.arrays import Indices, Weights, Words, group_sums
 
 # Gains and losses that differ by less than this share may differ only by the solver's error.
 _BALANCED = 1e-8
+# At a class whose rewards have one sign, which need not be solved.
+_COST_OF_A_LOOK = 500
 # The exponential of this is 0 in floats.
 _LOG_OF_NOTHING = -746
 _MOST_STEPS_FORECAST = 10**5
@@ -195,7 +198,8 @@ def _sign_of_endless(graph: Graph, start: ExtendedFloats, on_entering: Weights) 
     """1 or -1 if an undiscounted total is infinite, and 0 if the rewards are sure to cease."""
     is_reached = reached(graph, np.flatnonzero(start.mantissa), np.ones(graph.num_nodes, bool))
     classes = closed_classes(graph, np.flatnonzero(is_reached & (on_entering != 0)))
-    signs = {_drift(graph, classes[position], on_entering) for position in range(len(classes))}
+    positions = work.each(range(len(classes)), "finding what each class earns", _COST_OF_A_LOOK)
+    signs = {_drift(graph, classes[position], on_entering) for position in positions}
     if 0 in signs or len(signs) > 1:
         cause = (
             "gains and losses go on for ever, and on average they cancel or all but cancel"

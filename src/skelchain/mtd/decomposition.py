@@ -32,6 +32,7 @@ from skelchain.automata.graph import Graph
 from skelchain.kernels.model import Laws, Model
 from skelchain.mtd.lag_graph import Strand
 from skelchain.mtd.laws import MTDLaws
+from skelchain.runtime import work
 from skelchain.runtime.errors import LimitError
 from skelchain.runtime.limits import require
 from skelchain.runtime.objects import LazySequence, cached_property
@@ -44,6 +45,7 @@ Leaders = tuple[int, ...]
 _COUNTING = "counting the classes of the interleaved model"
 
 _REACHING = "listing the classes that a history leads to"
+_COST_OF_A_TUPLE = 200
 
 # With no more histories than this, a witness is sought among them all and not in one strand.
 _FEW_HISTORIES = 2**16
@@ -104,6 +106,7 @@ class Orbits(ClassIndex):
         while leaders != start:
             cells += len(start)
             require("cells", cells, "following the phases of a class", at_least=True)
+            work.charge(_COST_OF_A_TUPLE + len(start))
             yield leaders
             leaders = self._step(leaders)
 
@@ -132,11 +135,13 @@ class Orbits(ClassIndex):
 
     def _key(self, position: int) -> Leaders:
         """Keys are found in order, and no further than they are asked for."""
-        for unknown in range(len(self._first_keys), position + 1):
-            self._first_keys[unknown] = self._key_after(self._first_keys.get(unknown - 1))
+        if position >= len(self._first_keys):
+            with work.bounded("listing the recurrent classes") as spend:
+                for new in range(len(self._first_keys), position + 1):
+                    self._first_keys[new] = self._key_after(self._first_keys.get(new - 1), spend)
         return self._first_keys[position]
 
-    def _key_after(self, previous: Leaders | None) -> Leaders:
+    def _key_after(self, previous: Leaders | None, spend: Callable[[int], None]) -> Leaders:
         candidates = []
         later_absorbing = bisect_right(self.absorbing, previous[0] if previous else -1)
         if later_absorbing < len(self.absorbing):
@@ -145,6 +150,7 @@ class Orbits(ClassIndex):
             if all(leaders <= other for other in self._turn(leaders)):
                 candidates.append(leaders)
                 break
+            spend(_COST_OF_A_TUPLE)
         return min(candidates)
 
     def _tuples_after(self, previous: Leaders | None) -> Iterator[Leaders]:
@@ -309,7 +315,11 @@ def _reached_classes(laws: MTDLaws, orbits: Orbits, history: Codes) -> tuple[int
     choices = [each.leaders for each in ends]
     require("cells", num_strands * math.prod(map(len, choices)), _REACHING)
     orbits.keys()  # refuses classes that are too many to have positions
-    keys = {orbits.place_of(leaders).key for leaders in product(*choices)}
+    keys = set()
+    with work.bounded(_REACHING, math.prod(map(len, choices))) as spend:
+        for leaders in product(*choices):
+            spend(_COST_OF_A_TUPLE)
+            keys.add(orbits.place_of(leaders).key)
     absorbed = {(symbol,) * num_strands for each in ends for symbol in each.absorbing}
     keys |= absorbed
     if absorbed and len(keys) > 1 and not _can_always_wait(laws, recent):
@@ -371,15 +381,17 @@ class _Walker:
             times = np.arange(link.lag) % period
             seen.update(zip(rows.tolist(), times.tolist(), strict=True))
         stack = list(seen)
-        while stack:
-            node, time = stack.pop()
-            if node in self._absorbing or node in self._period_of:
-                continue
-            edges = slice(self._targets.ptr[node], self._targets.ptr[node + 1])
-            times = (time + self._length[edges]) % period
-            new = set(zip(self._targets[node].tolist(), times.tolist(), strict=True)) - seen
-            seen |= new
-            stack += new
+        with work.bounded(_REACHING) as spend:
+            while stack:
+                node, time = stack.pop()
+                if node in self._absorbing or node in self._period_of:
+                    continue
+                edges = slice(self._targets.ptr[node], self._targets.ptr[node + 1])
+                times = (time + self._length[edges]) % period
+                new = set(zip(self._targets[node].tolist(), times.tolist(), strict=True)) - seen
+                seen |= new
+                stack += new
+                spend(_COST_OF_A_TUPLE + len(times))
         return seen
 
 

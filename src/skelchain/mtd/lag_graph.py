@@ -23,6 +23,7 @@ import numpy as np
 from skelchain.automata.components import graph_components
 from skelchain.automata.graph import Graph
 from skelchain.mtd.laws import LagMatrix, Link, MTDLaws
+from skelchain.runtime import progress
 from skelchain.runtime.objects import cached_property
 from skelchain.structure.class_index import ComponentIndex, Place
 from skelchain.structure.supports import Supports
@@ -105,6 +106,7 @@ def closed_components(lag_graph: LagGraph) -> ClosedComponents:
     return ClosedComponents(component[: graph.n], level[: graph.n], period)
 
 
+@progress.task("Finding the phases")
 def _levels(lag_graph: LagGraph, roots: Integers) -> Integers:
     """The length of some walk from `roots` to each node, or -1, by breadth-first search."""
     graph = lag_graph.graph
@@ -260,6 +262,7 @@ class Strand:
             return np.full(length, self.laws.always_allowed.argmax(), np.int32)
         return self._continued(self._descended_from(leader), length)
 
+    @progress.task("Finding a history of the class")
     def _continued(self, word: Codes, length: int) -> Codes:
         """`word`, and then the least allowed symbol each time, up to `length` symbols."""
         symbols = word.tolist()

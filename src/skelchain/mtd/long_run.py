@@ -33,7 +33,7 @@ from skelchain.mtd import mixture_loops
 from skelchain.mtd.decomposition import Orbits
 from skelchain.mtd.laws import LagMatrix, MTDLaws
 from skelchain.mtd.mixture_loops import Sampler, StackedParts
-from skelchain.runtime import progress
+from skelchain.runtime import progress, work
 from skelchain.runtime.errors import LimitError
 from skelchain.runtime.limits import limit, require
 from skelchain.runtime.objects import cached_property
@@ -51,6 +51,8 @@ from skelchain.trees.arrays import (
 )
 
 _DRAWS_AT_ONCE = 256
+# Of one symbol, back through its lag.
+_COST_OF_TRACING = 200
 
 # The number of the independent part in `StackedParts`.
 _INDEPENDENT = 0
@@ -91,11 +93,13 @@ class _MTDWalker:
     def walk(self, histories: Codes, length: int, rng: np.random.Generator) -> Codes:
         """The codes of `length` symbols after each row of `histories`."""
         paths = np.pad(histories.astype(np.int32), ((0, 0), (0, length)))
-        for path in paths:
-            for low in range(self.order, len(path), CHUNK):
-                count = min(CHUNK, len(path) - low)
-                parts = choose(self.parts.weights, count, rng)
-                mixture_loops.extend(self._sampler, path, low, parts, rng.random(count))
+        with progress.task("Simulating", len(paths) * length) as advance:
+            for path in paths:
+                for low in range(self.order, len(path), CHUNK):
+                    count = min(CHUNK, len(path) - low)
+                    parts = choose(self.parts.weights, count, rng)
+                    mixture_loops.extend(self._sampler, path, low, parts, rng.random(count))
+                    advance(count)
         return paths[:, self.order :]
 
     def stationary_history(self, rng: np.random.Generator) -> Codes:
@@ -118,6 +122,7 @@ class _MTDWalker:
             for back, part in reversed(trail):
                 past = symbol_at.get(back - lags[part], 0)
                 symbol_at[back] = self._symbol_after(part, past, next(draws))
+        work.charge(_COST_OF_TRACING * len(symbol_at))
         return np.array([symbol_at[time] for time in range(self.order)], np.int32)
 
     def _symbol_after(self, part: int, past: int, draw: float) -> int:
@@ -208,7 +213,8 @@ class UnexpandedLaw(ClassLaw):
             codes = self._cycle[(starts + np.arange(length)) % len(self._cycle)]
         elif self._laws.base_weight:
             walker = _MTDWalker(self._laws, self.model.order)
-            histories = np.array([walker.stationary_history(rng) for _ in range(count)], np.int32)
+            draws = work.each(range(count), "drawing stationary histories", 0)
+            histories = np.array([walker.stationary_history(rng) for _ in draws], np.int32)
             codes = walker.walk(histories.reshape(count, walker.order), length, rng)
         else:
             try:
@@ -251,8 +257,8 @@ def forecast_mtd(laws: MTDLaws, model: Model[Laws], request: ForecastRequest) ->
     steps = request.steps
     gaps, times = np.unique(np.diff(steps, prepend=0), return_counts=True)
     costs = map(recurrence.cost, gaps.tolist())
-    work = sum(cost * count for cost, count in zip(costs, times.tolist(), strict=True))
-    require("work", work, _FORECASTING, "ask for nearer steps")
+    total = sum(cost * count for cost, count in zip(costs, times.tolist(), strict=True))
+    require("work", total, _FORECASTING, "ask for nearer steps")
 
     table = np.empty((len(steps), laws.n))
     window = recurrence.first_window(request.starts)

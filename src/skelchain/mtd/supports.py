@@ -13,6 +13,7 @@ import numpy as np
 
 from skelchain.automata.automaton import Automaton, MaskAutomaton, PrefixAutomaton
 from skelchain.mtd.laws import LagMatrix, MTDLaws
+from skelchain.runtime import progress
 from skelchain.runtime.limits import require
 from skelchain.runtime.objects import cached_property
 from skelchain.structure.supports import NO_SUPPORT, Supports, SupportTree, SymbolSet, SymbolSets
@@ -143,6 +144,7 @@ class MTDSupports(Supports):
             level = self._levels[depth]
         return level
 
+    @progress.task("Sizing the skeleton")
     def _next_level(self, level: _Level, depth: int) -> _Level:
         longer: Counter[_Allowed] = Counter()
         if depth == 1:
@@ -174,6 +176,7 @@ class MTDSupports(Supports):
     # Expansions
 
     @cached_property
+    @progress.task("Expanding the skeleton")
     def tree(self) -> SupportTree:
         """Built a depth at a time. Open nodes that allow the same symbols have like children."""
         require("cells", self.size * self.order, _EXPANDING)

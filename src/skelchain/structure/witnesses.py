@@ -21,7 +21,8 @@ import numpy as np
 from skelchain.automata import subsets_loops
 from skelchain.automata.graph import Graph
 from skelchain.automata.subsets import split
-from skelchain.runtime.limits import require
+from skelchain.runtime import progress, work
+from skelchain.runtime.limits import limit, require
 from skelchain.runtime.parallel import interruptible
 from skelchain.structure.class_index import ComponentIndex
 from skelchain.trees.arrays import (
@@ -82,6 +83,7 @@ def _word(graph: Graph, labels: list[int]) -> Codes:
     return graph.read(np.array(labels, np.int32))
 
 
+@progress.task("Finding short cycles")
 def cycles(graph: Graph) -> list[Codes]:
     """Short closed walks of a strongly connected graph whose lengths have its period as gcd.
 
@@ -107,13 +109,20 @@ def way_to(index: ComponentIndex, history: Codes, goal: Codes) -> Codes | None:
     state = index.automaton.state_of(history)
     past = memoryview(history.tobytes())
     wanted = goal.tobytes()
-    for steps in range(len(goal)):  # the goal may overlap the history
-        if wanted.startswith(past[steps * goal.itemsize :]):
-            rest = goal[len(goal) - steps :]
-            if subsets_loops.first_reader(graph, np.array([state]), graph.spell(rest)).source >= 0:
-                return rest
-    paths = _ShortestPaths(graph, state)
-    source = subsets_loops.first_reader(graph, paths.states(), graph.spell(goal)).source
+    with work.bounded("finding the way to a history") as spend:
+
+        def first_reader(states: Integers, word: Codes) -> int:
+            reading = subsets_loops.first_reader(graph, states, graph.spell(word), limit("work"))
+            spend(reading.spent)
+            return reading.source
+
+        for steps in range(len(goal)):  # the goal may overlap the history
+            if wanted.startswith(past[steps * goal.itemsize :]):
+                rest = goal[len(goal) - steps :]
+                if first_reader(np.array([state]), rest) >= 0:
+                    return rest
+        paths = _ShortestPaths(graph, state)
+        source = first_reader(paths.states(), goal)
     return None if source < 0 else np.append(_word(graph, paths.labels(source)), goal)
 
 
@@ -141,23 +150,22 @@ def follow_until_decided(graph: Graph, runners: Runners, *, weighted: bool) -> I
     sets, marks = _marked_sets(runners)
     origin: Integers = np.arange(len(sets))
     label: Indices = origin
-    spent = 0
-    while len(sets):
-        in_class = marks[:, _IN_CLASS] > 0
-        safe = part_sums(sets.ptr, marks[:, _MASS] * in_class)
-        marks[in_class, _MASS] = 0
-        marks[in_class, _IN_CLASS] = 1
-        mass_left = part_sums(sets.ptr, marks[:, _MASS])
-        has_class_path = part_sums(sets.ptr, marks[:, _IN_CLASS]) > 0
-        yield Level(origin, label, safe, mass_left * ~has_class_path)
+    with work.bounded("finding when the history enters a class") as spend:
+        while len(sets):
+            in_class = marks[:, _IN_CLASS] > 0
+            safe = part_sums(sets.ptr, marks[:, _MASS] * in_class)
+            marks[in_class, _MASS] = 0
+            marks[in_class, _IN_CLASS] = 1
+            mass_left = part_sums(sets.ptr, marks[:, _MASS])
+            has_class_path = part_sums(sets.ptr, marks[:, _IN_CLASS]) > 0
+            yield Level(origin, label, safe, mass_left * ~has_class_path)
 
-        undecided = np.flatnonzero(has_class_path & (mass_left > 0))
-        ptr, positions = gather(sets.ptr, undecided)
-        step = split(graph, Ragged(ptr, sets.items[positions]), marks[positions], weighted)
-        sets, marks, origin_in_undecided, label = step
-        origin = undecided[origin_in_undecided]
-        spent += _COST_OF_A_NODE * len(marks)
-        require("work", spent, "finding when the history enters a class", at_least=True)
+            undecided = np.flatnonzero(has_class_path & (mass_left > 0))
+            ptr, positions = gather(sets.ptr, undecided)
+            step = split(graph, Ragged(ptr, sets.items[positions]), marks[positions], weighted)
+            sets, marks, origin_in_undecided, label = step
+            origin = undecided[origin_in_undecided]
+            spend(_COST_OF_A_NODE * len(marks))
 
 
 def _marked_sets(runners: Runners) -> tuple[Ragged, Weights]:
@@ -204,6 +212,7 @@ def longest_spelled(index: ComponentIndex, histories: Codes) -> Integers:
     return low
 
 
+@progress.task("Finding the way into a class")
 def way_in(index: ComponentIndex, history: Codes) -> Codes:
     """A shortest continuation after which the last m symbols are a recurrent history.
 
@@ -242,7 +251,8 @@ def way_in(index: ComponentIndex, history: Codes) -> Codes:
     assert joining is not None
 
     labels = paths.labels(source) + joining
-    node = subsets_loops.first_reader(graph, np.array([source]), np.array(joining)).target
+    word = np.array(joining)
+    node = subsets_loops.first_reader(graph, np.array([source]), word, limit("work")).target
     for _ in range(graph.in_edges(index.order - num_reused) - len(joining)):  # any way on will do
         labels.append(graph.label[graph.ptr[node]])
         node = graph.target[graph.ptr[node]]

@@ -29,6 +29,7 @@ from skelchain.long_run.start import (
 )
 from skelchain.long_run.stationary import StationaryLaw, stationary
 from skelchain.long_run.waiting import Wait
+from skelchain.runtime import work
 from skelchain.runtime.errors import LimitError, SkelchainError
 from skelchain.runtime.limits import is_changed, limit, limits, require
 from skelchain.runtime.objects import record_of
@@ -79,7 +80,7 @@ _MOST_CLASSES_TO_COMPARE = 10
 _RARE = 0.01
 # The time scales of a larger class cost too much to be worked out for every draw.
 _MOST_STATES_TO_DRAW = 64
-_SLOW_KEYS = {"capacity", "time_scales", "reversible"}
+_SLOW_KEYS = {"capacity", "relaxation_time", "time_scales", "reversible"}
 _TOO_SLOW = "too slow to give unasked; raise the limit with --limit work=1e10"
 
 _REVERSIBLE = Column("reversible", lambda _, value: {True: "yes", False: "no", None: "?"}[value])
@@ -168,9 +169,9 @@ def start_words(origin: Origin) -> StartWords:
     return data
 
 
-def at_most(work: int) -> AbstractContextManager[None]:
+def at_most(allowed: int) -> AbstractContextManager[None]:
     """A lower limit on work, unless the user has set one."""
-    return limits(work=limit("work") if is_changed("work") else work)
+    return limits(work=limit("work") if is_changed("work") else allowed)
 
 
 def from_seen_steps(kernel: Kernel, figure: Callable[[Kernel], T]) -> T | None:
@@ -248,7 +249,8 @@ class LongRun:
         def chances(law: StationaryLaw) -> list[WordChance]:
             return [{"word": word, "probability": law.probability(word)} for word in wanted]
 
-        for index, row in enumerate(self._rows):
+        keys = ["entropy_rate", "symbols", "residual", *(["words"] if wanted else [])]
+        for index, row in self._each_row("solving each class", keys):
             row["entropy_rate"] = self._of_law(index, "entropy_rate", lambda law: law.entropy_rate)
             row["symbols"] = self._of_law(index, "symbols", lambda law: padded(kernel, law.symbols))
             row["residual"] = self._of_law(index, "residual", lambda law: law.residual)
@@ -265,6 +267,16 @@ class LongRun:
             seen = from_seen_steps(kernel, partial(_frequencies, wanted=wanted))
             if seen and rests_on_unseen(_frequencies(kernel, wanted), seen):
                 self.data["rests_on_unseen_steps"] = True
+
+    def _each_row(self, what: str, keys: Sequence[str]) -> Iterator[tuple[int, ClassRow]]:
+        """The rows in turn, to be given `keys`. Those past the limit on work keep None there."""
+        for row in self._rows:
+            row.update(cast(ClassRow, dict.fromkeys(keys)))
+        try:
+            yield from enumerate(work.each(self._rows, what, work.COST_OF_A_CLASS))
+        except LimitError as error:
+            for key in keys:
+                self._refusals.reasons.setdefault(key, str(error))
 
     def _of_law(self, index: int, name: str, get: Callable[[StationaryLaw], T]) -> T | None:
         return self._refusals.attempt(name, partial(get, self._laws[index])) if self._laws else None
@@ -329,12 +341,15 @@ class LongRun:
         self._is_complete = True
         attempt = self._refusals.attempt
         if is_patient or "smoothing" not in self.data:
-            with at_most(limit("work") if is_patient else _CAPACITY_WORK):
-                for row, group in zip(self._rows, self._classes, strict=False):
-                    row["capacity"] = attempt("capacity", partial(capacity, group))
+            allowed = limit("work") if is_patient else _CAPACITY_WORK
+            for index, row in self._each_row("finding the capacity of each class", ["capacity"]):
+                with at_most(allowed):
+                    row["capacity"] = attempt("capacity", partial(capacity, self._classes[index]))
+            with at_most(allowed):
                 self.data["capacity"] = attempt("capacity", partial(capacity, self._kernel))
-        with at_most(_QUICK_WORK):
-            for index, row in enumerate(self._rows):
+        keys = "relaxation_time", "time_scales", "reversible"
+        for index, row in self._each_row("finding the time scales of each class", keys):
+            with at_most(_QUICK_WORK):
                 self._add_time_scales(index)
                 row["reversible"] = attempt("reversible", partial(self._reversible, index))
         return self.data
@@ -371,8 +386,8 @@ class LongRun:
         model = model_of(self._kernel)
         num_states = chain_of(cyclic_part(model.laws, model)).automaton.num_states
         size = min(self._rows[index]["size"] or num_states, num_states)
-        work = size * work_a_state + index * _WORK_FOR_A_CLASS
-        require("work", work, "this figure", at_least=True)
+        cost = size * work_a_state + index * _WORK_FOR_A_CLASS
+        require("work", cost, "this figure", at_least=True)
         law = self._laws[index]
         require("work", record_of(law).num_edges * _WORK_FOR_AN_EDGE, "this figure", at_least=True)
         return law
@@ -421,7 +436,9 @@ class LongRun:
         if shown or not self._rows:
             self.completed(is_patient=style.everything)
             for name in _SLOW_KEYS & data["refused"].keys():
-                if "--limit work" in data["refused"][name] and not is_changed("work"):
+                reason = data["refused"][name]
+                had_a_share = not is_changed("work") and f"of {limit('work'):,}" not in reason
+                if "--limit work" in reason and had_a_share:
                     data["refused"][name] = _TOO_SLOW
             yield from describe_slow_figures(data, shown)
         yield verdict.sizes(data, style)
