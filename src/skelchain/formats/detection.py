@@ -208,6 +208,8 @@ def _warn_of_near_twins(symbols: Iterable[Symbol], format: str) -> None:
         return
     joined = "\0".join(names)
     folded = unicodedata.normalize("NFKC", f"{joined}\0").casefold().replace(".\0", "\0")
+    if folded == f"{joined}\0":  # no name has changed, so they still differ
+        return
     keys = folded.split("\0")[:-1]
     if len(keys) != len(names) or len(set(keys)) == len(names):
         return

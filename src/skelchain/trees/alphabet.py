@@ -98,6 +98,14 @@ class Alphabet:
         found = [s if type(s) is str else as_symbol(s) for s in distinct]
         return cls(in_order(found))
 
+    @classmethod
+    def of_distinct(cls, names: Iterable[str]) -> "Alphabet":
+        """From at least one string, all known to differ. No table of them is made until a symbol
+        is looked up, which many questions never do."""
+        alphabet = cls.__new__(cls)
+        alphabet.symbols = tuple(names)
+        return alphabet
+
     def __len__(self) -> int:
         return len(self.symbols)
 
@@ -157,10 +165,13 @@ class Alphabet:
         return self.codes(self.split(word))
 
     def encode_all(self, words: Iterable[object]) -> Words:
-        parts = [self.split(word) for word in words]
-        ptr = pointers([len(part) for part in parts])
-        if self.is_characters and all(type(part) is str for part in parts):
-            return Words(ptr, self._encode_text("".join(map(str, parts))))
+        parts: list[Any] = list(words)
+        is_text = self.is_characters and {str}.issuperset(map(type, parts))
+        if not is_text:
+            parts = list(map(self.split, parts))
+        ptr = pointers(list(map(len, parts)))
+        if is_text:
+            return Words(ptr, self._encode_text("".join(parts)))
         return Words(ptr, self.codes(list(chain.from_iterable(parts))))
 
     def _encode_text(self, text: str) -> Codes:

@@ -235,3 +235,13 @@ def test_words_that_only_follow_each_other_never_end(model):
     result = sc.classify(model(json.dumps(chain)))
     assert result.class_of(["foo"]).period == 2
     assert ["</s>"] not in result.class_of(["foo"])
+
+
+@pytest.mark.parametrize("space", [" ", "  ", "\t", "\N{NO-BREAK SPACE}"])
+def test_network_rules_with_any_spacing_and_nodes_in_order(tmp_path, space):
+    rules = f"b => 10 1\n10 => 9 1\n9 => b 1\nb 10 => a 0.25\nb{space}10 => 9 0.75\n"
+    (tmp_path / "rules").write_text(rules, encoding="utf-8")
+    kernel = sc.load(tmp_path / "rules", absorbing="a")
+    assert list(kernel.alphabet) == ["9", "10", "a", "b"]
+    assert kernel.law(["b", "10"]) == {"9": 0.75, "a": 0.25}
+    assert kernel.law(["9", "10"]) == {"9": 1.0}

@@ -7,7 +7,9 @@ their characters, unless some word has spaces or commas between its symbols.
 
 import re
 from collections.abc import Iterable, Sequence
-from itertools import chain, filterfalse
+from itertools import filterfalse, pairwise
+
+import numpy as np
 
 from skelchain.formats.cells import index
 from skelchain.formats.file import File, Reading
@@ -23,24 +25,33 @@ _SETTING = re.compile(r"#\s*(alphabet|order)\s*[:=](.*)", re.IGNORECASE)
 def read(file: File) -> Reading:
     given = file.options.alphabet
     order = None
-    words: dict[int, list[str]] = {}
+    # Word i is on lines[i], and has the tokens from ptr[i] to ptr[i + 1].
+    lines: list[int] = []
+    tokens: list[str] = []
+    ptr = [0]
     for line, text in file.text.content():
-        setting = _SETTING.match(text)
-        if setting and setting[1].lower() == "order":
-            order = index(line, setting[2].strip(), 1)
-        elif setting and given is None:
-            listed = _tokens(setting[2])
-            given = listed[0] if len(listed) == 1 else listed
-        elif text[0] != "#" and (words or not re.match(FORBIDDEN_HEADING, text)):
-            words[line] = _tokens(text.partition(" #")[0])
-    alphabet = _inferred(list(words.values())) if given is None else Alphabet(given)
-    listed_words: list[Sequence[str]] = list(words.values())
-    if alphabet.is_characters:
-        listed_words = list(map("".join, listed_words))
+        if text[0] != "#":
+            if lines or not re.match(FORBIDDEN_HEADING, text):
+                tokens += [text] if text.isalnum() else _tokens(text.partition(" #")[0])
+                lines.append(line)
+                ptr.append(len(tokens))
+        elif setting := _SETTING.match(text):
+            if setting[1].lower() == "order":
+                order = index(line, setting[2].strip(), 1)
+            elif given is None:
+                listed = _tokens(setting[2])
+                given = listed[0] if len(listed) == 1 else listed
+    lengths = np.diff(ptr)
+    alphabet = _inferred(tokens, bool((lengths > 1).any())) if given is None else Alphabet(given)
+    words: Sequence[Sequence[str]] = tokens
+    if not (alphabet.is_characters and (lengths == 1).all()):
+        parts = (tokens[low:high] for low, high in pairwise(ptr))
+        words = list(map("".join, parts)) if alphabet.is_characters else list(parts)
     if given is None:
         warn_of_codes(alphabet)
-    _check_symbols(zip(words, listed_words, strict=True), alphabet)
-    codes = alphabet.encode_all(filter(None, with_codes_expanded(listed_words, alphabet)))
+    else:
+        _check_symbols(zip(lines, words, strict=True), alphabet)
+    codes = alphabet.encode_all(filter(None, with_codes_expanded(words, alphabet)))
     if file.options.newest_first:
         codes = codes.reversed()
     inferred = "" if given else ", over the symbols in them (or give --alphabet)"
@@ -51,9 +62,7 @@ def _tokens(text: str) -> list[str]:
     return [token.strip('"') for token in text.replace(",", " ").split()]
 
 
-def _inferred(words: list[list[str]]) -> Alphabet:
-    are_spaced = any(len(word) > 1 for word in words)
-    tokens = chain.from_iterable(words)
+def _inferred(tokens: list[str], are_spaced: bool) -> Alphabet:
     found = set(tokens if are_spaced else "".join(tokens))
     if not found:
         raise SkelchainError("the file lists no words; add some, or give --alphabet SYMBOLS")

@@ -4,51 +4,50 @@ In place of probabilities the rules may have counts. A node where paths end has 
 format, so it gets a self-loop, with a warning.
 """
 
-from itertools import chain, filterfalse
+import re
 
 import numpy as np
 
 from skelchain.formats.file import File, Reading
 from skelchain.formats.models.laws import ListedTransitions, warn_self_loops
-from skelchain.formats.tables.batches import LabelColumn, Strings, TextBatch, Vocabulary, amounts
+from skelchain.formats.tables.batches import Strings, TextBatch, Vocabulary, amounts, distinct_words
 from skelchain.formats.tables.delimited import Dialect, split_lines
 from skelchain.runtime.errors import SkelchainError
+from skelchain.trees.arrays import Codes, Words, pointers
 
 _RULES = Dialect("=>", has_quotes=False)
+_OTHER_SPACE = re.compile(r"[^\S ]")
 
 
 def read(file: File) -> Reading:
     rules = _rules(file)
     are_counts = bool((rules.value % 1 == 0).all() and rules.value.max() > 1)
-    latest = 0 if file.options.newest_first else -1
-    with_rule = {context[latest] for context in rules.contexts}
-    longer = (context for context in rules.contexts if len(context) > 1)
-    stuck = sorted(set(filterfalse(with_rule.__contains__, chain(rules.symbols, *longer))))
-    warn_self_loops(stuck, file.options)
+    stuck = _without_rule(rules, file.options.newest_first)
+    warn_self_loops(sorted(rules.names[node] for node in stuck.tolist()), file.options)
     kernel = _with_self_loops(rules, stuck).kernel(file.options, are_counts)
     return Reading(kernel, f"the rules of a higher-order network{', with counts' * are_counts}")
 
 
 def _rules(file: File) -> ListedTransitions:
-    contexts = Vocabulary()
-    symbols = Vocabulary()
+    """A network may have millions of nodes, so each becomes a Python string only once."""
+    nodes = Vocabulary()
     parts = []
     for batch in split_lines(file.text.whole_lines(), _RULES):
         following, values = _right_sides(batch)
-        row = contexts.codes(batch.column(0))
-        parts.append(
-            (row, symbols.codes(following), amounts(values, batch.lines, "."), batch.lines)
-        )
+        ptr, earlier = _with_plain_spaces(batch.column(0)).split(" ")
+        steps = np.diff(ptr), nodes.codes(earlier), nodes.codes(following)
+        parts.append((*steps, amounts(values, batch.lines, "."), batch.lines))
     if not parts:
         raise SkelchainError("the file lists no transitions")
-    row, symbol, value, line = map(np.concatenate, zip(*parts, strict=True))
-    texts = contexts.strings().texts()
-    spaced = [" ".join(text.split()) for text in texts]
-    if spaced != texts:  # two spellings may be one context
-        merged = LabelColumn.merged(row, spaced)
-        row, spaced = merged.codes, merged.texts
-    words = [tuple(text.split(" ")) for text in spaced]
-    return ListedTransitions(words, symbols.strings().texts(), row, symbol, value, line)
+    lengths, codes, symbol, value, line = map(np.concatenate, zip(*parts, strict=True))
+    contexts, row = distinct_words(Words(pointers(lengths), codes))
+    return ListedTransitions(nodes.strings().texts(), contexts, row, symbol, value, line)
+
+
+def _with_plain_spaces(cells: Strings) -> Strings:
+    """Any white space parts the nodes of a context."""
+    text, num_changed = _OTHER_SPACE.subn(" ", cells.joined(b"\0").tobytes().decode())
+    return Strings.of(text.split("\0")[:-1]).stripped() if num_changed else cells
 
 
 def _right_sides(batch: TextBatch) -> tuple[Strings, Strings]:
@@ -62,15 +61,22 @@ def _right_sides(batch: TextBatch) -> tuple[Strings, Strings]:
     return cells.take(ptr[:-1]), cells.take(ptr[:-1] + 1)
 
 
-def _with_self_loops(rules: ListedTransitions, nodes: list[str]) -> ListedTransitions:
-    if not nodes:
+def _without_rule(rules: ListedTransitions, newest_first: bool) -> Codes:
+    """The nodes that are the latest of no context."""
+    ptr = rules.contexts.ptr
+    has_rule = np.zeros(len(rules.names), bool)
+    has_rule[rules.contexts.codes[ptr[:-1] if newest_first else ptr[1:] - 1]] = True
+    return np.flatnonzero(~has_rule).astype(np.int32)
+
+
+def _with_self_loops(rules: ListedTransitions, nodes: Codes) -> ListedTransitions:
+    if not len(nodes):
         return rules
-    symbols = LabelColumn.of([*rules.symbols, *nodes])
     return ListedTransitions(
-        [*rules.contexts, *((node,) for node in nodes)],
-        symbols.texts,
+        rules.names,
+        rules.contexts + Words.of_rows(nodes[:, None]),
         np.append(rules.row, len(rules.contexts) + np.arange(len(nodes))),
-        np.append(rules.symbol, symbols.codes[len(rules.symbols) :]),
+        np.append(rules.symbol, nodes),
         np.append(rules.value, np.ones(len(nodes))),
         np.append(rules.line, np.zeros(len(nodes), np.int64)),
     )

@@ -25,7 +25,7 @@ from skelchain.estimators.model import frequency_kernel
 from skelchain.formats.file import composed
 from skelchain.formats.options import MISSING, ReadOptions, flag
 from skelchain.formats.source import LineError
-from skelchain.formats.tables.batches import distinct_rows
+from skelchain.formats.tables.batches import LabelColumn, distinct_rows
 from skelchain.formats.tables.headings import HISTORIES, ORIGINS, key
 from skelchain.kernels.absorbing import absorbing_codes
 from skelchain.kernels.context_tree import ContextTree, checked_tree, tree_kernel
@@ -47,6 +47,7 @@ from skelchain.trees.arrays import (
     Words,
     pointers,
     row_keys,
+    stable_order,
 )
 
 Context = tuple[str, ...]
@@ -74,17 +75,34 @@ class Transition(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class ListedTransitions:
-    """Transition i, on line[i], gives symbols[symbol[i]] the value[i] after contexts[row[i]].
+    """Transition i, on line[i], gives symbol[i] the value[i] after contexts[row[i]].
 
-    The contexts are distinct, and each has a transition.
+    Symbols are places in `names`, which are distinct. So are the contexts, and each has a
+    transition.
     """
 
-    contexts: Sequence[Context]
-    symbols: Sequence[str]
+    names: Sequence[str]
+    contexts: Words
     row: Indices
     symbol: Indices
     value: Weights
     line: Integers
+
+    @classmethod
+    def spelled(
+        cls,
+        contexts: Sequence[Context],
+        symbols: Sequence[str],
+        row: Indices,
+        symbol: Indices,
+        value: Weights,
+        line: Integers,
+    ) -> "ListedTransitions":
+        """From contexts as text, where transition i leads to symbols[symbol[i]]."""
+        ptr = pointers(list(map(len, contexts)))
+        named = LabelColumn.of([*chain.from_iterable(contexts), *symbols])
+        in_contexts, following = np.split(named.codes, [ptr[-1]])
+        return cls(named.texts, Words(ptr, in_contexts), row, following[symbol], value, line)
 
     @classmethod
     def of(cls, transitions: Iterable[Transition]) -> "ListedTransitions":
@@ -95,7 +113,7 @@ class ListedTransitions:
         symbol = np.array([symbols.setdefault(t.symbol, len(symbols)) for t in listed], np.int64)
         value = np.array([t.value for t in listed], float)
         line = np.array([t.line for t in listed], np.int64)
-        return cls(list(contexts), list(symbols), row, symbol, value, line)
+        return cls.spelled(list(contexts), list(symbols), row, symbol, value, line)
 
     @property
     def sums(self) -> Weights:
@@ -110,15 +128,11 @@ class ListedTransitions:
         """
         if not self.contexts:
             raise SkelchainError("the file lists no transitions")
-        in_contexts = list(chain.from_iterable(self.contexts))
-        found = dict.fromkeys(chain(first, self.symbols, in_contexts))
-        alphabet = Alphabet(
-            options.alphabet or [*first, *_numbers_first(list(found)[len(first) :])]
-        )
-        contexts = Words(pointers(list(map(len, self.contexts))), alphabet.codes(in_contexts))
+        alphabet, code = self._alphabet(options.alphabet, first)
+        contexts = Words(self.contexts.ptr, code[self.contexts.codes])
         if options.newest_first:
             contexts = contexts.reversed()
-        entries = Entries(self.row, alphabet.codes(self.symbols)[self.symbol], self.value)
+        entries = Entries(self.row, code[self.symbol], self.value)
         self._check_distinct(entries.row.astype(np.int64) * len(alphabet) + entries.symbol)
 
         absorbing = absorbing_codes(alphabet, options.absorbing)
@@ -147,7 +161,24 @@ class ListedTransitions:
         if len(absorbing):
             contexts, entries = _with_self_loops(contexts, entries, ~is_overridden, absorbing)
         tree = checked_tree(alphabet, contexts, entries, normalize=options.scaling(are_counts))
-        return tree_kernel(alphabet, tree, max(map(len, self.contexts)) or None)
+        return tree_kernel(alphabet, tree, self.contexts.longest or None)
+
+    def _alphabet(
+        self, given: Iterable[Symbol] | None, first: Sequence[str]
+    ) -> tuple[Alphabet, Codes]:
+        """The alphabet, and the code of each of the `names`."""
+        names = self.names
+        if given:
+            alphabet = Alphabet(given)
+            return alphabet, alphabet.codes(names)
+        order = _numbers_first(names)
+        in_order = map(names.__getitem__, order.tolist())
+        if first:
+            alphabet = Alphabet([*first, *filterfalse(set(first).__contains__, in_order)])
+            return alphabet, alphabet.codes(names)
+        code = np.empty(len(names), np.int32)
+        code[order] = np.arange(len(names))
+        return Alphabet.of_distinct(in_order), code
 
     def _check_distinct(self, keys: Integers) -> None:
         if np.diff(np.sort(keys)).all():
@@ -155,18 +186,20 @@ class ListedTransitions:
         order = np.argsort(keys, kind="stable")
         place = int(np.argmin(np.diff(keys[order])))
         first, second = order[place : place + 2]
-        context = show(self.contexts[self.row[first]], False)
+        context = show([self.names[name] for name in self.contexts[self.row[first]]], False)
         raise LineError(
             int(self.line[second]),
-            f"{self.symbols[self.symbol[second]]!r:.40} after {context} was already given on line "
+            f"{self.names[self.symbol[second]]!r:.40} after {context} was already given on line "
             f"{self.line[first]}; keep one value for it, and one model in each file",
         )
 
 
-def _numbers_first(symbols: list[str]) -> list[str]:
-    """Numbers first, by their size."""
-    numbers = sorted(filter(str.isdigit, symbols))
-    return sorted(numbers, key=len) + sorted(filterfalse(str.isdigit, symbols))
+def _numbers_first(names: Sequence[str]) -> Integers:
+    """The places that sort `names`, with numbers first, by their size."""
+    by_text = np.array(sorted(range(len(names)), key=names.__getitem__))
+    lengths = np.fromiter(map(len, names), np.int64, len(names))
+    is_number = np.fromiter(map(str.isdigit, names), bool, len(names))
+    return by_text[stable_order(np.where(is_number, lengths, lengths.max() + 1)[by_text])]
 
 
 def _check_letter_case(alphabet: Alphabet, stuck: Integers, latest: Integers) -> None:

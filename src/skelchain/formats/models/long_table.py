@@ -179,7 +179,7 @@ def read(table: Preview) -> Reading:
     *past, following = columns.steps
     contexts, row = _contexts(table, past, following.texts, step_columns[0])
     symbols = list(map(symbol_in, following.texts))
-    listed = ListedTransitions(
+    listed = ListedTransitions.spelled(
         contexts, symbols, row, following.codes, columns.values, columns.lines
     )
 

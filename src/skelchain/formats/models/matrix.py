@@ -247,7 +247,7 @@ def _labelled(matrix: _Matrix, options: ReadOptions) -> Kernel:
     is_listed[:, 0] |= ~is_listed.any(axis=1)  # so that a row of zeros is seen to be one
     row, column = np.nonzero(is_listed)
     line_of_row = np.array(list(lines.values()))
-    listed = ListedTransitions(
+    listed = ListedTransitions.spelled(
         list(lines), symbols, row, column, values[row, column], line_of_row[row]
     )
     return listed.kernel(options, matrix.are_counts, symbols)

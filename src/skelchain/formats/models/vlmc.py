@@ -20,7 +20,7 @@ from skelchain.formats.models.laws import ListedTransitions, drawn_tree
 from skelchain.formats.source import LineError
 from skelchain.kernels.fitted import FittedTree, fitted_model_of
 from skelchain.runtime.errors import SkelchainError, warn
-from skelchain.runtime.limits import require
+from skelchain.runtime.limits import limit, require
 from skelchain.runtime.objects import face_over
 from skelchain.trees.alphabet import Alphabet
 from skelchain.trees.arrays import Weights
@@ -34,6 +34,8 @@ _MIXVLMC_NODE = re.compile(
 )
 _STATES = re.compile(r"VLMC context tree on (.+?)(?: \[C\+\+\])?\s*$", re.MULTILINE)
 _ALPHABET = re.compile(r"\balphabet '(.+?)', *\|alphabet\|")
+# A float holds every whole number of so many digits.
+_EXACT_DIGITS = 15
 _CUT_SHORT = "the drawing is damaged or cut short here; paste all that draw() prints"
 
 
@@ -77,7 +79,7 @@ def read(file: File) -> Reading:
         return Reading(drawn_tree(alphabet, contexts, values), "a tree drawn by mixvlmc, of counts")
     row, column = np.nonzero(values)
     line = np.array([node.line for node in nodes])[row]
-    listed = ListedTransitions(contexts, symbols, row, column, values[row, column], line)
+    listed = ListedTransitions.spelled(contexts, symbols, row, column, values[row, column], line)
     return Reading(listed.kernel(file.options, first=symbols), "a tree drawn by mixvlmc")
 
 
@@ -85,13 +87,14 @@ def _nodes(lines: list[str], pattern: re.Pattern[str]) -> list[_Node]:
     nodes: list[_Node] = []
     ancestors: list[_Node] = []
     num_cells = 0
+    most_cells = limit("cells")
     for line, text in enumerate(lines, 1):
         match = pattern.match(text)
         if not match:
             if nodes and re.search(r"-\[|\]-|[+'`├└][-─]+ ", text):
                 raise LineError(line, f"expected a node such as +--[a]-( 3 1| 4), not {text!r:.60}")
             continue
-        values = [amount(line, cell) for cell in match["values"].replace(",", " ").split()]
+        values = _values(line, match["values"])
         stated_sum = float(match.groupdict().get("sum", sum(values)))
         if sum(values) != stated_sum or (nodes and len(values) != len(nodes[0].values)):
             raise LineError(line, "the node needs a count for each symbol, and then their sum")
@@ -100,7 +103,8 @@ def _nodes(lines: list[str], pattern: re.Pattern[str]) -> list[_Node]:
         if nodes and not ancestors:
             raise LineError(line, "a second tree starts here; keep one, with its indentation")
         num_cells += len(ancestors)
-        require("cells", num_cells, "spelling out the contexts", at_least=True)
+        if num_cells > most_cells:
+            require("cells", num_cells, "spelling out the contexts", at_least=True)
         context: tuple[str, ...] = ()
         if ancestors:
             context = (match["symbol"], *ancestors[-1].context)
@@ -110,6 +114,14 @@ def _nodes(lines: list[str], pattern: re.Pattern[str]) -> list[_Node]:
     if not nodes:
         raise SkelchainError("found no tree; paste the output of draw(), from its root on")
     return nodes
+
+
+def _values(line: int, text: str) -> list[float]:
+    """The patterns let only digits and blanks into VLMC's counts, so those need no closer look."""
+    cells = text.replace(",", " ").split()
+    if "," not in text and max(map(len, cells), default=0) <= _EXACT_DIGITS:
+        return list(map(float, cells))
+    return [amount(line, cell) for cell in cells]
 
 
 def _check_complete(nodes: list[_Node], lines: list[str]) -> None:

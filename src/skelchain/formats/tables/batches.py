@@ -35,6 +35,7 @@ from skelchain.trees.arrays import (
     Octets,
     Pointers,
     Weights,
+    Words,
     gather,
     owners,
     pointers,
@@ -208,6 +209,17 @@ def distinct_rows(rows: NDArray[Whole]) -> tuple[NDArray[Whole], Codes]:
     example = np.empty(len(vocabulary), np.int64)
     example[codes] = np.arange(len(rows))
     return rows[example], codes
+
+
+def distinct_words(words: Words) -> tuple[Words, Codes]:
+    """As `distinct_rows`, for words of any lengths."""
+    size = words.codes.itemsize
+    ptr = words.ptr * size
+    vocabulary = Vocabulary()
+    which = vocabulary.codes(Strings(words.codes.view(np.uint8), ptr[:-1], ptr[1:]))
+    example = np.empty(len(vocabulary), np.int64)
+    example[which] = np.arange(len(words))
+    return words.take(example), which
 
 
 def tidied(texts: list[str]) -> list[str]:
