@@ -68,7 +68,8 @@ class Changes(NamedTuple):
 
 class Layer(NamedTuple):
     """State s owns the nodes node_ptr[s] to node_ptr[s + 1]. Node v stands for the keys of
-    block[v], and has the edges edge_ptr[v] to edge_ptr[v + 1], which weigh mass[v] in all."""
+    block[v], and has the edges edge_ptr[v] to edge_ptr[v + 1], which weigh mass[v] in all.
+    The nodes of the top layer are the states, so it has only its edges."""
 
     node_ptr: Pointers
     block: Codes
@@ -158,8 +159,6 @@ class LayerWriter:
     key: Int32s
     change_target: Int32s
     change_weight: Floats
-    block: MutInt32s
-    mass: MutFloats
     edge_ptr: MutInt64s
     label: MutInt32s
     target: MutInt32s
@@ -172,8 +171,6 @@ class LayerWriter:
         self.key = view(changes.key)
         self.change_target = view(changes.target)
         self.change_weight = view(changes.weight)
-        self.block = view(layer.block)
-        self.mass = view(layer.mass)
         self.edge_ptr = view(layer.edge_ptr)
         self.label = view(layer.label)
         self.target = view(layer.target)
@@ -185,10 +182,12 @@ class LayerWriter:
     @cython.cfunc
     @cython.inline
     @cython.nogil
-    def add_node(self, block: Int, base: Int, scale: Float, change: Int, stop: Int) -> cython.void:
+    @cython.exceptval(check=False)
+    def add_node(self, base: Int, scale: Float, change: Int, stop: Int) -> Float:
         """Merge the edges of `base`, times `scale`, with the changes from `change` to `stop`.
 
         A `base` of -1 has no edges, and an edge whose weight is changed to 0 is left out.
+        Returns the weight of the new node.
         """
         old: Int = self.edge_ptr[base] if base >= 0 else 0
         old_stop: Int = self.edge_ptr[base + 1] if base >= 0 else 0
@@ -222,10 +221,9 @@ class LayerWriter:
                     self.weight[edge] = amount
                 mass += amount
                 edge += 1
-        self.block[self.num_nodes] = block
-        self.mass[self.num_nodes] = mass
         self.num_nodes += 1
         self.edge_ptr[self.num_nodes] = edge
+        return mass
 
 
 def patch_layer(states: States, changes: Changes, plan: LayerPlan) -> Layer:
@@ -240,9 +238,9 @@ def patch_layer(states: States, changes: Changes, plan: LayerPlan) -> Layer:
     bits: Int = plan.bits or 0
     most_nodes: Int = size if is_top else len(key)
     layer = Layer(
-        node_ptr=np.zeros(size + 1, np.int64),
-        block=np.empty(most_nodes, np.int32),
-        mass=np.empty(most_nodes),
+        node_ptr=np.zeros(0 if is_top else size + 1, np.int64),
+        block=np.empty(0 if is_top else most_nodes, np.int32),
+        mass=np.empty(0 if is_top else most_nodes),
         edge_ptr=np.zeros(most_nodes + 1, np.int64),
         label=np.empty(plan.room, np.int32),
         target=np.empty(plan.room, np.int32),
@@ -250,7 +248,9 @@ def patch_layer(states: States, changes: Changes, plan: LayerPlan) -> Layer:
     )
     writer: LayerWriter = LayerWriter(changes, layer, plan.weighted)
     node_ptr: MutInt64s = view(layer.node_ptr)
-    blocks: Int32s = view(layer.block)
+    blocks: MutInt32s = view(layer.block)
+    known_blocks: Int32s = view(layer.block)
+    mass: MutFloats = view(layer.mass)
     state: Int
     with cython.nogil:
         for state in range(size):
@@ -261,9 +261,10 @@ def patch_layer(states: States, changes: Changes, plan: LayerPlan) -> Layer:
                 prefetch(writer.edge_ptr, failure[min(state + 16, size - 1)])
                 prefetch(writer.label, near)
                 prefetch(writer.target, near)
-                writer.add_node(0, base, inherit[state], ptr[state], ptr[state + 1])
+                writer.add_node(base, inherit[state], ptr[state], ptr[state + 1])
+                continue
             change: Int = ptr[state]
-            while not is_top and change < ptr[state + 1]:
+            while change < ptr[state + 1]:
                 block: Int = key[change] >> bits
                 stop: Int = change + 1
                 while stop < ptr[state + 1] and key[stop] >> bits == block:
@@ -274,8 +275,10 @@ def patch_layer(states: States, changes: Changes, plan: LayerPlan) -> Layer:
                 while base < 0 and inherit[suffix]:
                     scale *= inherit[suffix]
                     suffix = failure[suffix]
-                    base = find(blocks, node_ptr[suffix], node_ptr[suffix + 1], block)
-                writer.add_node(block, base, scale, change, stop)
+                    base = find(known_blocks, node_ptr[suffix], node_ptr[suffix + 1], block)
+                node: Int = writer.num_nodes
+                blocks[node] = block
+                mass[node] = writer.add_node(base, scale, change, stop)
                 change = stop
             node_ptr[state + 1] = writer.num_nodes
 

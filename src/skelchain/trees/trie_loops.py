@@ -219,7 +219,11 @@ class TrieBuilder:
 
 
 def build(words: Words, n: Int) -> BuiltTrie:
-    """The trie of words that are spelled out."""
+    """The trie of words that are spelled out.
+
+    Once sorted, the words lie all over the memory. So an item is a word's number and, in its low
+    half, as many of its next symbols as fit there, which are fetched together.
+    """
     ptr: Int64s = view(words.ptr)
     codes: Int32s = view(words.codes)
     alive: Int = len(words)
@@ -229,26 +233,48 @@ def build(words: Words, n: Int) -> BuiltTrie:
     reached: MutInt32s = builder.reached
     keys: MutInt32s = builder.sorter.keys
     items: MutInt64s = builder.sorter.items
+    bits: Int = int(n).bit_length()
+    one_symbol: Int = 2 ** int(n).bit_length() - 1
+    at_once: Int = 32 // bits
     depth: Int = 0
     i: Int
     with cython.nogil:
+        for i in range(alive):
+            items[i] = i << 32
         while alive:
+            if depth % at_once == 0:
+                for i in range(alive):
+                    prefetch(ptr, items[min(i + 32, alive - 1)] >> 32)
+                    prefetch(codes, ptr[items[min(i + 16, alive - 1)] >> 32] + depth)
+                    start: Int = ptr[items[i] >> 32] + depth
+                    stop: Int = min(start + at_once, ptr[(items[i] >> 32) + 1])
+                    items[i] |= packed(codes, start, stop, bits)
             longer: Int = 0
             for i in range(alive):
-                prefetch(ptr, items[min(i + 32, alive - 1)])
-                prefetch(codes, ptr[items[min(i + 16, alive - 1)]] + depth)
-                word: Int = items[i]
-                if ptr[word] + depth == ptr[word + 1]:
-                    ends[word] = reached[i]
+                ahead: Int = items[i] & LOW_HALF
+                if ahead == 0:
+                    ends[items[i] >> 32] = reached[i]
                 else:
-                    items[longer] = word
+                    items[longer] = items[i] - ahead + (ahead >> bits)
                     reached[longer] = reached[i]
-                    keys[longer] = codes[ptr[word] + depth]
+                    keys[longer] = (ahead & one_symbol) - 1
                     longer += 1
             alive = longer
             builder.add_depth(alive)
             depth += 1
     return builder.finish(word_ends)
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+def packed(codes: Int32s, start: Int, stop: Int, bits: Int) -> Int:
+    """One more than each of codes[start:stop], from the lowest bits up. So 0 is the end."""
+    result: Int = 0
+    position: Int
+    for position in range(stop - 1, start - 1, -1):
+        result = result << bits | (codes[position] + 1)
+    return result
 
 
 def build_upward(trie: TrieArrays, nodes: Indices, n: Int, most_nodes: Int) -> BuiltTrie:
