@@ -36,12 +36,16 @@ from skelchain.runtime import progress
 from skelchain.runtime.limits import require
 from skelchain.runtime.objects import cached_property
 from skelchain.runtime.parallel import thread_map
-from skelchain.trees.arrays import Indices, Integers, Mask, Weights, group_sums, owners
+from skelchain.trees.arrays import Indices, Integers, Mask, Weights, group_sums, owners, pointers
 
 # The columns of a summary.
 SUM, GREATEST, LACK = range(3)
 
 _BATCH_CELLS = 2**18
+# Each batch reads the matrices from end to end, which pays only for some dozens of deals. To hold
+# that many it may grow to so many cells.
+_WIDE_BATCH = 64
+_MOST_BATCH_CELLS = 2**21
 # A matrix is kept dense if it has at most so many cells for each that is filled.
 _DENSE = 8
 # What one cell of a deal, or of its scores, costs in steps.
@@ -61,7 +65,7 @@ class Cells(NamedTuple):
     def merged(self, num_units: int) -> tuple["Cells", Integers]:
         """One cell for each row and unit, and the one that each of these went into."""
         keys = self.row.astype(np.int64) * num_units + self.unit
-        keys, into = np.unique(keys, return_inverse=True)
+        keys, into = _numbered(keys)
         return Cells(keys // num_units, keys % num_units, group_sums(into, self.value)), into
 
     def where(self, chosen: Mask) -> "Cells":
@@ -76,12 +80,26 @@ class Cells(NamedTuple):
         return group_sums(self.row, self.value * weight[self.unit], num_rows)
 
 
+def _numbered(keys: Integers) -> tuple[Integers, Integers]:
+    """The distinct keys, sorted, and the place of each key among them. Where the keys fill much of
+    their range they are marked in a table, which takes no sort."""
+    size = int(keys.max(initial=-1)) + 1
+    if size > _DENSE * len(keys):
+        return np.unique(keys, return_inverse=True)
+    is_used = np.zeros(size, bool)
+    is_used[keys] = True
+    distinct = np.flatnonzero(is_used)
+    place = np.empty(size, np.int64)
+    place[distinct] = np.arange(len(distinct))
+    return distinct, place[keys]
+
+
 class _Linear:
     """The totals of some cells for any numbers of copies of the members of a deal."""
 
     def __init__(self, cells: Cells, num_rows: int, deal: Deal) -> None:
         shape = num_rows, len(deal.members)
-        places = cells.row, np.searchsorted(deal.members, cells.unit)
+        places = cells.row, pointers(deal.copies > 0)[cells.unit]
         self._matrix: Any
         if shape[0] * shape[1] <= max(_DENSE * len(cells.row), _BATCH_CELLS):
             self._matrix = np.zeros(shape)
@@ -250,7 +268,8 @@ class Draws(NamedTuple):
         """A draw takes arrays of so many `cells`, and so many steps."""
         require("work", self.number * cost, "this comparison", "ask for fewer draws")
         require("cells", cells, "this comparison")
-        most = max(_BATCH_CELLS // max(cells, 1), 1)
+        room = min(max(_WIDE_BATCH * cells, _BATCH_CELLS), _MOST_BATCH_CELLS)
+        most = max(room // max(cells, 1), 1)
         sizes = [min(most, self.number - done) for done in range(0, self.number, most)]
         jobs = list(zip(self.rng.spawn(len(sizes)), sizes, strict=True))
         found = []
