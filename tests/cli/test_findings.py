@@ -3,6 +3,9 @@
 import numpy as np
 from command import answer, run
 
+from skelchain.views import findings
+from skelchain.views.document import Style
+
 RNG = np.random.default_rng(0)
 TURNS = "".join(RNG.choice(list("ab")) + RNG.choice(list("xy")) for _ in range(200))
 CHARS = "-", "--format", "chars"
@@ -82,3 +85,23 @@ def test_a_sweep_warns_of_copies():
     lines = ["".join(RNG.choice(list("abcd"), 60)) for _ in range(6)] * 4
     result = run("classify", "-", "--format", "chars", "--order", "1..3", input="\n".join(lines))
     assert "--distinct" in result.stderr
+
+
+def test_a_closed_set_of_words_is_told_by_what_no_longer_occurs():
+    settled = "".join(np.random.default_rng(1).choice(["a", "ab"], 600))
+    shown = text("classify", "--order", "auto", given="bbbb" + settled)
+    assert shown.startswith(
+        "A sequence can settle into a pattern in which 'bb' no longer occurs. That pattern is never"
+    )
+
+
+def test_a_pattern_names_its_symbols_if_it_lacks_some():
+    row = {
+        "kind": "closed",
+        "order": 2,
+        "groups": [["a", "b"]],
+        "outside": [("b", "b"), ("c", "a")],
+    }
+    row |= {"steps": 900, "exceptions": 0, "first_exception": None, "upper_bound": 0.003}
+    (headline,) = findings.firm([row | {"kept": True, "supported": True}], "abc", Style.of("abc"))
+    assert "a pattern of {a, b} in which 'bb' and 'ca' no longer occur. That" in headline

@@ -95,9 +95,14 @@ def _claim(row: FindingRow, alphabet: Sequence[Symbol], style: Style) -> str:
     subject = f"the set {_set(groups[0], style)}"
     inside = set(groups[0])
     if row["outside"]:
-        names = " or ".join(map(style.quoted, row["outside"]))
-        subject = f"a set of words of {row['order']:,} symbols from {_set(groups[0], style)}"
-        return f"{subject} is never left in {steps} steps: it never leads to {names}"
+        names = " and ".join(map(style.quoted, row["outside"]))
+        verb = "occur" if len(row["outside"]) > 1 else "occurs"
+        uses_all = {START, END}.union(inside).issuperset(alphabet)
+        pattern = "a pattern" if uses_all else f"a pattern of {_set(groups[0], style)}"
+        return (
+            f"a sequence can settle into {pattern} in which {names} no longer {verb}. "
+            f"That pattern is never left in {steps} steps"
+        )
     if len(inside) > 2 * (len(alphabet) - len(inside)) + _MOST_PHASES:
         subject = (
             f"the set of all symbols but {_set([s for s in alphabet if s not in inside], style)}"
