@@ -274,3 +274,25 @@ def test_a_new_field_is_kept_and_raises_the_version_only_where_it_is_used(
         sc.save(kernel, path := tmp_path / f"model.{suffix}")
         assert sc.load(path) == kernel
     assert found == [(1, None), (2, (0.5, True, [("a", "b"), ()]))]
+
+
+def test_arrays_that_a_damaged_directory_hides_are_missed(tmp_path):
+    """A member whose comment is said to be long swallows the entries that follow it."""
+    path = tmp_path / "model.npz"
+    sc.save(sc.fit("abbabac", 2), path)
+    data = bytearray(path.read_bytes())
+    entry = data.rindex(b"PK\1\2", 0, data.rindex(b"start_weight.npy"))
+    data[entry + 33] = 0x10
+    path.write_bytes(data)
+    with np.load(path) as arrays:
+        assert "starts" in arrays and not any(name.startswith("dead_ends") for name in arrays)
+    with pytest.raises(sc.SkelchainError, match="lists only 10 of its 12 arrays"):
+        sc.load(path)
+
+
+def test_a_model_that_lost_its_zeros_is_refused(tmp_path):
+    with np.load(FROZEN / "significant.npz") as arrays:
+        lost = {"zeros", "zeros_ptr", "seen", "expected", "p_value"}
+        np.savez(tmp_path / "model.npz", **{k: arrays[k] for k in arrays if k not in lost})
+    with pytest.raises(sc.SkelchainError, match="'zeros' is missing"):
+        sc.load(tmp_path / "model.npz")

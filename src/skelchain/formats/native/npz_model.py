@@ -9,6 +9,8 @@ compared with the bytes that follow it, and nothing is ever unpickled.
 
 import json
 import math
+import os
+import struct
 import zipfile
 from typing import IO, Any, BinaryIO, Literal
 
@@ -29,6 +31,11 @@ _Layout = tuple[tuple[int, ...], Literal["C", "F"], np.dtype[Any]]
 
 # The name of the array of JSON, by which a model file is known.
 HEADER = "skelchain"
+
+# The last record of a zip archive, of which only the signature and the number of members are read.
+_END_RECORD = struct.Struct("<4s6xH10x")
+_END_SIGNATURE = b"PK\5\6"
+_COUNTED_ELSEWHERE = 0xFFFF
 
 
 def read_model(arrays: Arrays, normalize: Normalize) -> Reading:
@@ -74,10 +81,22 @@ def read_npy(source: Source) -> AnyArray:
 def read_npz(source: Source) -> Arrays:
     arrays = {}
     with open_archive(source) as archive, decoding("the .npz file"):
+        _check_directory(archive)
         for member in archive.infolist():
             with archive.open(member) as file:
                 arrays[member.filename.removesuffix(".npy")] = _array(file, member.file_size)
     return arrays
+
+
+def _check_directory(archive: zipfile.ZipFile) -> None:
+    """One wrong byte in the directory can hide all the members after it, and `zipfile` does not
+    notice. The record that ends the archive says how many there are."""
+    assert archive.fp is not None
+    archive.fp.seek(-_END_RECORD.size - len(archive.comment), os.SEEK_END)
+    signature, stated = _END_RECORD.unpack(archive.fp.read(_END_RECORD.size))
+    found = len(archive.infolist())
+    if signature == _END_SIGNATURE and found < stated < _COUNTED_ELSEWHERE:
+        raise ValueError(f"it lists only {found:,} of its {stated:,} arrays")
 
 
 def _array(file: IO[bytes], size: int) -> AnyArray:
