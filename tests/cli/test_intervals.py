@@ -1,12 +1,14 @@
 """--interval, and the intervals of the report."""
 
 import re
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 from command import answer, run
 
 import skelchain as sc
+from skelchain.cli import questions
 from skelchain.views.document import Uncertain
 
 RNG = np.random.default_rng(0)
@@ -89,3 +91,29 @@ def test_that_an_outcome_absorbs_needs_no_word():
     given = "path,won,lost\nad,10,10\nad > mail,10,10\n"
     found = answer("stationary", "-", "--order", 1, "--outcomes", "won,lost", *QUICKLY, input=given)
     assert not found["interval"]["fixed_by_zeros"]
+
+
+@pytest.mark.parametrize("question", [("stationary",), ("reach", "--word", "ab"), ("forecast",)])
+def test_one_cluster_serves_the_fit_and_the_draws(question, monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    started = []
+
+    def client(**options):
+        started.append(options["n_workers"])
+        return ThreadPoolExecutor(1)
+
+    monkeypatch.setattr(distributed, "Client", client)
+    found = answer(*question, *FIT, *QUICKLY, "--workers", 2, input=GIVEN)
+    assert started == [2]
+    assert found == answer(*question, *FIT, *QUICKLY, input=GIVEN)
+
+
+def test_the_values_of_journeys_are_read_once_for_all_draws(monkeypatch):
+    calls = []
+    read = questions.revenue_for
+    monkeypatch.setattr(questions, "revenue_for", lambda *given: calls.append(1) or read(*given))
+    given = "path,won,lost,value\nad,10,10,50\nad > mail,10,10,300\nmail,5,20,40\n"
+    flags = "--order", 1, "--outcomes", "won,lost", "--value", "value", "--word", "won", "--removal"
+    found = answer("reach", "-", *flags, *QUICKLY, input=given)
+    assert len(calls) == 1
+    assert sum(row["value"] for row in found["attribution"]) == pytest.approx(390)

@@ -55,3 +55,41 @@ def test_raised_limits_reach_the_workers():
     pytest.importorskip("distributed")
     with cluster(None, 1) as client, sc.limits(cells=12345):
         assert delayed(limit)("cells").compute(scheduler=client) == 12345
+
+
+EDGES = "a,b,3\nb,a,2\nb,c,1\nc,a,4\na,a,1\n"
+
+
+@pytest.mark.parametrize(
+    ("given", "flags"),
+    [
+        (EDGES, ("--order", "auto")),
+        (EDGES, ("--order", 2)),
+        (EDGES, ("--order", 1, "--ends", "absorb")),
+        (EDGES.replace("c,a,4\n", ""), ("--order", 1)),
+        (EDGES + "d,e,2\ne,d,2\n", ("--order", 1)),
+    ],
+)
+def test_an_edge_list_that_answers_otherwise_as_paths(given, flags):
+    assert "give --format long" in run("stationary", "-", *flags, input=given).stderr
+    as_paths = run("stationary", "-", *flags, "--format", "paths", input=given)
+    assert "--format long" not in as_paths.stderr
+    assert as_paths.stdout == run("stationary", "-", *flags, input=given).stdout
+    as_edges = run("stationary", "-", "--format", "long", input=given)
+    assert "a long table of counts" in as_edges.stdout
+
+
+def test_an_edge_list_that_answers_alike_as_paths_needs_no_word():
+    assert not run("stationary", "-", "--order", 1, input=EDGES).stderr
+    as_paths = answer("stationary", "-", "--order", 1, input=EDGES)
+    as_edges = answer("stationary", "-", "--format", "long", input=EDGES)
+    assert as_paths["recurrent_classes"] == as_edges["recurrent_classes"]
+
+
+@pytest.mark.parametrize("more", ["a,b,1\n", "a,b,c,1\n"])
+def test_paths_that_are_no_edge_list_need_no_word(more):
+    assert "--format long" not in run("classify", "-", "--order", 2, input=EDGES + more).stderr
+
+
+def test_a_range_of_orders_on_an_edge_list():
+    assert "give --format long" in run("classify", "-", "--order", "1..2", input=EDGES).stderr

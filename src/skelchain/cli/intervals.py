@@ -1,20 +1,18 @@
 """The flags that ask for intervals, on every verb that gives figures."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING, Annotated, TypeVar
+from dataclasses import asdict, dataclass, replace
+from typing import TYPE_CHECKING, Annotated
 
-from skelchain.cli.model import FitFlags, cluster
+from skelchain.cli.model import FitFlags, Opened, cluster, open_model
 from skelchain.cli.parser import count, whole
-from skelchain.kernels.model import Kernel
+from skelchain.formats.options import ReadOptions
 from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.flags import Flag
 
 if TYPE_CHECKING:
     from skelchain.views.intervals import ErrorBars
-
-T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -34,17 +32,24 @@ class IntervalFlags:
         return {name: value for name, value in settings if name != "interval" and value is not None}
 
     @contextmanager
-    def bars(self, kernel: Kernel, fitting: FitFlags) -> "Iterator[ErrorBars]":
+    def opening(
+        self,
+        files: Sequence[str],
+        read: ReadOptions,
+        fitting: FitFlags,
+        *,
+        describes_fit: bool = False,
+    ) -> "Iterator[tuple[Opened, ErrorBars | None]]":
+        """The model, and its error bars if they were asked for. One cluster serves both the fit
+        and the draws, and lasts as long as the block."""
+        if not self.interval:
+            yield open_model(files, read, fitting, describes_fit=describes_fit), None
+            return
         from skelchain.estimators.intervals import Plan
         from skelchain.views.intervals import ErrorBars
 
         with cluster(fitting.scheduler, fitting.workers) as client:
-            yield ErrorBars(kernel, Plan(**self._given, scheduler=client))  # type: ignore[arg-type]
-
-    def answer(self, answer_of: Callable[[Kernel], T], kernel: Kernel, fitting: FitFlags) -> T:
-        """The answer for `kernel`, with intervals if they were asked for."""
-        answer = answer_of(kernel)
-        if not self.interval:
-            return answer
-        with self.bars(kernel, fitting) as bars:
-            return bars.added_to(answer, answer_of)
+            plan = Plan(**self._given, scheduler=client)  # type: ignore[arg-type]
+            fitting = replace(fitting, scheduler=None, workers=None)
+            opened = open_model(files, read, fitting, describes_fit=describes_fit, client=client)
+            yield opened, ErrorBars(opened.kernel, plan)

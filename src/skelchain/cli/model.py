@@ -19,7 +19,7 @@ from skelchain.cli.terminal import print_notice
 from skelchain.formats.api import read as read_files
 from skelchain.formats.options import ReadOptions
 from skelchain.kernels.model import Kernel, model_of
-from skelchain.runtime.errors import SkelchainError, SkelchainWarning
+from skelchain.runtime.errors import SkelchainError, SkelchainWarning, warn
 from skelchain.runtime.flags import Flag
 from skelchain.runtime.numbers import checked_integer
 from skelchain.trees.alphabet import Word, is_null_outcome
@@ -30,6 +30,12 @@ _SELECTION = "select", "penalty", "cutoff", "beta", "num_trees"
 _ZEROS = "alpha", "smoothing"
 _COUNTING = "min_count", "ends", "step", "both_strands", "distinct"
 _CLUSTER = "workers", "scheduler"
+
+_MAY_BE_EDGES = (
+    "each line was read as a path of two symbols with a weight; confirm with --format paths, or if "
+    "the lines are the edges of a network, give --format long and no flags of fitting, such as "
+    "--order"
+)
 
 
 def _smoothing(text: str) -> str | float:
@@ -170,12 +176,12 @@ def open_model(
     folds: int | None = None,
     *,
     describes_fit: bool = False,
-    needs_cluster: bool = False,
+    client: Any = None,
 ) -> Opened:
     """The model in a file, or the one fitted to the sequences in files; truncated if asked. With
     `folds`, the fit is cross-validated too. Notices on the fit go to standard error, unless the
-    command `describes_fit` in its answer, which it cannot for a truncated model. The flags for a
-    cluster are refused with a model, unless the command itself `needs_cluster`."""
+    command `describes_fit` in its answer, which it cannot for a truncated model. A command that has
+    started its cluster already gives the `client`, in place of the flags for one."""
     if fit.is_sweep:
         raise SkelchainError("a range of orders goes with classify or report; give one order here")
     if len(fit.given(*_SIZE)) > 1 and (fit.lags is not None or not fit.is_automatic):
@@ -187,14 +193,16 @@ def open_model(
         from skelchain.counting.sample import stored
 
         corpus = reading.content if folds is None else stored(reading.content)
-        kernel = fitted(corpus, fit, read)
+        kernel = fitted(corpus, fit, read, client)
+        if reading.may_be_edges and not _is_the_network(kernel, fit):
+            warn(_MAY_BE_EDGES)
         if folds is not None:
             _refuse(fit.given("step") | fit.decoding.given(), "with --held-out")
             estimate = partial(fitted, fit=fit, read=read)
             with warnings.catch_warnings(action="ignore", category=SkelchainWarning):  # said once
                 loss = sc.held_out_loss(corpus, estimate, folds=folds, distinct=bool(fit.distinct))
     else:
-        fitting = fit.given(*_SIZE, *_SELECTION, *_COUNTING, *(() if needs_cluster else _CLUSTER))
+        fitting = fit.given(*_SIZE, *_SELECTION, *_COUNTING, *_CLUSTER)
         kernel = reading.content
         if fit.both_strands and isinstance(kernel, sc.ForbiddenWords):
             del fitting["both_strands"]
@@ -216,6 +224,18 @@ def open_model(
     return Opened(kernel, reading.description, corpus, loss)
 
 
+def _is_the_network(kernel: Kernel, fit: FitFlags) -> bool:
+    """Whether a fit to paths of one step answers as the network with those edges does. It must be
+    their plain frequencies, and it must not matter where the paths start and stop."""
+    from skelchain.kernels.fitted import fitted_model_of
+
+    model = fitted_model_of(kernel)
+    is_plain = fit.given(*_SIZE, *_SELECTION, *_ZEROS, *_COUNTING) == {"order": "1"}
+    if model is None or not is_plain or model.dead_ends:
+        return False
+    return sc.classify(kernel).is_irreducible
+
+
 def _describe_fit(kernel: Kernel, fit: FitFlags) -> None:
     if fit.is_automatic:
         from skelchain.views.zeros import method_of
@@ -225,7 +245,7 @@ def _describe_fit(kernel: Kernel, fit: FitFlags) -> None:
         print_notice("warning", verdict.closing_symbols(symbols))
 
 
-def fitted(corpus: "sc.Corpus", fit: FitFlags, read: ReadOptions) -> Kernel:
+def fitted(corpus: "sc.Corpus", fit: FitFlags, read: ReadOptions, client: Any = None) -> Kernel:
     if not fit.given(*_SIZE):
         forced = "--format" if read.format and not read.columns else "--whole" if read.whole else ""
         otherwise = f"leave out {forced}" if forced else "give --format NAME"
@@ -248,14 +268,14 @@ def fitted(corpus: "sc.Corpus", fit: FitFlags, read: ReadOptions) -> Kernel:
     order: int | Literal["auto"] | None = None
     if fit.order is not None:
         order = "auto" if fit.is_automatic else fit.orders()[0]
-    with cluster(fit.scheduler, fit.workers) as client:
+    with cluster(fit.scheduler, fit.workers) as own_client:
         options = fit.given("max_order", *_ZEROS, *_SELECTION, *_COUNTING)
         kernel = sc.fit(
             corpus,
             order,
             alphabet=read.alphabet,
             absorbing=read.absorbing,
-            scheduler=client,
+            scheduler=client or own_client,
             **options,
         )
     from skelchain.estimators.model import with_data
@@ -273,6 +293,8 @@ def open_sweep(
     reading = read_files(files, read, "sequences")
     if isinstance(reading.content, Kernel):
         raise SkelchainError(f"--order does not apply to a model ({reading.description})")
+    if reading.may_be_edges:
+        warn(_MAY_BE_EDGES)
     with cluster(fit.scheduler, fit.workers) as client:
         counting = fit.given(*_COUNTING)
         rows = sc.sweep(

@@ -25,11 +25,10 @@ from skelchain.kernels.model import Kernel, model_of
 from skelchain.long_run.reach import Reach, observed_conversions, question_of, revenue_for
 from skelchain.long_run.revenue import Revenue
 from skelchain.long_run.start import StartLike, origin_of
-from skelchain.long_run.waiting import Wait
+from skelchain.long_run.waiting import Question, Wait
 from skelchain.runtime.errors import SkelchainError, warn
 from skelchain.runtime.flags import Flag
 from skelchain.runtime.numbers import checked_integer
-from skelchain.runtime.objects import record_of
 from skelchain.trees.alphabet import END, START, Word
 from skelchain.views import questions
 from skelchain.views.document import MOST_ASKED, escaped
@@ -67,18 +66,17 @@ def stationary(
     ] = (),
 ) -> None:
     """Frequencies, entropy rate, capacity and time scales of each class, and its chance."""
-    opened = open_model(files, read, fitting, describes_fit=True, needs_cluster=bounds.interval)
-    starts = histories.words(opened.kernel)
-    words = [parse_word(opened.kernel, given) for given in word]
-    if opened.data is not None:
-        from skelchain.views.comparison import change_with_time  # which loads the estimators
+    with bounds.opening(files, read, fitting, describes_fit=True) as (opened, bars):
+        starts = histories.words(opened.kernel)
+        words = [parse_word(opened.kernel, given) for given in word]
+        if opened.data is not None:
+            from skelchain.views.comparison import change_with_time  # which loads the estimators
 
-        for sentence in change_with_time(opened.kernel):
-            print_notice("warning", sentence)
-    answer = LongRun(opened.kernel, output.most(), starts, words)
-    if bounds.interval:
-        answer.completed(is_patient=output.most() is None)
-        with bounds.bars(opened.kernel, fitting) as bars:
+            for sentence in change_with_time(opened.kernel):
+                print_notice("warning", sentence)
+        answer = LongRun(opened.kernel, output.most(), starts, words)
+        if bars:
+            answer.completed(is_patient=output.most() is None)
             answer.add_intervals(bars)
     data = answer.completed() if output.as_json else answer.data
     output.show(
@@ -131,36 +129,43 @@ def reach(
     """The chance that a word comes before some others, the wait for it, and removal effects."""
     if not asked.word:
         raise SkelchainError("give at least one word to wait for (--word)")
-    opened = open_model(files, read, fitting, needs_cluster=bounds.interval)
-    kernel = opened.kernel
-    words = [parse_word(kernel, given) for given in asked.word]
-    avoided = [parse_word(kernel, given) for given in asked.avoid]
-    revenue: list[Revenue | None] = []  # read once, for the kernel and all its draws
 
-    def answer_of(kernel: Kernel) -> questions.WaitAnswer:
-        question = question_of(model_of(kernel), words, avoided, asked.within, asked.count_start)
-        start = starts.of(kernel)
+    def question_in(kernel: Kernel) -> Question:
+        words = [parse_word(kernel, given) for given in asked.word]
+        avoided = [parse_word(kernel, given) for given in asked.avoid]
+        return question_of(model_of(kernel), words, avoided, asked.within, asked.count_start)
+
+    def wait_in(kernel: Kernel) -> Wait | None:
+        """None if no one start is meant."""
+        question, start = question_in(kernel), starts.of(kernel)
         if start is None and not figures.needs_one_start:
-            return questions.every_start_answer(kernel, question)
-        found = Reach(Wait.of(question, origin_of(question.model, start)))
-        if not revenue:
-            revenue.append(_revenue(opened, found, read) if figures.removal else None)
-        extras = questions.Extras(
-            figures.visits, figures.removal, revenue[0], figures.distribution, figures.every_start
-        )
-        return questions.wait_answer(kernel, found, extras)
+            return None
+        return Wait.of(question, origin_of(question.model, start))
 
-    data = bounds.answer(answer_of, kernel, fitting)
+    def answer_of(kernel: Kernel, wait: Wait | None) -> questions.WaitAnswer:
+        if wait is None:
+            return questions.every_start_answer(kernel, question_in(kernel))
+        return questions.wait_answer(kernel, Reach(wait), extras)
+
+    with bounds.opening(files, read, fitting) as (opened, bars):
+        wait = wait_in(opened.kernel)
+        revenue = _revenue(opened, wait, read) if wait and figures.removal else None
+        extras = questions.Extras(
+            figures.visits, figures.removal, revenue, figures.distribution, figures.every_start
+        )
+        data = answer_of(opened.kernel, wait)
+        if bars:
+            data = bars.added_to(data, lambda drawn: answer_of(drawn, wait_in(drawn)))
     output.show(data, questions.describe_wait, opened.description)
 
 
-def _revenue(opened: Opened, found: Reach, read: ReadOptions) -> Revenue | None:
+def _revenue(opened: Opened, wait: Wait, read: ReadOptions) -> Revenue | None:
     """The values in the data, if the question is about all the conversions that they belong to."""
-    question = record_of(found).solution.question
+    question = wait.solution.question
     wanted = question.model.alphabet.decode_all(question.wanted)
     is_conversion = [tuple(map(str, word)) for word in wanted] == [(conversion(read),)]
     data = opened.valued_data
-    if data is None or observed_conversions(record_of(found)) is None:
+    if data is None or observed_conversions(wait) is None:
         return None
     if not is_conversion:
         warn(
@@ -168,7 +173,7 @@ def _revenue(opened: Opened, found: Reach, read: ReadOptions) -> Revenue | None:
             "to another outcome, name that first in --outcomes"
         )
         return None
-    return revenue_for(record_of(found), data)
+    return revenue_for(wait, data)
 
 
 def _word_and_value(text: str) -> tuple[str, float]:
@@ -237,13 +242,15 @@ def forecast(
     wanted = [*range(1, most), last] if is_cut else at or last
     if rewards.forever and not (at or steps or likeliest):
         wanted = ()
-    opened = open_model(files, read, fitting, needs_cluster=bounds.interval)
 
     def answer_of(kernel: Kernel) -> questions.ForecastAnswer:
         earning = rewards.of(kernel, max(at, default=last))
         return questions.forecast_answer(kernel, wanted, starts.of(kernel), likeliest, earning)
 
-    data = bounds.answer(answer_of, opened.kernel, fitting)
+    with bounds.opening(files, read, fitting) as (opened, bars):
+        data = answer_of(opened.kernel)
+        if bars:
+            data = bars.added_to(data, answer_of)
     output.show(data, partial(questions.describe_forecast, is_cut=is_cut), opened.description)
 
 

@@ -62,7 +62,8 @@ def read(sources: Sequence[Any], options: ReadOptions, expect: Expect) -> Readin
     description = f"{name}: {'; '.join(dict.fromkeys(r.description for r in readings))}"
     corpora = [r.content for r in readings if not isinstance(r.content, Kernel)]
     if len(corpora) == len(readings):
-        return Reading(joined(names, readings, description), description)
+        may_be_edges = len(readings) == 1 and readings[0].may_be_edges
+        return Reading(joined(names, readings, description), description, may_be_edges=may_be_edges)
     if len(readings) == 1:
         return replace(readings[0], description=description)
     model = next(n for n, r in zip(names, readings, strict=True) if r.content not in corpora)

@@ -77,11 +77,13 @@ _JSON_OPENING = r'\{\s*("|\}|$)|\[\s*(\[|\{|"|\]|$)|"(\{\\"|\[\[\[\\")'
 
 @dataclass(frozen=True)
 class Reading:
-    """What a file holds, and one line that says how it was read. `ids` names its sequences."""
+    """What a file holds, and one line that says how it was read. `ids` names its sequences.
+    Paths `may_be_edges` if the same lines are also a model: the weighted edges of a network."""
 
     content: "Kernel | Corpus"
     description: str
     ids: "Ids | None" = None
+    may_be_edges: bool = False
 
 
 @dataclass(frozen=True)

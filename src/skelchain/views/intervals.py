@@ -72,15 +72,14 @@ class ErrorBars:
 
         whole = rebuilt(answer, float, marked)
         bounded = {key: whole[key] for key in dict.fromkeys(path[0] for path in bounds)}
+        fixed = [path for path, (low, high) in bounds.items() if low == high]
         summary: IntervalAnswer = {
             "level": self.plan.level,
             "unit": self._resampler.unit,
             "draws": self.plan.draws,
             "low": rebuilt(bounded, float, lambda _, value: getattr(value, "low", None)),
             "high": rebuilt(bounded, float, lambda _, value: getattr(value, "high", None)),
-            "fixed_by_zeros": any(
-                low == high and _is_telling(path, whole) for path, (low, high) in bounds.items()
-            ),
+            "fixed_by_zeros": not all(_goes_without_saying(path, whole) for path in fixed),
         }
         return cast(T, whole | {"interval": summary})
 
@@ -122,13 +121,15 @@ def _is_figure(path: Path) -> bool:
     return path[0] not in _NO_FIGURES and (path[-1] != "residual" or is_of_symbol)
 
 
-def _is_telling(path: Path, answer: Mapping[str, Any]) -> bool:
-    """Whether it matters that this figure is fixed. That an absorbing class has one symbol, or that
-    a start marker never comes again, is what they mean."""
-    if path[0] == "recurrent_classes":
-        row = answer["recurrent_classes"][path[1]]
-        return row["size"] != 1 and (path[2] != "symbols" or len(answer["recurrent_classes"]) == 1)
-    return path[-1] not in (START, "variance")
+def _goes_without_saying(path: Path, answer: Mapping[str, Any]) -> bool:
+    """Whether a figure that has no width is fixed by what it means, and so needs no caution."""
+    match path:
+        case ("recurrent_classes", index, figure, *_):
+            # A class of one state has no choice, and one of several lacks the others' symbols.
+            classes = answer["recurrent_classes"]
+            return classes[index]["size"] == 1 or (figure == "symbols" and len(classes) > 1)
+        case _:
+            return path[-1] in (START, "variance")
 
 
 def _data_of(kernel: Kernel) -> Corpus | None:

@@ -292,7 +292,18 @@ def read(table: Preview) -> Reading:
         column=column,
         separator=separator,
     )
-    return read_rows(table, layout, what)
+    reading = read_rows(table, layout, what)
+    return replace(reading, may_be_edges=column is None and _may_be_edges(table))
+
+
+def _may_be_edges(table: Preview) -> bool:
+    """Whether nothing says what the rows are, each is two names and a weight, and no pair comes
+    twice, as no edge may."""
+    rows = [cells for _, cells in table.sample]
+    is_said = table.options.format or table.options.counts_rows or table.names
+    if is_said or any(len(row) != 3 for row in rows):
+        return False
+    return len({(row[0], row[1]) for row in rows}) == len(rows) and _ends_in_weights(table)
 
 
 def _has_header(table: Preview, found: list[int]) -> bool:
