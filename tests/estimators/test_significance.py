@@ -11,7 +11,9 @@ from reference import words
 import skelchain as sc
 from skelchain.counting import tally
 from skelchain.counting.count_table import CountTable
-from skelchain.estimators import patterns, smoothing
+from skelchain.estimators import patterns, smoothing, zero_loops
+from skelchain.estimators.significance import significant_zeros
+from skelchain.kernels.fitted import fitted_model_of
 from skelchain.trees import law_tree
 
 
@@ -226,3 +228,34 @@ def test_a_count_that_rounding_hides_in_its_total_is_still_tested(either_way):
 def test_data_without_any_move_keeps_the_plain_test():
     kernel = sc.fit(["aa", "bb"], 1, weights=[1e38, 1e4])
     assert [zero.p_value for zero in sc.evidence(kernel).zeros] == [0, 0]
+
+
+def zeros_in_loops(lengths):
+    """Each sequence keeps to its own two symbols, so nearly every pair of symbols is a zero."""
+    data = [[2 * i, 2 * i, 2 * i + 1, 2 * i + 1] * length for i, length in enumerate(lengths)]
+    model = fitted_model_of(sc.fit(data, 1, ends="absorb"))
+    return lambda: significant_zeros(model, 0.05)
+
+
+def test_too_many_tests_or_zeros_are_refused():
+    zeros = zeros_in_loops([100] * 20)
+    with sc.limits(work=1000), pytest.raises(sc.LimitError, match="testing the zeros"):
+        zeros()
+    with sc.limits(items=100), pytest.raises(sc.LimitError, match="listing the significant"):
+        zeros()
+
+
+def test_zeros_that_later_tests_rule_out_do_not_count_against_the_limit(monkeypatch):
+    zeros = zeros_in_loops([25, *[70] * 20, 400, 400])
+    scans = []
+    scan_tree = zero_loops.scan_tree
+    monkeypatch.setattr(
+        zero_loops, "scan_tree", lambda *given: scans.append(scan_tree(*given)) or scans[-1]
+    )
+    expected = zeros()
+    num_left = len(scans[0].surprise)
+    assert 0 < len(expected.words) <= num_left < scans[0].num_met
+    with sc.limits(items=num_left):
+        found = zeros()
+    assert found.words.codes.tolist() == expected.words.codes.tolist()
+    assert found.p_value.tolist() == expected.p_value.tolist()

@@ -43,7 +43,7 @@ from skelchain.kernels.fitted import (
 from skelchain.kernels.model import once_per_model
 from skelchain.runtime import progress
 from skelchain.runtime.errors import SkelchainError
-from skelchain.runtime.limits import require
+from skelchain.runtime.limits import limit, require
 from skelchain.runtime.numbers import checked_float
 from skelchain.runtime.objects import cached_property
 from skelchain.trees.arrays import (
@@ -65,6 +65,9 @@ from skelchain.trees.trie import Trie
 
 # The level of `order="auto"`, and of what a verdict says about significant zeros.
 USUAL_LEVEL = 0.05
+
+_COST_OF_A_TEST = 5
+_LISTING = "listing the significant zeros"
 
 
 def checked_level(alpha: object) -> float:
@@ -211,7 +214,24 @@ def _tests_of(counts: Counts, model: FittedModel) -> _Tests:
         totals = part_sums(rows.ptr, rows.weight)[which]
         return _Counted(tree.weights_at(nodes, symbols), tree.weights_at(parents, symbols), totals)
 
-    return _Tests(partial(zero_loops.scan_tree, tree, zeros.fixed_nodes), zeros.contexts, counted)
+    return _Tests(partial(_scan_within_limits, zeros), zeros.contexts, counted)
+
+
+def _scan_within_limits(zeros: "ZeroTree", request: ZeroScan) -> Findings:
+    """A large alphabet can have as many tests, and as many zeros, as pairs of symbols.
+
+    A scan also meets zeros that its later tests rule out. So if it meets too many to keep, it is
+    run again from the least surprise that it ended with, and then meets only those that count.
+    """
+    most_tests = limit("work") // _COST_OF_A_TEST
+    request = request._replace(most_zeros=limit("items"), most_tests=most_tests)
+    found = zero_loops.scan_tree(zeros.tree, zeros.fixed_nodes, request)
+    require("work", _COST_OF_A_TEST * found.num_taken, "testing the zeros", at_least=True)
+    if found.num_met > request.most_zeros and not len(request.surprises):
+        request = request._replace(least=found.least)
+        found = zero_loops.scan_tree(zeros.tree, zeros.fixed_nodes, request)
+        require("items", found.num_met, _LISTING)
+    return found
 
 
 @_tests_of.register
@@ -275,7 +295,7 @@ class ZeroTree:
     def contexts(self, nodes: Integers) -> tuple[Words, Integers]:
         """The contexts that `nodes` stand for, and for each the position of its node."""
         sizes = self.num_contexts(nodes)
-        require("items", int(sizes.sum()), "listing the significant zeros")
+        require("items", int(sizes.sum()), _LISTING)
         position = np.repeat(np.arange(len(nodes)), sizes)
         words = self.tree.trie.upward(nodes[position])
         ptr = pointers(sizes)

@@ -60,17 +60,21 @@ CANCELLED = cython.declare(Float, 1e-6)
 class ZeroScan(NamedTuple):
     """What a scan does. With no `surprises` it looks for the zeros whose adjusted p-value may be
     within `level`. Else it counts the tests that reach each of `surprises`, which rise.
-    Each observation was counted `copies` times."""
+    Each observation was counted `copies` times, and no surprise below `least` matters.
+    It keeps at most `most_zeros`, and the scan of a tree gives up after `most_tests`."""
 
     level: float
     surprises: Weights
     copies: int
+    least: float = 0.0
+    most_zeros: int = 2**62
+    most_tests: int = 2**62
 
 
 class Findings(NamedTuple):
     """Zero i is `symbol[i]` after the context numbered `context[i]`. `num_tests[j]` tests reach
     `ZeroScan.surprises[j]` and not the next of them. No zero with a surprise below `least` is
-    significant."""
+    significant. The scan took `num_taken` tests, and met `num_met` zeros, kept or not."""
 
     context: Integers
     symbol: Codes
@@ -79,6 +83,8 @@ class Findings(NamedTuple):
     surprise: Weights
     num_tests: Integers
     least: float
+    num_taken: int
+    num_met: int
 
 
 class Mixture(NamedTuple):
@@ -139,6 +145,9 @@ class Scan:
     tally_array: Any
     tally: MutInt64s
     zeros: Any
+    most_zeros: Int
+    num_taken: Int
+    num_met: Int
 
     def __init__(self, request: ZeroScan) -> None:
         k: Int
@@ -154,7 +163,11 @@ class Scan:
         self.num_from_next_bin = 0
         self.least_parent = 2
         self.zeros = []
-        self.raise_least(self.surprises[0] if len(self.surprises) else TIE - log(self.level))
+        self.most_zeros = request.most_zeros
+        self.num_taken = 0
+        self.num_met = 0
+        least: Float = self.surprises[0] if len(self.surprises) else TIE - log(self.level)
+        self.raise_least(max(least, request.least))
 
     @cython.cfunc
     @cython.nogil
@@ -206,6 +219,7 @@ class Scan:
     @cython.nogil
     def add_test(self, surprise: Float) -> cython.void:
         """Count a test that reaches `least`."""
+        self.num_taken += 1
         if len(self.surprises):
             low: Int = 0
             high: Int = len(self.surprises)
@@ -231,7 +245,8 @@ class Scan:
     def add_zero(
         self, context: Int, symbol: Int, seen: Float, expected: Float, surprise: Float
     ) -> Int:
-        if not len(self.surprises):
+        self.num_met += 1
+        if not len(self.surprises) and self.num_met <= self.most_zeros:
             with cython.gil:
                 self.zeros.append((context, symbol, seen, expected, surprise))
         return 0
@@ -247,6 +262,8 @@ class Scan:
             surprise=table[:, 4],
             num_tests=self.tally_array,
             least=self.least,
+            num_taken=self.num_taken,
+            num_met=self.num_met,
         )
 
 
@@ -305,6 +322,7 @@ def scan_tree(tree: LawTree, fixed_nodes: Integers, request: ZeroScan) -> Findin
     rank_array = np.zeros(tree.n, np.int64)
     by_count: Int64s = view(rank_array)
     scan: Scan = Scan(request)
+    most_tests: Int = request.most_tests
     # These describe `parent`, whose children are consecutive.
     parent: Int = -1
     low: Int = 0
@@ -317,6 +335,8 @@ def scan_tree(tree: LawTree, fixed_nodes: Integers, request: ZeroScan) -> Findin
     with cython.nogil:
         for child in range(1, len(parents)):
             poll(child)
+            if scan.num_taken > most_tests:
+                break
             if parents[child] != parent:
                 parent = parents[child]
                 low = ptr[parent]
