@@ -137,6 +137,8 @@ class Alphabet:
         return code
 
     def codes(self, symbols: Sequence[Any]) -> Codes:
+        if not len(symbols):  # which needs no table
+            return np.zeros(0, np.int32)
         try:
             return np.fromiter(map(self._codes.__getitem__, symbols), np.int32, len(symbols))
         except (KeyError, TypeError):
