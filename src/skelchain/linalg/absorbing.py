@@ -2,12 +2,15 @@
 
 With Q the steps among those states, the mean total of a reward r is (I - Q)^-1 r, and the mean
 visits from a start s are s (I - Q)^-1. Waiting times and chances of absorption are all of this
-form. They are solved by the two methods of `stationary`. Elimination gives factors, which serve
+form. They are solved by the methods of `stationary`. Elimination gives factors, which serve
 every later solve. Iteration knows only stationary laws, so it is given a closed chain that has the
 answer as its law.
 """
 
 from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -16,9 +19,15 @@ from skelchain.linalg.elimination import Factors
 from skelchain.linalg.extended_floats import ExtendedFloats
 from skelchain.linalg.rates import Rates, Removal, remove_free_states, solve_through, transposed
 from skelchain.linalg.stationary import Planner, law_by_iteration
+from skelchain.linalg.sweeps import is_worth_sweeping, law_by_sweeps
 from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.objects import cached_property
 from skelchain.trees.arrays import Indices, Weights
+
+# Sweeps leave nothing for the next solve. After so many, it pays to make the system smaller.
+_MOST_SWEPT_SOLVES = 5
+
+_Attempt = Callable[[ExtendedFloats], ExtendedFloats | None]
 
 
 class TransientSystem:
@@ -52,7 +61,7 @@ class TransientSystem:
     ) -> None:
         self.size = size
         self._rates = Rates.of(size, source, target, _extended(probability), _extended(exit))
-        can_leave = self._rates.reached_from(np.flatnonzero(exit), backwards=True)
+        can_leave = self._rates.reached_from(exit > 0, backwards=True)
         if not can_leave.all():
             raise SkelchainError(f"state {can_leave.argmin()} cannot reach an exit")
 
@@ -97,20 +106,54 @@ def _extended(values: Weights) -> ExtendedFloats:
 
 
 class TransientSolver:
-    """For a system in which every state can reach an exit."""
+    """For a system in which every state can reach an exit.
+
+    A method that has given way to the next is not tried again.
+    """
 
     def __init__(self, rates: Rates) -> None:
-        self._rates, self._removals = remove_free_states(rates)
-        self._planner = Planner(self._rates)
-        # Once iteration has lost to elimination, the factors are there and it is not tried again.
-        self.is_factored = self._planner.is_negligible
+        self._rates = rates
+        self._swept = _Restarts(rates, law_by_sweeps)
+        self._sweeps_left = _MOST_SWEPT_SOLVES if is_worth_sweeping(rates) else 0
+
+    @property
+    def is_factored(self) -> bool:
+        """Whether a further solve is cheap."""
+        return not self._sweeps_left and self._reduced.is_factored
 
     def expected(self, reward: ExtendedFloats) -> ExtendedFloats:
         """(D - R)^-1 reward."""
-        return solve_through(self._removals, self._expected, reward)
+        totals = self._by_sweeps(self._swept.expected, reward)
+        return self._reduced.expected(reward) if totals is None else totals
 
     def visits(self, start: ExtendedFloats) -> ExtendedFloats:
         """start (D - R)^-1."""
+        visits = self._by_sweeps(self._swept.visits, start)
+        return self._reduced.visits(start) if visits is None else visits
+
+    def _by_sweeps(self, attempt: _Attempt, vector: ExtendedFloats) -> ExtendedFloats | None:
+        answer = attempt(vector) if self._sweeps_left else None
+        self._sweeps_left = 0 if answer is None else self._sweeps_left - 1
+        return answer
+
+    @cached_property
+    def _reduced(self) -> _ReducedSolver:
+        return _ReducedSolver(self._rates)
+
+
+class _ReducedSolver:
+    """Removes the states that add no edges, and solves the rest by iteration or elimination."""
+
+    def __init__(self, rates: Rates) -> None:
+        rates, self._removals = remove_free_states(rates)
+        self._planner = Planner(rates)
+        self._iterated = _Restarts(rates, partial(law_by_iteration, rival=self._planner))
+        self.is_factored = self._planner.is_negligible
+
+    def expected(self, reward: ExtendedFloats) -> ExtendedFloats:
+        return solve_through(self._removals, self._expected, reward)
+
+    def visits(self, start: ExtendedFloats) -> ExtendedFloats:
         return solve_through(transposed(self._removals), self._visits, start)
 
     @cached_property
@@ -121,23 +164,35 @@ class TransientSolver:
         return route.removals, factors
 
     def _expected(self, reward: ExtendedFloats) -> ExtendedFloats:
-        if not self.is_factored and self._reversal is not None:
-            visits, reverse = self._reversal
-            totals = self._by_restart(reverse, visits * reward)
-            if totals is not None:
-                return totals
+        totals = None if self.is_factored else self._iterated.expected(reward)
+        if totals is not None:
+            return totals
         removals, factors = self._exact
         return solve_through(removals, factors.expected, reward)
 
     def _visits(self, start: ExtendedFloats) -> ExtendedFloats:
-        visits = None if self.is_factored else self._by_restart(self._rates, start)
+        visits = None if self.is_factored else self._iterated.visits(start)
         if visits is not None:
             return visits
         removals, factors = self._exact
         return solve_through(transposed(removals), factors.visits, start)
 
+
+class _Restarts:
+    """Solves a system by a method for stationary laws. An answer is None if `law_of` gives up."""
+
+    def __init__(self, rates: Rates, law_of: Callable[[Rates], ExtendedFloats | None]) -> None:
+        self._rates = rates
+        self._law_of = law_of
+
+    def expected(self, reward: ExtendedFloats) -> ExtendedFloats | None:
+        if self._reversal is None:
+            return None
+        visits, reverse = self._reversal
+        return reverse.visits(visits * reward)
+
     @cached_property
-    def _reversal(self) -> tuple[ExtendedFloats, Rates] | None:
+    def _reversal(self) -> tuple[ExtendedFloats, _Restarts] | None:
         """The visits v from a start of 1 in every state, and the system backwards in time.
 
         Its rate from j to i is the flow v_i R_ij, and each exit is 1. Its matrix is the transpose
@@ -145,29 +200,21 @@ class TransientSolver:
         """
         rates = self._rates
         ones = ExtendedFloats.ones(rates.size)
-        visits = self._by_restart(rates, ones)
+        visits = self.visits(ones)
         if visits is None:
             return None
         flow = visits[rates.source] * rates.rate
-        return visits, Rates.of(rates.size, rates.target, rates.source, flow, ones)
+        reverse = Rates.of(rates.size, rates.target, rates.source, flow, ones)
+        return visits, _Restarts(reverse, self._law_of)
 
-    def _by_restart(self, rates: Rates, start: ExtendedFloats) -> ExtendedFloats | None:
-        """The visits by iteration, or None if elimination should take over.
-
-        Every exit leads to one more state, which leads to the start. That makes the states that
-        are reached an irreducible chain, whose law is in proportion to the visits.
-        """
-        visits = ExtendedFloats.zeros(rates.size)
+    def visits(self, start: ExtendedFloats) -> ExtendedFloats | None:
+        """Every exit leads to one more state, which leads to the start. That makes the states that
+        are reached an irreducible chain, whose law is in proportion to the visits."""
+        visits = ExtendedFloats.zeros(self._rates.size)
         if not start.mantissa.any():
             return visits
-        is_reached = rates.reached_from(np.flatnonzero(start.mantissa))
-        rates = rates.among(is_reached)
-        states = np.arange(rates.size)
-        outside = np.full(rates.size, rates.size)
-        source = np.concatenate([rates.source, states, outside])
-        target = np.concatenate([rates.target, outside, states])
-        rate = rates.rate.then(rates.exit).then(start[is_reached])
-        law = law_by_iteration(Rates.of(rates.size + 1, source, target, rate), self._planner)
+        is_reached = self._rates.reached_from(start.mantissa > 0)
+        law = self._law_of(self._rates.restarted(is_reached, start))
         if law is None:
             return None
         visits[is_reached] = law[:-1] / law[-1:]

@@ -7,7 +7,7 @@ which must still pass the same test.
 *The chain lingers on nearly forced paths and cycles*, and mixes fast elsewhere. The repeats of a
 genome are such: a few states in a hundred, for whose sake every state would be stepped thousands of
 times. Removing them would link each way in to each way out. So they stay, and `BlockSolve` solves
-them exactly before each round, which is a block Gauss-Seidel step (Stewart, 1994).
+them exactly every few steps, which is a block Gauss-Seidel step (Stewart, 1994).
 
 *It seldom moves between a few parts.* The shape of the law inside each part is then soon right, and
 only the masses of the parts are wrong. `Aggregation` gets those from the small chain among them.
@@ -18,7 +18,7 @@ that is better than the last.
 
 import numpy as np
 
-from skelchain.linalg import costs
+from skelchain.linalg import costs, rates_loops
 from skelchain.linalg.elimination import dense_plan, law_by_elimination
 from skelchain.linalg.extended_floats import ExtendedFloats
 from skelchain.linalg.iteration import Iteration, SparseOperator
@@ -31,7 +31,7 @@ from skelchain.trees.arrays import Integers, Mask, Weights
 _DOUBLINGS = 3
 _LEAST_CHANCE = 0.2
 _TINY = 1e-300
-# A solve costs about this many passes over the block and the edges into it.
+# A solve costs about this many passes over the block, and one over the edges into it.
 _SOLVE_PASSES = 4
 
 # The ratios are cut at this many even steps, and at any gap over this share of their range.
@@ -43,11 +43,9 @@ _KRYLOV_ROUND = 30
 
 def lingering_states(rates: Rates) -> Mask:
     """Whether each state of a closed, irreducible chain begins a nearly forced path."""
-    jumps = rates.jumps().floats()
-    chance = np.maximum.reduceat(jumps, rates.ptr[:-1])
-    likeliest = np.flatnonzero(jumps == chance[rates.source])
-    onward = np.empty(rates.size, np.int64)
-    onward[rates.source[likeliest]] = rates.target[likeliest]
+    likeliest = rates_loops.likeliest(rates.ptr, rates.jump_floats())
+    onward = rates.target[likeliest.edge]
+    chance = 1 - likeliest.rest
     for _ in range(_DOUBLINGS):
         chance = chance * chance[onward]
         onward = onward[onward]
@@ -70,16 +68,17 @@ class BlockSolve:
         self.visits = visits
         self.states = np.flatnonzero(is_inside)
         self.leaving = rates.leaving[self.states]
-        entering = np.flatnonzero(~is_inside[rates.source] & is_inside[rates.target])
-        self.source = rates.source[entering]
+        entering, source = rates.entering(is_inside)
+        entering = entering[~is_inside[source]]
+        self.source = source[~is_inside[source]]
         self.target = np.searchsorted(self.states, rates.target[entering])
         self.jumps = rates.rate[entering] / rates.leaving[self.source]
+        num_passed = _SOLVE_PASSES * len(self.states) + len(entering)
+        self.cost: float = 2 * costs.EDGE_PASS * num_passed
 
-    def __call__(self) -> float:
-        """Correct both laws, and return what that cost."""
+    def __call__(self) -> None:
         for law in self.iteration.laws.T:
             self._correct(law)
-        return 2 * _SOLVE_PASSES * costs.EDGE_PASS * (len(self.states) + len(self.source))
 
     def _correct(self, law: Weights) -> None:
         scale = self.operator.scale
@@ -131,12 +130,11 @@ class Aggregation:
         self.jumps = rates.rate[crossing] / rates.leaving[self.source]
         keys = part[self.source] * self.count + part[rates.target[crossing]]
         self.links, self.link_of = np.unique(keys, return_inverse=True)
+        self.cost = 2 * self.plan.cost + costs.EDGE_PASS * (len(part) + len(self.source))
 
-    def __call__(self) -> float:
-        """Correct both laws, and return what that cost."""
+    def __call__(self) -> None:
         for law in self.iteration.laws.T:
             law[:] = self._corrected(law)
-        return 2 * self.plan.cost + costs.EDGE_PASS * (len(self.part) + len(self.source))
 
     def _corrected(self, law: Weights) -> Weights:
         scale = self.operator.scale
@@ -151,7 +149,7 @@ class Aggregation:
 
 def take_krylov_steps(iteration: Iteration, operator: SparseOperator, budget: float) -> None:
     """Improve each law by GCROT, for a chain with too many slow modes to aggregate."""
-    from scipy.sparse import eye_array
+    from scipy.sparse import csr_array, eye_array
     from scipy.sparse.linalg import gcrotmk
 
     round_cost = _KRYLOV_ROUND * (operator.cost + _KRYLOV_ROUND * operator.size)
@@ -159,11 +157,13 @@ def take_krylov_steps(iteration: Iteration, operator: SparseOperator, budget: fl
     if rounds < 1:
         return
     iteration.scatter()
-    balance = (eye_array(operator.size, format="csr") - operator.inward).tocsr()
+    ptr, source, chance = operator.inward
+    inward = csr_array((chance, source, ptr), shape=(operator.size,) * 2)
+    balance = (eye_array(operator.size, format="csr") - inward).tocsr()
     with progress.task("Taking Krylov steps") as advance:
 
         def count_round(_: Weights) -> None:
-            iteration.spent += round_cost
+            iteration.spend(round_cost)
             advance(1)
 
         for law in iteration.laws.T:

@@ -8,6 +8,7 @@ not timed, so a busy machine takes the same route and gives the same digits as a
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from skelchain.runtime import work
 from skelchain.runtime.errors import LimitError
 from skelchain.runtime.limits import limit
 
@@ -31,6 +32,11 @@ _FLOATS_PER_CELL = 4
 def allowed() -> float:
     """The most that one method may cost."""
     return _PER_WORK * limit("work")
+
+
+def charge(cost: float) -> None:
+    """Count what a method took against any loop that solves one system after another."""
+    work.charge(cost / _PER_WORK)
 
 
 def allowed_floats() -> int:

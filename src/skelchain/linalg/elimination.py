@@ -230,6 +230,7 @@ class _Elimination:
     def __iter__(self) -> Iterator[_Triangles]:
         order = self.plan.order.astype(np.int64)
         outside = np.array([len(order)])
+        costs.charge(self.plan.cost)
         with progress.task("Eliminating states", len(order)) as advance:
             for index, front in enumerate(self.plan.fronts):
                 count = front.high - front.low

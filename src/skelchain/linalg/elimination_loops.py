@@ -25,6 +25,7 @@ from skelchain.runtime.native import (
     frexp,
     poll,
     poll_now,
+    prefetch,
     view,
 )
 
@@ -37,6 +38,8 @@ NEGLIGIBLE = cython.declare(Int, 127)
 HALVINGS = 0.5 ** np.arange(NEGLIGIBLE + 1)
 # A front of this many states takes over a millisecond for each pivot in extended floats.
 SLOW_FRONT = cython.declare(Int, 500)
+# A pass asks for what it will read this many nodes ahead.
+AHEAD = cython.declare(Int, 16)
 # A separator leaves at most this share of the nodes on one side.
 LARGEST_SIDE = cython.declare(Float, 0.7)
 
@@ -442,10 +445,16 @@ def pass_on(successors: Codes, nodes: Codes, flows: ExtendedFloats) -> None:
     successor: Int32s = view(successors)
     order: Int32s = view(nodes)
     flow: Sums = Sums(flows)
+    mantissa: MutFloats = flow.mantissa
+    exponent: MutInt64s = flow.exponent
     at: Int
     with cython.nogil:
         for at in range(len(order) - 1, -1, -1):
-            node: Int = order[at]
+            node: Int = order[max(at - AHEAD, 0)]
+            prefetch(successor, node)
+            prefetch(mantissa, node)
+            prefetch(exponent, node)
+            node = order[at]
             flow.normalize(node)
             flow.add(successor[node], flow.mantissa[node], flow.exponent[node])
             poll(at)

@@ -13,20 +13,23 @@ caller divides each state's result by its rate of leaving.
 """
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from itertools import pairwise
 from typing import Protocol, TypeVar
 
 import numpy as np
 
-from skelchain.linalg import costs, iteration_loops
+from skelchain.linalg import costs, iteration_loops, rates_loops
 from skelchain.linalg.extended_floats import ExtendedFloats
 from skelchain.linalg.iteration_loops import Spread
 from skelchain.linalg.rates import Rates
+from skelchain.linalg.rates_loops import Inward
 from skelchain.runtime import progress
 from skelchain.runtime.parallel import threads
-from skelchain.trees.arrays import Mask, Weights
+from skelchain.trees.arrays import Mask, Pointers, Weights
 
 T = TypeVar("T")
 
@@ -39,7 +42,13 @@ _CELL_STEP = 1
 AGREEMENT = 1e-11
 # A state that is rarer than this gets a smaller unit, before it underflows.
 _RESCALE_BELOW = 1e-200
+# A law in plain floats could overflow on states that are left more rarely than this.
+STICKIEST = 1e-90
 _STEPS_A_ROUND = 16
+# One step in so many is exact.
+EXACT_EVERY = 4
+# At least this many steps follow a correction.
+_LEAST_INTERVAL = 2
 # No forecast is trusted before this many rounds.
 _LEAST_ROUNDS = 4
 # Staying put now and then damps the cycles of a periodic chain, but slows every other. So it
@@ -53,11 +62,22 @@ class Operator(Protocol):
     size: int
     cost: float
 
-    def step(self, before: Weights, after: Weights) -> None:
-        """Write into `after` where the laws `before` are one step later; both are (size, 2)."""
+    def step(self, before: Weights, after: Weights, is_exact: bool) -> None:
+        """Write into `after` where the laws `before` are one step later; both are (size, 2).
+
+        A step that is not exact may reuse part of the latest that was.
+        """
 
     def rescale(self, unit: Weights) -> bool:
         """Count each state in a `unit` of its present one from here on, if that is possible."""
+
+
+class Correction(Protocol):
+    """Improves the laws of an `Iteration`, at a `cost` for each call."""
+
+    cost: float
+
+    def __call__(self) -> None: ...
 
 
 class Iteration:
@@ -89,20 +109,28 @@ class Iteration:
         np.multiply(self.laws[:, 0], factors, out=self.laws[:, 1])
         self._gaps = []
 
-    def run(self, budget: float, correct: Callable[[], float] | None = None) -> bool:
+    def run(self, budget: float, correct: Correction | None = None) -> bool:
         """Iterate until the laws agree, or it is clear that `spent` would first pass `budget`.
 
-        `correct` improves the laws before each round, and returns what that cost.
+        `correct` is called at the start of each round, and more often if it is cheap: it may cost
+        as much as the steps between.
         """
-        round_cost = _STEPS_A_ROUND * self.operator.cost
+        corrected_at = range(0)
+        correction_cost = 0.0
+        if correct is not None:
+            interval = max(math.ceil(correct.cost / self.operator.cost), _LEAST_INTERVAL)
+            corrected_at = range(0, _STEPS_A_ROUND - _LEAST_INTERVAL + 1, interval)
+            correction_cost = len(corrected_at) * correct.cost
+        round_cost = correction_cost + _STEPS_A_ROUND * self.operator.cost
         with progress.task("Iterating to the long run") as advance:
             while self.spent + self._rounds_needed() * round_cost <= budget:
                 steps = self._next_steps() if correct is None else _STEPS_A_ROUND
-                correction_cost = 0 if correct is None else correct()
-                self._advance(steps)
+                for step in range(steps):
+                    if correct is not None and step in corrected_at:
+                        correct()
+                    self._take_step(step, steps)
                 advance(steps)
-                round_cost = correction_cost + _STEPS_A_ROUND * self.operator.cost
-                self.spent += correction_cost + steps * self.operator.cost
+                self.spend(correction_cost + steps * self.operator.cost)
                 gap = self._gap()
                 if gap is None:
                     if not self.rescale():
@@ -114,13 +142,17 @@ class Iteration:
                 self._gaps.append(gap)
         return False
 
+    def spend(self, cost: float) -> None:
+        self.spent += cost
+        costs.charge(cost)
+
     def rescale(self) -> bool:
         """Make each state's present size its unit, if the operator can."""
         unit = np.maximum(self.laws.max(axis=1), _RESCALE_BELOW)
         if not self.operator.rescale(unit):
             return False
         self.laws /= unit[:, None]
-        self.spent += costs.EDGE_PASS / costs.EDGE_STEP * self.operator.cost
+        self.spend(costs.EDGE_PASS / costs.EDGE_STEP * self.operator.cost)
         self._gaps = []
         return True
 
@@ -135,18 +167,19 @@ class Iteration:
             math.ceil(_STEPS_A_ROUND * rounds_needed(self._gaps, AGREEMENT)) + 1, _STEPS_A_ROUND
         )
 
-    def _advance(self, steps: int) -> None:
-        """Take steps, which keep each law's total. `_spare` ends as the laws one step earlier."""
-        for step in range(steps):
-            before = self.laws
-            self.laws = self._spare
-            self._spare = before
-            self.operator.step(before, self.laws)
-            if self._is_damped and step % 2 == 0 and step < steps - 1:
-                stay = 0.25 if step else 0.5
-                before *= stay
-                self.laws *= 1 - stay
-                self.laws += before
+    def _take_step(self, step: int, steps: int) -> None:
+        """One of the `steps` of a round. The last is exact, and leaves in `_spare` the laws as they
+        were before it."""
+        before = self.laws
+        self.laws = self._spare
+        self._spare = before
+        is_first = step == 0 and not self._gaps
+        self.operator.step(before, self.laws, is_first or (steps - 1 - step) % EXACT_EVERY == 0)
+        if self._is_damped and step % 2 == 0 and step < steps - 1:
+            stay = 0.25 if step else 0.5
+            before *= stay
+            self.laws *= 1 - stay
+            self.laws += before
 
     def _gap(self) -> float | None:
         """The greatest relative difference between the laws, or made by the last step.
@@ -186,22 +219,34 @@ class SparseOperator:
     def __init__(self, rates: Rates) -> None:
         self.rates = rates
         self.size = rates.size
-        self.cost: float = costs.CALL + costs.EDGE_STEP * (rates.num_edges + rates.size)
         self.scale = ExtendedFloats.ones(rates.size)
-        self.inward = rates.matrix(rates.jumps().floats()).T.tocsr()
+        self.inward = self._inward(rates.jump_floats())
+        self.cost = step_cost(self.inward)
 
-    def step(self, before: Weights, after: Weights) -> None:
-        def fill(states: range) -> None:
-            iteration_loops.sparse_step(self.inward, before, after, states)
+    def _inward(self, entries: Weights) -> Inward:
+        states = np.arange(self.size, dtype=np.int32)
+        return rates_loops.transposed(self.rates.ptr, states, self.rates.target, entries, self.size)
 
-        in_parts(fill, self.size, self.cost)
+    def step(self, before: Weights, after: Weights, is_exact: bool) -> None:
+        sparse_step(self.inward, before, after)
 
     def rescale(self, unit: Weights) -> bool:
         rates = self.rates
         self.scale *= ExtendedFloats.of(unit)
         entries = rates.jumps() * self.scale[rates.source] / self.scale[rates.target]
-        self.inward = rates.matrix(entries.floats()).T.tocsr()
+        self.inward = self._inward(entries.floats())
         return True
+
+
+def step_cost(inward: Inward) -> float:
+    num_edges = int(inward.ptr[-1] - inward.ptr[0])
+    return costs.CALL + costs.EDGE_STEP * (num_edges + len(inward.ptr))
+
+
+def sparse_step(inward: Inward, before: Weights, after: Weights) -> None:
+    """Write into `after` what flows along the edges of each row."""
+    fill = partial(iteration_loops.sparse_step, inward, before, after)
+    in_parts(fill, len(after), step_cost(inward), inward.ptr)
 
 
 class ShiftMatrix:
@@ -217,7 +262,7 @@ class ShiftMatrix:
         self.size = len(table)
         self.cost: float = costs.CALL + _CELL_STEP * table.size
 
-    def step(self, before: Weights, after: Weights) -> None:
+    def step(self, before: Weights, after: Weights, is_exact: bool) -> None:
         def fill(blocks: range) -> None:
             iteration_loops.shift_step(self.table, before, after, blocks)
 
@@ -227,10 +272,20 @@ class ShiftMatrix:
         return False
 
 
-def in_parts(work: Callable[[range], T], count: int, cost: float) -> list[T]:
-    """Do `work` on parts of range(count), on as many threads as its whole `cost` repays."""
+def in_parts(
+    work: Callable[[range], T], count: int, cost: float, ptr: Pointers | None = None
+) -> list[T]:
+    """Do `work` on parts of range(count), on as many threads as its whole `cost` repays.
+
+    If the items are the rows of a sparse matrix, `ptr` lets the parts be equal in work.
+    """
     num_parts = int(max(min(threads(), cost // _THREAD_COST), 1))
-    bounds = [count * part // num_parts for part in range(num_parts + 1)]
+
+    def work_before(item: int) -> int:
+        return item if ptr is None else item + int(ptr[item] - ptr[0])
+
+    shares = (work_before(count) * part / num_parts for part in range(num_parts))
+    bounds = [*(bisect_left(range(count), share, key=work_before) for share in shares), count]
     first, *others = (range(low, high) for low, high in pairwise(bounds))
     if not others:
         return [work(first)]

@@ -24,8 +24,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skelchain.linalg import elimination_loops
+from skelchain.linalg import elimination_loops, rates_loops
 from skelchain.linalg.extended_floats import ExtendedFloats
+from skelchain.linalg.rates_loops import Rows
 from skelchain.runtime.objects import cached_property
 from skelchain.trees.arrays import (
     Codes,
@@ -37,10 +38,12 @@ from skelchain.trees.arrays import (
     gather,
     owners,
     pointers,
+    pointers_after_dropping,
+    stable_order,
 )
 
-# A round passes over every edge, so it has to remove this share of the states to pay.
-_LEAST_REMOVED_SHARE = 0.02
+# A round passes over every edge, so it must remove a state for so many edges and states.
+_MOST_WORK_PER_REMOVAL = 200
 # So few states are eliminated densely in less time than one round takes.
 _FEW_STATES = 32
 
@@ -50,15 +53,12 @@ Solve = Callable[[ExtendedFloats], ExtendedFloats]
 
 @dataclass(frozen=True, eq=False)
 class Rates:
-    """Positive rates between distinct states, sorted by source and then by target.
+    """Positive rates between distinct states, by source, and at most one for each pair.
 
     `exit` is each state's rate of leaving the system, which is 0 in a closed chain.
     """
 
-    size: int
-    source: Indices
-    target: Indices
-    rate: ExtendedFloats
+    rows: Rows
     exit: ExtendedFloats
 
     @classmethod
@@ -71,79 +71,92 @@ class Rates:
         exit: ExtendedFloats | None = None,
     ) -> "Rates":
         """Drop loops and zeros, and add up parallel edges."""
-        if exit is None:
-            exit = ExtendedFloats.zeros(size)
-        is_edge = (source != target) & (rate.mantissa > 0)
-        if not is_edge.all():
-            source = source[is_edge]
-            target = target[is_edge]
-            rate = rate[is_edge]
-        keys = source.astype(np.int64) * size + target
-        if (keys[1:] > keys[:-1]).all():
-            return cls(size, source, target, rate, exit)
-        order = np.argsort(keys, kind="stable")
-        is_first = np.diff(keys[order], prepend=-1) > 0
-        firsts = order[is_first]
-        merged = rate[firsts]
-        # Most edges have no parallel, so only the others are added up.
-        parallel = np.flatnonzero(~(is_first & np.append(is_first[1:], True)))
-        begins = is_first[parallel]
-        totals = rate[order[parallel]].sums(np.cumsum(begins) - 1, int(begins.sum()))
-        merged[np.cumsum(is_first)[parallel[begins]] - 1] = totals
-        return cls(size, source[firsts], target[firsts], merged, exit)
+        ptr = pointers(rates_loops.tally(np.ascontiguousarray(source, np.int32), size))
+        if (source[1:] < source[:-1]).any():
+            order = stable_order(source)
+            target = target[order]
+            rate = rate[order]
+        rows = rates_loops.merged(Rows(ptr, np.ascontiguousarray(target, np.int32), rate))
+        return cls(rows, ExtendedFloats.zeros(size) if exit is None else exit)
+
+    @property
+    def size(self) -> int:
+        return len(self.exit)
 
     @property
     def num_edges(self) -> int:
-        return len(self.source)
+        return len(self.target)
+
+    @property
+    def ptr(self) -> Pointers:
+        return self.rows.ptr
+
+    @property
+    def target(self) -> Codes:
+        return self.rows.target
+
+    @property
+    def rate(self) -> ExtendedFloats:
+        return self.rows.rate
 
     @cached_property
-    def ptr(self) -> Pointers:
-        """The edges out of state i are ptr[i] to ptr[i + 1]."""
-        return pointers(np.bincount(self.source, minlength=self.size))
+    def source(self) -> Codes:
+        return owners(self.ptr)
+
+    @cached_property
+    def num_inward(self) -> Integers:
+        """How many edges lead into each state."""
+        return rates_loops.tally(self.target, self.size)
 
     @cached_property
     def leaving(self) -> ExtendedFloats:
         """The total rate at which each state is left."""
-        return self.rate.sums(self.source, self.size) + self.exit
+        return rates_loops.row_totals(self.rows, self.exit)
 
     def jumps(self) -> ExtendedFloats:
         """The chance of each edge, given that its source is left."""
         return self.rate / self.leaving[self.source]
 
+    def jump_floats(self) -> Weights:
+        """`jumps` as floats, in which a very small one is 0."""
+        return rates_loops.jump_floats(self.rows, self.leaving)
+
     def matrix(self, values: Weights | Mask) -> Any:
         """A SciPy CSR array with `values` on the edges."""
         from scipy.sparse import csr_array
 
-        arrays = values, self.target.astype(np.int32), self.ptr.astype(np.int32)
+        arrays = values, self.target.copy(), self.ptr.astype(np.int32)
         return csr_array(arrays, shape=(self.size, self.size))
 
-    def reached_from(self, states: Integers, *, backwards: bool = False) -> Mask:
-        """Whether each state can be reached from one of `states`, or else leads to one."""
-        from scipy.sparse import csr_array
-        from scipy.sparse.csgraph import breadth_first_order
-
-        links = self.matrix(np.ones(self.num_edges))
-        if backwards:
-            links = links.T.tocsr()
-        # The search starts from one more state, which has an edge to each of `states`.
-        target = np.append(links.indices, states).astype(np.int32)
-        ptr = np.append(links.indptr, len(target)).astype(np.int32)
-        links = csr_array((np.ones(len(target)), target, ptr), shape=(self.size + 1,) * 2)
-        is_reached = np.zeros(self.size + 1, bool)
-        is_reached[breadth_first_order(links, self.size, return_predecessors=False)] = True
-        return is_reached[:-1]
+    def reached_from(self, is_source: Mask, *, backwards: bool = False) -> Mask:
+        """Whether each state can be reached from a source, or else leads to one."""
+        everywhere = np.ones(self.size, bool)
+        return rates_loops.reached(self.ptr, self.target, is_source, everywhere, backwards)
 
     def among(self, is_remaining: Mask) -> "Rates":
         """The system on some of the states, in which an edge to any other is an exit."""
         if is_remaining.all():
             return self
-        number = np.cumsum(is_remaining) - 1
-        inner = np.flatnonzero(is_remaining[self.source] & is_remaining[self.target])
-        outward = np.flatnonzero(is_remaining[self.source] & ~is_remaining[self.target])
-        exit = self.exit + self.rate[outward].sums(self.source[outward], self.size)
-        source = number[self.source[inner]]
-        target = number[self.target[inner]]
-        return Rates(int(is_remaining.sum()), source, target, self.rate[inner], exit[is_remaining])
+        states = np.flatnonzero(is_remaining)
+        ptr, edges = gather(self.ptr, states)
+        is_inner = is_remaining[self.target[edges]]
+        lost = self.rate[edges[~is_inner]].sums(owners(ptr)[~is_inner], len(states))
+        inner = edges[is_inner]
+        number = np.cumsum(is_remaining, dtype=np.int32) - 1
+        ptr = pointers_after_dropping(ptr, is_inner)
+        rows = Rows(ptr, number[self.target[inner]], self.rate[inner])
+        return Rates(rows, self.exit[states] + lost)
+
+    def restarted(self, is_reached: Mask, start: ExtendedFloats) -> "Rates":
+        """The closed chain on some states that no edge leaves, and on one more. Every exit leads to
+        that one, and it leads to each state at its rate in `start`."""
+        rows = rates_loops.restarted(self.rows, self.exit, start, is_reached)
+        return Rates(rows, ExtendedFloats.zeros(len(rows.ptr) - 1))
+
+    def entering(self, is_entered: Mask) -> tuple[Integers, Integers]:
+        """The edges into some states, and the source of each."""
+        edges = np.flatnonzero(is_entered[self.target])
+        return edges, np.searchsorted(self.ptr, edges, "right") - 1
 
 
 class Paths(NamedTuple):
@@ -189,18 +202,21 @@ def law_along(rates: Rates, paths: Paths, law: ExtendedFloats) -> ExtendedFloats
     entering = law[paths.source] * rates.rate[paths.edges]
     flow = entering.sums(rates.target[paths.edges], rates.size)
     first_edge = rates.ptr[:-1]
-    elimination_loops.pass_on(rates.target[first_edge].astype(np.int32), paths.forced, flow)
-    everywhere = flow / rates.rate[first_edge]
-    everywhere[paths.branching] = law
-    return everywhere
+    elimination_loops.pass_on(rates.target[first_edge], paths.forced, flow)
+    flow[paths.branching] = law
+    # A forced edge has the rate 1, unless its state has a loop too.
+    has_loop = (rates.rate.exponent != 1)[first_edge] | (rates.rate.mantissa != 0.5)[first_edge]
+    has_loop[paths.branching] = False
+    flow[has_loop] = flow[has_loop] / rates.rate[first_edge[has_loop]]
+    return flow
 
 
 class Shares(NamedTuple):
     """The edges between removed and remaining states, each as a share of the rate of leaving its
     removed end. Both kinds of state are numbered among their own kind."""
 
-    removed: Integers
-    remaining: Integers
+    removed: Codes
+    remaining: Codes
     share: ExtendedFloats
 
 
@@ -239,52 +255,41 @@ class Removal:
 def fill_of(rates: Rates) -> Integers:
     """How many edges the removal of each state may add, less those that go with it."""
     num_out = np.diff(rates.ptr)
-    num_in = np.bincount(rates.target, minlength=rates.size)
+    num_in = rates.num_inward
     return np.asarray(num_out * num_in - num_out - num_in)
 
 
 def independent_set(rates: Rates, fill: Integers, most: float) -> Mask:
     """States of fill at most `most`, no two adjacent; a cheaper state wins over its neighbours."""
-    is_chosen = fill <= most
-    if is_chosen.any():
-        tie_break = np.random.default_rng(rates.size).permutation(rates.size) / rates.size
-        rank = fill + tie_break
-        clashes = is_chosen[rates.source] & is_chosen[rates.target]
-        source = rates.source[clashes]
-        target = rates.target[clashes]
-        is_chosen[np.where(rank[source] > rank[target], source, target)] = False
-    return np.asarray(is_chosen)
+    is_candidate = fill <= most
+    if not is_candidate.any():
+        return is_candidate
+    tie_break = np.random.default_rng(rates.size).random(rates.size)
+    return rates_loops.without_neighbours(rates.rows, is_candidate, fill + tie_break)
 
 
 def remove(rates: Rates, is_removed: Mask) -> tuple[Rates, Removal]:
     """The chain without the given states, no two of which may be adjacent."""
-    source = rates.source
-    target = rates.target
-    is_remaining = ~is_removed
-    number = np.where(is_removed, np.cumsum(is_removed), np.cumsum(is_remaining)) - 1
-    size = int(is_remaining.sum())
+    removed = np.flatnonzero(is_removed)
+    leaving = rates.leaving[removed]
+    # The remaining states are numbered from 0 up, and the removed ones from -1 down.
+    number = np.cumsum(~is_removed, dtype=np.int32) - 1
+    number[removed] = ~np.arange(len(removed))
 
-    def shares(edges: Integers, removed_end: Indices, remaining_end: Indices) -> Shares:
-        share = rates.rate[edges] / rates.leaving[removed_end[edges]]
-        return Shares(number[removed_end[edges]], number[remaining_end[edges]], share)
+    def shares(edges: Integers, removed_end: Codes, remaining_end: Codes) -> Shares:
+        return Shares(removed_end, remaining_end, rates.rate[edges] / leaving[removed_end])
 
-    entering = np.flatnonzero(is_removed[target])
-    inward = shares(entering, target, source)
-    outward = shares(np.flatnonzero(is_removed[source]), source, target)
-    removal = Removal(is_removed, rates.leaving[is_removed], inward, outward)
+    entering, source = rates.entering(is_removed)
+    inward = shares(entering, ~number[rates.target[entering]], number[source])
+    ptr, onward = gather(rates.ptr, removed)
+    outward = shares(onward, owners(ptr), number[rates.target[onward]])
+    removal = Removal(is_removed, leaving, inward, outward)
 
-    # Each edge into a removed state, followed by each edge out of it, is a new edge.
-    ptr, second = gather(rates.ptr, target[entering])
-    first = np.repeat(np.arange(len(entering)), np.diff(ptr))
-    untouched = np.flatnonzero(is_remaining[source] & is_remaining[target])
-    smaller = Rates.of(
-        size,
-        np.append(number[source[untouched]], inward.remaining[first]),
-        number[np.append(target[untouched], target[second])],
-        rates.rate[untouched].then(inward.share[first] * rates.rate[second]),
-        removal.reduce(rates.exit),
+    room = rates.num_edges + int(np.diff(ptr) @ rates.num_inward[removed])
+    rows = rates_loops.bypassed(
+        rates.rows, number, Rows(ptr, outward.remaining, outward.share), room
     )
-    return smaller, removal
+    return Rates(rows, removal.reduce(rates.exit)), removal
 
 
 def remove_free_states(rates: Rates) -> tuple[Rates, list[Removal]]:
@@ -292,7 +297,7 @@ def remove_free_states(rates: Rates) -> tuple[Rates, list[Removal]]:
     removals = []
     while rates.size > _FEW_STATES:
         is_removed = independent_set(rates, fill_of(rates), 0)
-        if np.count_nonzero(is_removed) < _LEAST_REMOVED_SHARE * rates.size:
+        if _MOST_WORK_PER_REMOVAL * np.count_nonzero(is_removed) < rates.num_edges + rates.size:
             break
         rates, removal = remove(rates, is_removed)
         removals.append(removal)

@@ -1,9 +1,10 @@
 """The stationary law of an irreducible sparse chain, by whichever method is cheaper.
 
-Forced paths go first, and then the other states whose removal adds no edges, all exactly (`rates`).
-What is left goes to one of two methods. `elimination` is exact however slowly the chain mixes, but
-fills in a graph that has no small cuts. `iteration` needs no more memory than the edges, but takes
-as long as the chain takes to mix.
+Forced paths go first, exactly (`rates`), and a large chain then gets a quick try by `sweeps`.
+Otherwise the states whose removal adds no edges go too, and what is left goes to one of two
+methods. `elimination` is exact however slowly the chain mixes, but fills in a graph that has no
+small cuts. `iteration` needs no more memory than the edges, but takes as long as the chain takes to
+mix.
 
 The size of a chain does not tell which is better, so the choice is by expected cost. Elimination's
 is known from its plan, and iteration's is forecast from how fast its starts are coming together.
@@ -46,6 +47,7 @@ from skelchain.linalg.rates import (
     solve_through,
     transposed,
 )
+from skelchain.linalg.sweeps import is_worth_sweeping, law_by_sweeps
 from skelchain.runtime.errors import LimitError, SkelchainError
 from skelchain.runtime.objects import cached_property
 from skelchain.trees.arrays import Indices, Weights
@@ -99,6 +101,9 @@ def _balance(rates: Rates) -> ExtendedFloats:
     if rates.num_edges < _MOSTLY_FORCED * rates.size and rates.size > 1:
         paths = follow_paths(rates.ptr, rates.target)
         return law_along(rates, paths, _balance(contracted(rates, paths)))
+    law = law_by_sweeps(rates) if is_worth_sweeping(rates) else None
+    if law is not None:
+        return law
     rates, removals = remove_free_states(rates)
     planner = Planner(rates)
     law = None if planner.is_negligible else law_by_iteration(rates, planner)
@@ -173,34 +178,36 @@ def law_by_iteration(rates: Rates, rival: Planner) -> ExtendedFloats | None:
     """The law of a closed, irreducible chain up to a factor; None if `rival` should take over."""
     operator = SparseOperator(rates)
     iteration = Iteration(operator)
-    unplanned = min(_PLANNING_STEPS * operator.cost, rival.dense.cost, costs.allowed())
-    if not iteration.run(unplanned) and not _run_with_block(iteration, operator, rival):
+    block = _lingering_block(iteration, operator, rival)
+    steps = _PLANNING_STEPS if block is None else _BLOCK_STEPS
+    if not iteration.run(min(steps * operator.cost, rival.dense.cost, costs.allowed()), block):
         budget = costs.allowed() if rival.plan is None else rival.plan.cost / 2
         if not _persevere(iteration, operator, budget):
             return None
     return ExtendedFloats.of(iteration.laws[:, 0]) * operator.scale / rates.leaving
 
 
-def _run_with_block(iteration: Iteration, operator: SparseOperator, rival: Planner) -> bool:
-    """Iterate with the lingering states solved exactly in each round, if they are few."""
+def _lingering_block(
+    iteration: Iteration, operator: SparseOperator, rival: Planner
+) -> BlockSolve | None:
+    """The exact solve of the lingering states, if they are few and it is worth its factors."""
     budget = min(_BLOCK_STEPS * operator.cost, rival.dense.cost, costs.allowed())
     if budget <= _PLANNING_STEPS * operator.cost:
-        return False
+        return None
     is_lingering = lingering_states(operator.rates)
     if not 0 < np.count_nonzero(is_lingering) <= _BLOCK_SHARE * operator.size:
-        return False
+        return None
     rates, removals = remove_free_states(operator.rates.among(is_lingering))
     plan = Planner(rates).plan
-    if plan is None or iteration.spent + plan.cost > budget:
-        return False
+    if plan is None or plan.cost > budget:
+        return None
     iteration.spent += plan.cost
     try:
         factors = Factors(rates, plan)
     except LimitError:  # extended floats cost more than was planned; other methods may still do
-        return False
+        return None
     visits = partial(solve_through, transposed(removals), factors.visits)
-    iteration.scatter()
-    return iteration.run(budget, BlockSolve(iteration, operator, is_lingering, visits))
+    return BlockSolve(iteration, operator, is_lingering, visits)
 
 
 def _persevere(iteration: Iteration, operator: SparseOperator, budget: float) -> bool:

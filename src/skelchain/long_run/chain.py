@@ -23,6 +23,7 @@ from skelchain.automata.components import graph_components
 from skelchain.automata.graph import Graph, Transitions
 from skelchain.automata.product import Pattern, Product, product
 from skelchain.kernels.model import Laws, Model, once_per_model
+from skelchain.linalg import rates_loops
 from skelchain.linalg.absorbing import TransientSystem
 from skelchain.linalg.extended_floats import ExtendedFloats
 from skelchain.linalg.spectrum import spectrum
@@ -54,8 +55,6 @@ CHUNK = 2**15
 _CALL_COST = 3000
 # A dense product is so much quicker, for each multiplication, than a sparse one.
 _DENSE_SPEED = 30
-# So few steps are not worth a progress bar, which starts a thread.
-_FEW_STEPS = 32
 
 # Above this, a probability is known more exactly as 1 less the rest of its row.
 LIKELY = 0.75
@@ -355,28 +354,30 @@ class Powers:
 
     def _factors(self, steps: int) -> Iterator[Any]:
         """Powers of the matrix whose product is P^steps."""
-        if steps > 1 and not self._afforded_stepping(steps):
-            yield from self._squares(steps)
-        elif steps <= _FEW_STEPS:
+        if steps <= 1:
             yield from [self.matrix] * steps
-        else:
+        elif self._afforded_stepping(steps):
             with progress.task("Following the chain", steps) as advance:
                 for _ in range(steps):
                     yield self.matrix
                     advance(1)
+        else:
+            yield from self._squares(steps)
 
     def _squares(self, steps: int) -> Iterator[Any]:
         known = list(self._known_squares)
         square = self.matrix
-        for bit in range(steps.bit_length()):
-            if bit < len(known):
-                square = known[bit]
-            else:
-                square = self._rescaled(square @ square) if bit else square.toarray()
-                if bit == len(known) and (bit + 1) * self.size**2 <= limit("cells") // 4:
-                    known.append(square)
-            if steps >> bit & 1:
-                yield square
+        with progress.task("Following the chain", steps.bit_length()) as advance:
+            for bit in range(steps.bit_length()):
+                if bit < len(known):
+                    square = known[bit]
+                else:
+                    square = self._rescaled(square @ square) if bit else square.toarray()
+                    if bit == len(known) and (bit + 1) * self.size**2 <= limit("cells") // 4:
+                        known.append(square)
+                if steps >> bit & 1:
+                    yield square
+                advance(1)
         self._known_squares = known
 
     def _afforded_stepping(self, steps: int) -> bool:
@@ -402,14 +403,18 @@ class StoppedChain:
     def __init__(self, graph: Graph, is_inside: Mask) -> None:
         self.graph = graph
         self.is_inside = is_inside
-        self._leaving = np.flatnonzero(is_inside[graph.source] & ~is_inside[graph.target])
+        self._leaving = np.flatnonzero(self._is_from_inside & ~is_inside[graph.target])
+
+    @property
+    def _is_from_inside(self) -> Mask:
+        return np.repeat(self.is_inside, np.diff(self.graph.ptr))
 
     @cached_property
     def _system(self) -> TransientSystem:
         graph = self.graph
-        number = np.cumsum(self.is_inside) - 1
+        number = np.cumsum(self.is_inside, dtype=np.int32) - 1
         size = int(number[-1]) + 1
-        inner = self.is_inside[graph.source] & self.is_inside[graph.target]
+        inner = self._is_from_inside & self.is_inside[graph.target]
         exits = number[graph.source[self._leaving]]
         return TransientSystem(
             size,
@@ -425,6 +430,13 @@ class StoppedChain:
         if reward.mantissa[self.is_inside].any():
             totals[self.is_inside] = self._system.extended_expected(reward[self.is_inside])
         return totals
+
+    def at_end(self, values: ExtendedFloats) -> ExtendedFloats:
+        """From each node inside, the mean of the `values` of the first node outside."""
+        graph = self.graph
+        chance = ExtendedFloats.of(graph.probability[self._leaving])
+        gained = chance * values[graph.target[self._leaving]]
+        return self.totals(gained.sums(graph.source[self._leaving], graph.num_nodes))
 
     def arrivals(self, start: ExtendedFloats) -> ExtendedFloats:
         """The mean number of visits to each node inside, and the chance of ending at each other."""
@@ -449,21 +461,9 @@ class StoppedChain:
 def reached(graph: Graph, sources: Indices, is_open: Mask, *, backwards: bool = False) -> Mask:
     """Whether each node is reached from `sources`, or else leads to them, by edges out of nodes
     that are open."""
-    from scipy.sparse import csr_array
-    from scipy.sparse.csgraph import breadth_first_order
-
-    is_used = is_open[graph.source]
-    tails = graph.source[is_used]
-    heads = graph.target[is_used]
-    if backwards:
-        tails, heads = heads, tails
-    # The search starts from one more node, which has an edge to each source.
-    root = graph.num_nodes
-    ends = np.append(tails, np.full(len(sources), root)), np.append(heads, sources)
-    links = csr_array((np.ones(len(ends[0])), ends), shape=(root + 1, root + 1))
-    is_reached = np.zeros(root + 1, bool)
-    is_reached[breadth_first_order(links, root, return_predecessors=False)] = True
-    return is_reached[:root]
+    is_source = np.zeros(graph.num_nodes, bool)
+    is_source[sources] = True
+    return rates_loops.reached(graph.ptr, graph.target, is_source, is_open, backwards)
 
 
 def generator(seed: Any) -> np.random.Generator:
