@@ -15,15 +15,17 @@ of an equation on that smaller graph.
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from skelchain.linalg import costs
+from skelchain.linalg import costs, iteration_loops
 from skelchain.linalg.absorbing import TransientSolver
 from skelchain.linalg.extended_floats import ExtendedFloats
-from skelchain.linalg.iteration import rounds_needed
+from skelchain.linalg.iteration import in_parts, rounds_needed
+from skelchain.linalg.iteration_loops import PowerStep
 from skelchain.linalg.rates import Paths, Rates, follow_paths
+from skelchain.linalg.rates_loops import Rows
 from skelchain.runtime import progress
 from skelchain.runtime.errors import LimitError
 from skelchain.runtime.progress import Advance
@@ -33,6 +35,9 @@ _STEPS_A_ROUND = 24
 _LEAST_ROUNDS = 4
 # Power steps give way to the others if they are forecast to need more rounds than this.
 PATIENCE = 60
+# Keeping much back in a step damps any period, but slows every other graph. So it begins only once
+# a round has left this share of the gap.
+_POOR_ROUND = 0.5
 _KRYLOV_BASIS = 12
 _KRYLOV_RESTARTS = 4
 # A Krylov step has failed unless it cuts the gap by this factor.
@@ -54,8 +59,8 @@ _SECANT_STEPS = 10
 _CLEAR_CHANGE = 1e-10
 # On the way to the root, an eigenvalue is found to this share of its distance from 1, and from the
 # one before it. A slope is taken only from a change of this many times their errors.
-_ROUGH = 1e-3
-_CLEAR_MULTIPLE = 20
+_ROUGH = 0.15
+_CLEAR_MULTIPLE = 3
 
 
 class Adjacency(Protocol):
@@ -98,10 +103,10 @@ def perron(graph: Adjacency, needs_vector: bool = True) -> Perron:
 
 
 class Bounds(NamedTuple):
-    """A vector r, the entries of the matrix that it scales, and that matrix's row sums."""
+    """The matrix A, a vector r, the entries A_ij r_j / r_i, and their row sums."""
 
+    matrix: Rows
     vector: ExtendedFloats
-    scaled: ExtendedFloats
     values: Weights
     sums: Weights
     low: float
@@ -119,10 +124,12 @@ class Search:
         self.needs_vector = needs_vector
         self.graph = graph
         self.advance = advance
-        self.source = owners(graph.ptr)
+        self.target = np.ascontiguousarray(graph.target, np.int32)
         self.size = len(graph.ptr) - 1
         self.vector = ExtendedFloats.ones(self.size)
         self.spent = 0.0
+        self._is_damped = False
+        self._round_cost = _round_cost(self.size, len(self.target))
 
     def narrow(
         self,
@@ -141,8 +148,9 @@ class Search:
         krylov_helps = self.size > 2 * _KRYLOV_BASIS
         while bounds.gap > tolerance and not suffices(bounds) and self.spent <= costs.allowed():
             if len(gaps) < least_rounds or rounds_needed(gaps, tolerance) <= PATIENCE:
-                factors = self._power_steps(self._matrix(bounds), np.ones(self.size))
+                factors = self._power_steps(bounds, np.ones(self.size))
                 bounds = self._bounds(weights, bounds.vector * ExtendedFloats.of(factors))
+                self._is_damped |= bounds.gap > _POOR_ROUND * gaps[-1]
             elif krylov_helps:
                 tried = self._bounds(weights, bounds.vector * self._krylov_step(bounds))
                 krylov_helps = tried.gap * _KRYLOV_GAIN < bounds.gap
@@ -159,14 +167,15 @@ class Search:
         return bounds
 
     def _bounds(self, weights: ExtendedFloats, vector: ExtendedFloats) -> Bounds:
-        scaled = weights * vector[self.graph.target] / vector[self.source]
-        values = scaled.floats()
+        matrix = Rows(self.graph.ptr, self.target, weights)
+        values = np.empty(len(weights))
+        self._by_rows(partial(iteration_loops.scale_rows, matrix, vector, values))
         sums = part_sums(self.graph.ptr, values)
         high = float(sums.max())
         low = float(sums.min())
         if not self.needs_vector:
             low = max(low, self._low_of_part(values, sums >= high * (1 - _CONVERGED_ROW), high))
-        return Bounds(vector, scaled, values, sums, low, high)
+        return Bounds(matrix, vector, values, sums, low, high)
 
     def _low_of_part(self, values: Weights, is_inside: Mask, high: float) -> float:
         """The least row sum of a principal submatrix, which also bounds the eigenvalue from below.
@@ -184,19 +193,22 @@ class Search:
         return 0.0
 
     def _spend(self, rounds: int) -> None:
-        self.spent += rounds * _round_cost(self.size, len(self.source))
+        self.spent += rounds * self._round_cost
+        costs.charge(rounds * self._round_cost)
         self.advance(rounds)
 
-    def _matrix(self, bounds: Bounds) -> Any:
-        from scipy.sparse import csr_array
+    def _by_rows(self, work: Callable[[range], None]) -> None:
+        in_parts(work, self.size, self._round_cost / _STEPS_A_ROUND)
 
-        arrays = bounds.values / bounds.high, self.graph.target, self.graph.ptr
-        return csr_array(arrays, shape=(self.size, self.size))
-
-    def _power_steps(self, matrix: Any, vector: Weights) -> Weights:
-        """A round of steps. Each keeps a little back, to damp any period."""
-        for step in range(_STEPS_A_ROUND):
-            vector = matrix @ vector + (0.05 if step % 2 else 0.5) * vector
+    def _power_steps(self, bounds: Bounds, start: Weights) -> Weights:
+        """A round of steps. Each keeps a little back, so that no entry underflows."""
+        vector = start.flatten()
+        spare = np.empty(self.size)
+        for count in range(_STEPS_A_ROUND):
+            stay = 0.5 if self._is_damped and count % 2 == 0 else 0.02
+            step = PowerStep(bounds.matrix, bounds.values, 1 / bounds.high, stay)
+            self._by_rows(partial(iteration_loops.power_step, step, vector, spare))
+            vector, spare = spare, vector
         self._spend(1)
         return vector
 
@@ -204,9 +216,8 @@ class Search:
         """ARPACK on rounds of power steps. If it does not converge, nothing changes."""
         from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
-        matrix = self._matrix(bounds)
         ones = np.ones(self.size)
-        rounds = LinearOperator(matrix.shape, partial(self._power_steps, matrix), dtype=float)
+        rounds = LinearOperator((self.size,) * 2, partial(self._power_steps, bounds), dtype=float)
         try:
             found = eigs(rounds, 1, v0=ones, ncv=_KRYLOV_BASIS, maxiter=_KRYLOV_RESTARTS, tol=1e-14)
         except ArpackError:
@@ -214,7 +225,7 @@ class Search:
         vector = np.abs(found[1][:, 0])
         # Entries below the rounding of the largest are noise, which one more round smooths.
         floor = np.finfo(float).eps * vector.max()
-        return ExtendedFloats.of(self._power_steps(matrix, np.maximum(vector, floor)))
+        return ExtendedFloats.of(self._power_steps(bounds, np.maximum(vector, floor)))
 
     def _inverse_step(self, bounds: Bounds) -> ExtendedFloats:
         """Inverse iteration, shifted to just above the upper bound (Noda, 1971).
@@ -222,7 +233,9 @@ class Search:
         The shift less the matrix is a transient system, whose exits are the shift less its sums.
         """
         exit = ExtendedFloats.of(bounds.high * (1 + _SHIFT) - bounds.sums)
-        shifted = Rates.of(self.size, self.source, self.graph.target, bounds.scaled, exit)
+        source = owners(self.graph.ptr)
+        scaled = bounds.matrix.rate * bounds.vector[self.target] / bounds.vector[source]
+        shifted = Rates.of(self.size, source, self.target, scaled, exit)
         solver = TransientSolver(shifted)
         vector = solver.expected(ExtendedFloats.ones(self.size))
         if solver.is_factored:
@@ -245,13 +258,14 @@ def _by_paths(paths: Paths, num_edges: int, search: Search) -> Perron:
     and x times the row's sum where they branch.
     """
     bits = 0.0  # log2 x
-    slope = float(paths.length.max())
+    lengths = np.arange(paths.length.max() + 1.0)
+    slope = float(lengths[-1])
     previous_excess = 0.0
     previous_gap = 0.0
     previous_vector = search.vector
     step = 0.0
     while True:
-        weights = _powers_of_two(-bits * paths.length)
+        weights = _powers_of_two(-bits * lengths)[paths.length]
         bounds = search.narrow(weights, TOLERANCE / 3, partial(_guides_step, previous_excess))
         growth = 2**bits
         low = min(bounds.low, 1)
@@ -289,8 +303,9 @@ def _extrapolated(earlier: ExtendedFloats, later: ExtendedFloats, share: float) 
 
 
 def _excess(bounds: Bounds) -> float:
-    """About the logarithm of the eigenvalue, which is 0 at the root."""
-    return math.log2((bounds.low + bounds.high) / 2)
+    """About the logarithm of the eigenvalue, which is 0 at the root. The errors of the row sums
+    mostly cancel in their mean."""
+    return math.log2(max(float(bounds.sums.mean()), bounds.low))
 
 
 def _guides_step(previous_excess: float, bounds: Bounds) -> bool:
