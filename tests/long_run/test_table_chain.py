@@ -16,7 +16,6 @@ from skelchain.long_run import table_chain
 @pytest.mark.parametrize("small_share", [0, 1])
 def test_small_tables_against_the_full_chain(monkeypatch, small_share):
     monkeypatch.setattr(table_chain, "is_small", lambda size: size == 1)
-    monkeypatch.setattr(de_bruijn, "is_small", lambda size: size == 1)
     monkeypatch.setattr(de_bruijn, "SMALL_SHARE", small_share)
     for kernel in kernels(table, 30):
         full = Full(kernel)

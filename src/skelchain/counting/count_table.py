@@ -102,6 +102,14 @@ class CountTable:
             rows = np.where(is_context, level.reshape(self.n, -1, self.n), rows).reshape(-1, self.n)
         return rows
 
+    def rows_at(self, depth: int, words: Indices) -> Tallies:
+        """Some of `rows`."""
+        rows = self.levels[depth].take(words, axis=0)
+        unseen = np.flatnonzero(self.seen[depth].masks[words] == 0)
+        if len(unseen):
+            rows[unseen] = self.rows_at(depth - 1, words[unseen] % self.n ** (depth - 1))
+        return rows
+
     def rows_after(self, text: Codes, starts: Pointers, positions: Pointers) -> Tallies:
         """The counts at the deepest node that is a suffix of each text[start:position]."""
         rows = np.repeat(self.levels[0], len(positions), axis=0)

@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skelchain.automata.automaton import Automaton
+from skelchain.automata.automaton import Automaton, DeBruijnAutomaton
 from skelchain.automata.observed import ObservedAutomaton, observe
 from skelchain.counting.corpus import ByteCodes
 from skelchain.counting.count_table import CountTable
@@ -37,7 +37,17 @@ from skelchain.structure.supports import (
     SupportTree,
     supports_of,
 )
-from skelchain.trees.arrays import Codes, Integers, Pointers, Row, Weights, distinct_pairs
+from skelchain.trees.arrays import (
+    AnyArray,
+    Codes,
+    Indices,
+    Integers,
+    Pointers,
+    Row,
+    SparseRows,
+    Weights,
+    distinct_pairs,
+)
 from skelchain.trees.law_tree import Masks, fills_a_table, is_nearly_complete
 from skelchain.trees.trie import Trie
 
@@ -99,8 +109,11 @@ class FlatLaws(ImplicitTable):
         table /= np.einsum("ij->i", table)[:, None]
         return DenseLaws(self.n, self.depth, table, self.masks, normalize=False)
 
-    def as_dense(self) -> DenseLaws:
-        return self._dense
+    def array(self) -> Weights:
+        return self._dense.array()
+
+    def rows_at(self, indices: Indices) -> AnyArray:
+        return self.counts.rows_at(self.depth, indices)
 
     def row(self, history: Codes) -> Row:
         symbols, counts = self.counts.row(history)
@@ -111,9 +124,12 @@ class FlatLaws(ImplicitTable):
         return np.asarray(rows[np.arange(len(rows)), text[positions]] / rows.sum(axis=1))
 
     def automaton(self) -> Automaton:
+        return DeBruijnAutomaton(self.n, self.depth, self._listed)
+
+    def _listed(self) -> SparseRows:
         # With the solver's copies, an edge takes twice what a cell of the table does.
         require("cells", 2 * self.n ** (self.depth + 1), "listing the transitions of every word")
-        return self._dense.automaton()
+        return self._dense.rows()
 
 
 as_tree_laws.register(FlatLaws, lambda laws: laws.on_tree)

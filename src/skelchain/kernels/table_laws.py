@@ -20,7 +20,9 @@ from skelchain.trees import law_tree_loops
 from skelchain.trees.arrays import (
     NO_ROW,
     TINY,
+    AnyArray,
     Codes,
+    Indices,
     Integers,
     Pointers,
     Row,
@@ -126,6 +128,9 @@ class DenseLaws(TableLaws):
         require("cells", self.n ** (self.depth + 1), "loading the table's probabilities")
         return self._scaled(self.table)
 
+    def rows_at(self, indices: Indices) -> AnyArray:
+        return self._scaled(self.table[indices])
+
     def rows(self) -> SparseRows:
         table = self.array()
         allowed = table > 0
@@ -144,9 +149,28 @@ class DenseLaws(TableLaws):
 class ImplicitTable(ABC):
     """Laws that are held in another form, and are written out for the solvers of dense tables."""
 
+    @property
     @abstractmethod
-    def as_dense(self) -> DenseLaws:
-        """The same laws with a row for every word, which serves full histories only."""
+    def n(self) -> int: ...
+
+    @property
+    @abstractmethod
+    def depth(self) -> int: ...
+
+    @property
+    @abstractmethod
+    def masks(self) -> Masks: ...
+
+    @abstractmethod
+    def array(self) -> Weights:
+        """The laws after every word of `depth` symbols."""
+
+    @abstractmethod
+    def rows_at(self, indices: Indices) -> AnyArray:
+        """Some rows of `array`, each up to a factor."""
+
+
+FullTable = DenseLaws | ImplicitTable
 
 
 @dataclass(frozen=True, eq=False)

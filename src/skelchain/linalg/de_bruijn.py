@@ -5,7 +5,7 @@ and adds a new one. Where an edge leads is then a matter of arithmetic, so a tab
 bits, is the whole graph. A list of its edges would take many times the memory.
 
 Both answers are found by iteration on the table, and pass the same tests as in `stationary` and
-`perron`. Where that would be slow the answer is None, and the solvers that take edges are needed.
+`perron`. Where that would be slow, or few cells are edges of the class, those edges are listed.
 """
 
 from functools import partial
@@ -13,31 +13,31 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skelchain.linalg import costs, iteration_loops, perron, stationary
+from skelchain.linalg import costs, iteration_loops, perron
 from skelchain.linalg.elimination import front_cost
-from skelchain.linalg.iteration import Iteration, ShiftMatrix, in_parts, rounds_needed
+from skelchain.linalg.iteration import STICKIEST, Iteration, ShiftMatrix, in_parts, rounds_needed
 from skelchain.linalg.iteration_loops import ShiftMasks
 from skelchain.runtime import progress
+from skelchain.runtime.limits import require
 from skelchain.trees.arrays import (
+    Codes,
+    Indices,
     Integers,
     Mask,
-    Octets,
     Pointers,
     Weights,
     pointers,
-    shares,
+    pointers_after_dropping,
 )
 
-# The law is in plain floats, which a state that is left more rarely than this could overflow.
-_STICKIEST = 1e-90
 # Listing the edges and solving with them costs at least as much as this many steps on the table.
 _EDGE_LIST_STEPS = 3000
 # A class that fills a part of the table costs that part of it, but not less than this.
 _LEAST_PART = 1 / 8
 # The solvers that take edges cost this much to load, so a smaller part saves nothing below it.
 _LOADING = 300_000_000
-# A class with at most this share of the rows is solved on a list of its own edges.
-SMALL_SHARE = 1 / 32
+# A class whose edges are at most this share of the cells is solved on a list of them.
+SMALL_SHARE = 1 / 6
 # Floats are trusted down to here.
 _SMALLEST = 1e-200
 _STEPS_A_ROUND = 8
@@ -65,15 +65,13 @@ def law_of_table(table: Weights, support: Mask | None = None) -> TableLaw | None
     """
     size, n = table.shape
     num_states = size if support is None else int(np.count_nonzero(support))
-    if support is not None and (num_states <= SMALL_SHARE * size or is_small(num_states)):
-        return _law_of_small_class(table, np.flatnonzero(support))
     digits = np.arange(n)
     looping = digits * ((size - 1) // (n - 1))
     leaving = table[looping].sum(axis=1, where=digits[:, None] != digits)
     leaving /= table[looping].sum(axis=1)
     if support is not None:
         leaving[~support[looping]] = 1
-    if leaving.min() < _STICKIEST:
+    if leaving.min() < STICKIEST:
         return None
     with costs.within_memory(size):
         operator = ShiftMatrix(table)
@@ -94,45 +92,59 @@ def _budget(step_cost: float, part: float) -> float:
     return min(all_edges, own_edges, costs.allowed())
 
 
-class _Edges(NamedTuple):
-    """Edges among some nodes, numbered by their place among them, and the column of each."""
+class Edges(NamedTuple):
+    """Edges among some nodes, numbered by their place among them, and the cell of each in the
+    nodes' rows."""
 
     ptr: Pointers
-    source: Integers
-    target: Integers
-    column: Integers
+    target: Codes
+    cell: Integers
 
 
-def _edges_among(nodes: Integers, is_edge: Mask | Octets, size: int) -> _Edges:
+def edges_among(nodes: Indices, is_edge: Mask, size: int) -> Edges:
     """`is_edge` has the rows of the sorted `nodes`, out of `size` in all."""
-    source, column = np.nonzero(is_edge)
-    successor = (nodes[source] * is_edge.shape[1] + column) % size
-    target = np.searchsorted(nodes, successor).clip(max=len(nodes) - 1)
-    inside = nodes[target] == successor
-    ptr = pointers(np.bincount(source[inside], minlength=len(nodes)))
-    return _Edges(ptr, source[inside], target[inside], column[inside])
+    n = is_edge.shape[1]
+    cell = np.flatnonzero(is_edge)
+    ptr = pointers(np.einsum("ij->i", is_edge, dtype=np.int32))
+    successor = np.repeat((nodes % (size // n) - np.arange(len(nodes))) * n, np.diff(ptr))
+    successor += cell
+    number = np.full(size, -1, np.int32)
+    number[nodes] = np.arange(len(nodes), dtype=np.int32)
+    target = number[successor]
+    is_inside = target >= 0
+    if is_inside.all():
+        return Edges(ptr, target, cell)
+    return Edges(pointers_after_dropping(ptr, is_inside), target[is_inside], cell[is_inside])
 
 
-def _law_of_small_class(table: Weights, states: Integers) -> TableLaw | None:
-    rows = table[states]
-    edges = _edges_among(states, rows > 0, len(table))
-    chance = shares(edges.ptr, rows[edges.source, edges.column])
-    found = stationary.solve(len(states), edges.source, edges.target, chance)
-    law = np.zeros(len(table))
-    law[states] = found.law.floats()
-    return TableLaw(law, found.residual) if law[states].min() >= _SMALLEST else None
+def share_of_cells(masks: ShiftMasks, support: Mask) -> float:
+    """The share of a table's cells that are edges out of `support`. The masks may be those of the
+    suffixes of its words."""
+    allowed = np.einsum("ij->i", np.bitwise_count(masks.bits), dtype=np.int32)
+    num_edges = (support.reshape(-1, len(allowed)) * allowed).sum(dtype=np.int64)
+    return int(num_edges) / (len(support) * masks.n)
 
 
-def growth_of_masks(masks: ShiftMasks, support: Mask) -> float | None:
+def growth_of_masks(masks: ShiftMasks, support: Mask) -> float:
     """The largest eigenvalue of the strongly connected part `support`, as `perron` certifies it."""
+    share = share_of_cells(masks, support)
+    growth = _growth_on_table(masks, support, share) if share > SMALL_SHARE else None
+    if growth is not None:
+        return growth
+    require("cells", round(share * len(support) * masks.n), "listing the allowed transitions")
+    return perron.perron(_listed(masks, support), needs_vector=False).eigenvalue
+
+
+def _listed(masks: ShiftMasks, support: Mask) -> Edges:
+    nodes = np.flatnonzero(support)
+    bits = np.unpackbits(masks.bits[nodes], axis=1, count=masks.n, bitorder="little")
+    return edges_among(nodes, bits.view(np.bool_), len(support))
+
+
+def _growth_on_table(masks: ShiftMasks, support: Mask, share: float) -> float | None:
     size = len(support)
-    if np.count_nonzero(support) <= SMALL_SHARE * size:
-        nodes = np.flatnonzero(support)
-        is_edge = np.unpackbits(masks.bits[nodes], axis=1, count=masks.n, bitorder="little")
-        return perron.perron(_edges_among(nodes, is_edge, size)).eigenvalue
     step_cost = costs.CALL + size * masks.n
-    num_edges = int(np.bitwise_count(masks.bits).sum(where=support[:, None]))
-    most_rounds = _budget(step_cost, num_edges / (size * masks.n)) / (_STEPS_A_ROUND * step_cost)
+    most_rounds = _budget(step_cost, share) / (_STEPS_A_ROUND * step_cost)
     gaps: list[float] = []
     with costs.within_memory(size), progress.task("Finding the capacity") as advance:
         vector = support.astype(float)
@@ -145,6 +157,7 @@ def growth_of_masks(masks: ShiftMasks, support: Mask) -> float | None:
                 vector = spare
                 spare = before
             advance(1)
+            costs.charge(_STEPS_A_ROUND * step_cost)
             low = min(part.low for part in parts)
             high = max(part.high for part in parts)
             if min(part.least_entry for part in parts) < _SMALLEST:

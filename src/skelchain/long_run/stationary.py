@@ -18,7 +18,7 @@ from functools import partial, singledispatch
 import numpy as np
 
 from skelchain.kernels.model import Kernel, Laws, Model, model_of
-from skelchain.kernels.table_laws import DenseLaws, ImplicitTable
+from skelchain.kernels.table_laws import FullTable
 from skelchain.linalg.extended_floats import ExtendedFloats
 from skelchain.long_run.chain import (
     Seed,
@@ -39,8 +39,7 @@ from skelchain.trees.arrays import (
 
 # The laws of a model's classes, by the method that suits its kind of laws.
 class_laws = singledispatch(automaton_laws)
-class_laws.register(DenseLaws, table_class_laws)
-class_laws.register(ImplicitTable, lambda laws, model: table_class_laws(laws.as_dense(), model))
+class_laws.register(FullTable, table_class_laws)
 
 
 def stationary(kernel: Kernel) -> Sequence["StationaryLaw"]:

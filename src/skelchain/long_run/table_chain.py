@@ -4,42 +4,54 @@ The states are the rows, and `linalg.de_bruijn` iterates on them where they lie.
 is then an array over the histories in order, so the probability of a short word is the sum of a
 slice of it.
 
-A list of edges takes some twenty times the memory of the table. It is left for small tables, for
-those with very many classes, and for chains on which this iteration does not converge.
+A list of edges takes some twenty times the memory of the table. The edges of a class are listed if
+they are few, or this iteration does not converge; those of the whole table only if it is small or
+has very many classes.
 """
 
 import math
-from functools import partial
+from collections.abc import Callable
+from functools import cache, partial
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from skelchain.automata.graph import Graph
 from skelchain.kernels.model import Laws, Model
-from skelchain.kernels.table_laws import DenseLaws
-from skelchain.linalg.de_bruijn import TableLaw, growth_of_masks, is_small, law_of_table
+from skelchain.kernels.table_laws import FullTable
+from skelchain.linalg import de_bruijn
+from skelchain.linalg.de_bruijn import (
+    TableLaw,
+    edges_among,
+    growth_of_masks,
+    is_small,
+    law_of_table,
+    share_of_cells,
+)
 from skelchain.linalg.extended_floats import ExtendedFloats
 from skelchain.linalg.iteration_loops import ShiftMasks
-from skelchain.long_run.chain import LIKELY, Equilibrium
+from skelchain.long_run.chain import LIKELY, Equilibrium, SymbolChain
 from skelchain.long_run.class_law import ClassLaw, ClassLaws, automaton_laws
+from skelchain.runtime.limits import require
 from skelchain.runtime.objects import cached_property
 from skelchain.runtime.parallel import thread_map
 from skelchain.structure.class_index import ComponentIndex
 from skelchain.structure.classes import decomposition_of
-from skelchain.trees.arrays import Codes, Mask, Row, Weights, from_digits
+from skelchain.trees.arrays import Codes, Integers, Mask, Row, Weights, from_digits
 
 # Each class costs a pass over the rows. With more than this, one list of edges for all is cheaper.
 _MOST_CLASSES = 64
 _CELLS_AT_ONCE = 2**16
 
 
-def table_class_laws(laws: DenseLaws, model: Model[Laws]) -> ClassLaws:
+def table_class_laws(laws: FullTable, model: Model[Laws]) -> ClassLaws:
     """The stationary laws of a table's classes."""
-    if is_small(laws.num_rows):
-        return automaton_laws(laws, model)
+    if is_small(laws.n**laws.depth):
+        return automaton_laws(model.laws, model)
     classes = decomposition_of(model).closed
     if classes.count > _MOST_CLASSES:
-        return automaton_laws(laws, model)
-    table = np.ascontiguousarray(laws.array())
+        return automaton_laws(model.laws, model)
+    table = cache(lambda: np.ascontiguousarray(laws.array()))
     return ClassLaws(classes.count, partial(_class_law, laws, model, table))
 
 
@@ -55,15 +67,21 @@ def growth_from_masks(classes: ComponentIndex, position: int) -> float | None:
     return growth_of_masks(ShiftMasks(masks.n, masks.bits), classes.owner == position)
 
 
-def _class_law(laws: DenseLaws, model: Model[Laws], table: Weights, position: int) -> ClassLaw:
-    solved = law_of_table(table, _rows_in_class(laws, decomposition_of(model).closed, position))
+def _class_law(
+    laws: FullTable, model: Model[Laws], table: Callable[[], Weights], position: int
+) -> ClassLaw:
+    support = _rows_in_class(laws, decomposition_of(model).closed, position)
+    share = share_of_cells(ShiftMasks(laws.n, laws.masks.bits), support)
+    solved = None
+    if share > de_bruijn.SMALL_SHARE and not is_small(int(np.count_nonzero(support))):
+        solved = law_of_table(table(), None if support.all() else support)
     if solved is None:
-        return ClassLaw(model, position)
-    return _TableClassLaw(model, position, table, solved)
+        return _ListedClassLaw(model, position, laws, support)
+    return _TableClassLaw(model, position, laws, support, table(), solved)
 
 
-def _rows_in_class(laws: DenseLaws, classes: ComponentIndex, position: int) -> Mask | None:
-    """Whether each row's history is in a recurrent class; None if all are.
+def _rows_in_class(laws: FullTable, classes: ComponentIndex, position: int) -> Mask:
+    """Whether each row's history is in a recurrent class.
 
     The classes are known on words as long as the masks are deep. A longer word is in a class if it
     begins with one of those, and goes on by allowed symbols.
@@ -73,21 +91,59 @@ def _rows_in_class(laws: DenseLaws, classes: ComponentIndex, position: int) -> M
     if masks.depth < laws.depth:
         allowed = masks.unpack(masks.bits)
         if is_inside.all() and allowed.all():
-            return None
+            return np.ones(laws.n**laws.depth, bool)
         for _ in range(masks.depth, laws.depth):
             is_inside = (is_inside.reshape(-1, len(allowed), 1) & allowed).ravel()
-    return None if is_inside.all() else is_inside
+    return np.asarray(is_inside)
 
 
-class _TableClassLaw(ClassLaw):
+class _ListedClassLaw(ClassLaw):
+    """The law of a class, on a list of the edges of its own rows."""
+
+    def __init__(self, model: Model[Laws], position: int, laws: FullTable, support: Mask) -> None:
+        super().__init__(model, position)
+        self._laws = laws
+        self._support = support
+        self._n = laws.n
+        self._depth = laws.depth
+
+    @cached_property
+    def chain(self) -> SymbolChain:
+        states = np.flatnonzero(self._support)
+        require("cells", len(states) * self._n, "listing the transitions of a class")
+        rows = self._laws.rows_at(states)
+        ptr, target, cell = edges_among(states, rows > 0, len(self._support))
+        graph = Graph(self._n, len(states), ptr, (cell % self._n).astype(np.int32), target)
+        return SymbolChain(graph.with_weights(rows.ravel()[cell].astype(np.float64, copy=False)))
+
+    def chance(self, word: Codes) -> ExtendedFloats:
+        """The histories that begin with a word are consecutive."""
+        beginning = word[: self._depth]
+        width = self._n ** (self._depth - len(beginning))
+        first_row = int(from_digits(beginning[None], self._n)[0]) * width
+        states = np.arange(*np.searchsorted(self._rows, [first_row, first_row + width]))
+        return self.chain.read(states, self.equilibrium.mass[states], word[self._depth :])
+
+    @cached_property
+    def _rows(self) -> Integers:
+        return np.flatnonzero(self._support)
+
+
+class _TableClassLaw(_ListedClassLaw):
     """The law of a class, as the probability of each row of the table."""
 
-    def __init__(self, model: Model[Laws], position: int, table: Weights, solved: TableLaw) -> None:
-        super().__init__(model, position)
+    def __init__(
+        self,
+        model: Model[Laws],
+        position: int,
+        laws: FullTable,
+        support: Mask,
+        table: Weights,
+        solved: TableLaw,
+    ) -> None:
+        super().__init__(model, position, laws, support)
         self._table = table
         self._solved = solved
-        self._n = table.shape[1]
-        self._depth = round(math.log(len(table), self._n))
 
     @cached_property
     def equilibrium(self) -> Equilibrium:
