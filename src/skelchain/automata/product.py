@@ -10,15 +10,19 @@ are built, by a breadth-first search.
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from skelchain.automata.graph import Graph
+from skelchain.runtime import work
 from skelchain.runtime.limits import require
-from skelchain.trees.arrays import Codes, Indices, Integers, Pointers, Words, gather
+from skelchain.trees.arrays import Codes, Indices, Integers, Pointers, Words, gather, stable_order
 from skelchain.trees.trie import Trie
 
 NO_WORD = -1
+# One step of the limit on work copies so many keys.
+_COPIES_A_STEP = 8
 
 
 class Pattern:
@@ -37,6 +41,7 @@ class Pattern:
         used = np.unique(words.codes)
         self._column = np.zeros(n, np.int32)
         self._column[used] = np.arange(1, len(used) + 1)
+        self.has_symbol = self._column > 0
         is_inner = trie.num_children > 0
         self._row = np.cumsum(is_inner) - 1
         shape = int(is_inner.sum()), len(used) + 1
@@ -60,7 +65,7 @@ class Pattern:
     def __len__(self) -> int:
         return len(self.trie)
 
-    def after(self, nodes: Integers, symbols: Codes) -> Codes:
+    def after(self, nodes: Indices, symbols: Codes) -> Codes:
         """The node that each of `nodes` goes to on its symbol."""
         return np.asarray(self._table[self._row[nodes], self._column[symbols]])
 
@@ -92,30 +97,23 @@ class Product:
 
 
 def product(graph: Graph, pattern: Pattern, states: Indices, nodes: Indices) -> Product:
-    """The pairs that are reached from the given ones, and from any state with nothing matched.
+    """The pairs that are reached from the given ones, and from any node with nothing matched.
 
-    Since every state is a source, the search has no more rounds than the longest word has edges.
+    Since every node is a source, the search has no more rounds than the longest word has edges.
     """
-    unmatched = _keys_of(pattern, np.arange(graph.num_states), np.zeros(1, np.int64))
-    keys = _distinct(np.append(unmatched, _keys_of(pattern, states, nodes)))
-    frontier = keys
-    num_edges = 0
-    while len(frontier):
-        from_nodes = frontier // len(pattern)
-        num_edges += int((graph.ptr[from_nodes + 1] - graph.ptr[from_nodes]).sum())
-        if num_edges > 2 * graph.num_edges:
-            require("cells", num_edges, "following the words through the chain", at_least=True)
-        onward = _distinct(_successors(graph, pattern, frontier)[2])
-        frontier = onward[_positions(keys, onward) < 0]
-        keys = np.insert(keys, np.searchsorted(keys, frontier), frontier)
-
-    ptr, edges, onward = _successors(graph, pattern, keys)
+    unmatched = _keys_of(pattern, np.arange(graph.num_nodes), np.zeros(1, np.int64))
+    given = _keys_of(pattern, states, nodes)[nodes > 0]
+    keys = np.sort(np.append(unmatched, _matching_pairs(graph, pattern, unmatched, given)))
+    ptr, edges, matching, matching_keys = _steps_from(graph, pattern, keys)
+    target = np.flatnonzero(keys % len(pattern) == 0).astype(np.int32)[graph.target[edges]]
+    order = stable_order(matching_keys)  # bisection is far quicker for rising keys
+    target[matching[order]] = np.searchsorted(keys, matching_keys[order])
     paired = replace(
         graph,
         num_states=int(np.searchsorted(keys, graph.num_states * len(pattern))),
         ptr=ptr,
         label=graph.label[edges],
-        target=np.searchsorted(keys, onward).astype(np.int32),
+        target=target,
         weight=graph.probability[edges],
     )
     return Product(paired, pattern, keys)
@@ -125,16 +123,48 @@ def _keys_of(pattern: Pattern, states: Indices, nodes: Indices) -> Integers:
     return np.asarray(states.astype(np.int64) * len(pattern) + nodes)
 
 
-def _successors(
-    graph: Graph, pattern: Pattern, keys: Integers
-) -> tuple[Pointers, Integers, Integers]:
-    """The edges out of the pairs: their pointers, their places in `graph`, and their ends."""
+def _matching_pairs(
+    graph: Graph, pattern: Pattern, unmatched: Integers, given: Integers
+) -> Integers:
+    """The sorted keys of the pairs with something matched that are `given`, or are reached."""
+    keys = _distinct(given)
+    frontier = np.append(unmatched, keys)
+    num_edges = 0
+    what = "following the words through the chain"
+    with work.bounded(what) as spend:
+        while len(frontier):
+            from_nodes = frontier // len(pattern)
+            num_new_edges = int((graph.ptr[from_nodes + 1] - graph.ptr[from_nodes]).sum())
+            num_edges += num_new_edges
+            if num_edges > 2 * graph.num_edges:
+                require("cells", num_edges, what, at_least=True)
+            spend(num_new_edges + len(keys) // _COPIES_A_STEP)
+            onward = _distinct(_steps_from(graph, pattern, frontier).matching_keys)
+            frontier = onward[_positions(keys, onward) < 0] if len(keys) else onward
+            keys = np.insert(keys, np.searchsorted(keys, frontier), frontier)
+    return keys
+
+
+class _Steps(NamedTuple):
+    """The edges out of some pairs: their pointers, and their places in the first graph. After most
+    of them nothing is matched. The others are edges[matching], and lead to `matching_keys`."""
+
+    ptr: Pointers
+    edges: Integers
+    matching: Integers
+    matching_keys: Integers
+
+
+def _steps_from(graph: Graph, pattern: Pattern, keys: Integers) -> _Steps:
     from_nodes, matched = np.divmod(keys, len(pattern))
     ptr, edges = gather(graph.ptr, from_nodes)
-    matched = np.repeat(matched, np.diff(ptr))
-    writes = graph.writes_symbol[edges]
-    matched[writes] = pattern.after(matched[writes], graph.label[edges[writes]])
-    return ptr, edges, _keys_of(pattern, graph.target[edges], matched)
+    chosen = np.flatnonzero(pattern.has_symbol[graph.label[edges]] | ~graph.writes_symbol[edges])
+    matched = np.repeat(matched.astype(np.int32), np.diff(ptr))[chosen]
+    writes = graph.writes_symbol[edges[chosen]]
+    matched[writes] = pattern.after(matched[writes], graph.label[edges[chosen[writes]]])
+    matching = chosen[matched > 0]
+    ends = _keys_of(pattern, graph.target[edges[matching]], matched[matched > 0])
+    return _Steps(ptr, edges, matching, ends)
 
 
 def _distinct(keys: Integers) -> Integers:

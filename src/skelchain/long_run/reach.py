@@ -1,8 +1,8 @@
 """Whether some words come before some others, which comes first, and how long the wait is.
 
 This file checks the question and puts the answer into the user's symbols; `waiting` solves it. Only
-the chance of success is found at once, since most other answers cost a further linear system. A
-solve answers for every start, so asking again from another is nearly free.
+the chance of success is found at once, since most other answers cost a further linear system. One
+more solve gives the chance and the mean wait from every other start.
 
 For customers' journeys the wanted word is a conversion, and the other symbols are channels. A
 channel's *removal effect* is the share of the conversions that would be lost if every journey
@@ -188,7 +188,7 @@ class Reach(Face[Wait]):
         start = self._record.conditioned
         if start is None:
             return None
-        return _finite(start.mean(self._record.solution.horizon.wait), "the mean wait")
+        return _finite(self._record.solution.horizon.mean(start), "the mean wait")
 
     @cached_property
     def variance(self) -> float | None:
@@ -266,12 +266,12 @@ class Reach(Face[Wait]):
 
     @property
     def every_start(self) -> list[StartRow]:
-        """The probability and the mean wait from every start, with no further solve."""
+        """The probability and the mean wait from every start, out of one solve."""
         solution = self._record.solution
         return start_rows(solution.question, solution)
 
     def from_start(self, start: StartLike) -> "Reach":
-        """The same question from another start. Its probability and mean need no further solve.
+        """The same question from another start. All other starts share one solve for the mean.
 
         Parameters
         ----------

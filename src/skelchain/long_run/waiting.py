@@ -263,6 +263,9 @@ class Horizon(Protocol):
     def wait(self) -> ExtendedFloats:
         """E[T; S] from each node."""
 
+    def mean(self, start: Conditioned) -> float:
+        """E[T | S]."""
+
     def variance(self, start: Conditioned) -> float:
         """Var(T | S)."""
 
@@ -284,7 +287,7 @@ class Conditioned(NamedTuple):
 
     def mean(self, values: ExtendedFloats) -> float:
         """E[X | S], from E[X; S] at each node."""
-        return float((self.weight * values).sum().floats()[0])
+        return _dot(self.weight, values)
 
 
 class _WithoutDeadline:
@@ -293,10 +296,19 @@ class _WithoutDeadline:
     def __init__(self, chain: WaitChain) -> None:
         self.chain = chain
         self._until_decided = StoppedChain(chain.graph, chain.is_live)
-        edges = chain.onward_edges
-        self._source = chain.graph.source[edges]
-        self._target = chain.graph.target[edges]
-        self._probability = ExtendedFloats.of(chain.graph.probability[edges])
+        self._latest: tuple[Conditioned, ExtendedFloats] | None = None
+
+    @property
+    def _source(self) -> Codes:
+        return self.chain.graph.source[self.chain.onward_edges]
+
+    @property
+    def _target(self) -> Codes:
+        return self.chain.graph.target[self.chain.onward_edges]
+
+    @property
+    def _probability(self) -> ExtendedFloats:
+        return ExtendedFloats.of(self.chain.graph.probability[self.chain.onward_edges])
 
     @property
     def is_possible(self) -> Mask:
@@ -311,27 +323,37 @@ class _WithoutDeadline:
         chance = _indicator(chain.is_sure)
         is_open = chain.is_live & ~chain.is_sure
         if is_open.any():
-            into_goal = self._by_source(self._probability * _indicator(chain.is_goal[self._target]))
-            chance[is_open] = self._until_decided.totals(into_goal)[is_open]
+            chance[is_open] = self._until_decided.at_end(_indicator(chain.is_goal))[is_open]
         return chance
 
-    def _summed_over_steps(self, values: ExtendedFloats) -> ExtendedFloats:
-        return self._until_decided.totals(values * _indicator(self.chain.takes_step))
+    def _at_steps(self, values: ExtendedFloats) -> ExtendedFloats:
+        return values * _indicator(self.chain.takes_step)
 
     @cached_property
     def wait(self) -> ExtendedFloats:
-        return self._summed_over_steps(self.chance)
+        return self._until_decided.totals(self._at_steps(self.chance))
 
-    @cached_property
-    def _triangular_wait(self) -> ExtendedFloats:
-        return self._summed_over_steps(self.wait)
+    def _visited(self, start: Conditioned) -> ExtendedFloats:
+        """The mean visits to each node. Those of the latest start are kept."""
+        if self._latest is None or self._latest[0] is not start:
+            self._latest = start, self._until_decided.arrivals(start.weight)
+        return self._latest[1]
+
+    def mean(self, start: Conditioned) -> float:
+        """The visits from the first start cost half of what `wait` does, and serve its other
+        answers too. `wait` serves all later starts."""
+        if self._latest is None or self._latest[0] is start:
+            return _dot(self._at_steps(self._visited(start)), self.chance)
+        return start.mean(self.wait)
 
     def variance(self, start: Conditioned) -> float:
-        mean = start.mean(self.wait)
-        second_moment = 2 * start.mean(self._triangular_wait) - mean
+        steps = self._at_steps(self._visited(start))
+        mean = _dot(steps, self.chance)
+        pairs_of_steps = self._at_steps(self._until_decided.arrivals(steps))
+        second_moment = 2 * _dot(pairs_of_steps, self.chance) - mean
         variance = second_moment - mean * mean
         if variance < _CANCELLED * second_moment:
-            between_starts = self.chance * _squares(self._means - mean)
+            between_starts = self.chance * _squares(self._means - start.mean(self.wait))
             return start.mean(self._spread + between_starts)
         return variance if np.isfinite(second_moment) else np.inf
 
@@ -351,7 +373,7 @@ class _WithoutDeadline:
         change += self.chain.takes_step[self._source]
         return self._until_decided.totals(self._by_source(self._hopeful * _squares(change)))
 
-    @cached_property
+    @property
     def _hopeful(self) -> ExtendedFloats:
         """The chance of taking each onward edge and then succeeding."""
         return self._probability * self.chance[self._target]
@@ -360,7 +382,7 @@ class _WithoutDeadline:
         return self._until_decided.arrivals(start).floats()
 
     def visits(self, start: Conditioned) -> Weights:
-        flow = self._until_decided.arrivals(start.weight)[self._source] * self._hopeful
+        flow = self._visited(start)[self._source] * self._hopeful
         return self.chain.by_symbol(flow.floats())
 
     def removal(self, start: Conditioned) -> Weights:
@@ -381,8 +403,7 @@ class _ByWorth(_WithoutDeadline):
 
     @cached_property
     def chance(self) -> ExtendedFloats:
-        into_goal = self._by_source(self._probability * self._at_goal[self._target])
-        return self._until_decided.totals(into_goal) + self._at_goal
+        return self._until_decided.at_end(self._at_goal) + self._at_goal
 
 
 def removal_by_worth(wait: Wait, worth: Weights) -> Weights:
@@ -393,6 +414,10 @@ def removal_by_worth(wait: Wait, worth: Weights) -> Weights:
     if not expected.mantissa.any():
         return np.zeros(horizon.chain.graph.n)
     return horizon.removal(Conditioned(wait.start / expected))
+
+
+def _dot(first: ExtendedFloats, second: ExtendedFloats) -> float:
+    return float((first * second).sum().floats()[0])
 
 
 def _indicator(is_true: Mask) -> ExtendedFloats:
@@ -453,8 +478,11 @@ class _WithDeadline:
         blocks = [[matrix, None, None], [counted, matrix, None], [counted, 2 * counted, matrix]]
         return self._last_block(blocks, 3)
 
+    def mean(self, start: Conditioned) -> float:
+        return start.mean(self.wait)
+
     def variance(self, start: Conditioned) -> float:
-        mean = start.mean(self.wait)
+        mean = self.mean(start)
         second_moment = start.mean(self._squared_wait)
         if second_moment - mean * mean >= _CANCELLED * second_moment:
             return second_moment - mean * mean
