@@ -348,8 +348,12 @@ class ComponentIndex(ClassIndex):
         for length in np.unique(words.lengths).tolist():
             chosen = np.flatnonzero(words.lengths == length)
             columns = from_digits(words.take(chosen).codes.reshape(-1, length), n)
-            key.append(self.owner.reshape(-1, n**length)[:, columns].ravel())
-            word.append(np.tile(chosen, n ** (self.order - length)))
+            keys = self.owner.reshape(-1, n**length).T[columns]
+            # Most of a word's histories are in one class or in none, and need not all be listed.
+            last = keys.max(axis=1)
+            is_other = (keys >= 0) & (keys < last[:, None])
+            key += [last, keys[is_other]]
+            word += [chosen, np.repeat(chosen, np.count_nonzero(is_other, axis=1))]
         return np.concatenate(word), np.concatenate(key)
 
     # Histories
