@@ -29,6 +29,7 @@ from skelchain.kernels.fitted import (
     sums_over_children,
     without_zeros,
 )
+from skelchain.runtime import progress
 from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.limits import require
 from skelchain.runtime.numbers import checked_float
@@ -189,6 +190,7 @@ MIXTURES: Mapping[str, Callable[[FittedModel], Mixture]] = {
 }
 
 
+@progress.task("Smoothing the laws")
 def with_estimated_laws(model: FittedModel) -> FittedModel:
     """`model` with the laws that its other fields call for."""
     if model.smoothing is None:

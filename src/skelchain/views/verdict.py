@@ -12,6 +12,7 @@ from typing import Annotated, NotRequired, TypedDict
 import numpy as np
 
 from skelchain.kernels.model import Kernel, full_history, model_of
+from skelchain.runtime import work
 from skelchain.runtime.numbers import brief, counted
 from skelchain.runtime.objects import record_of
 from skelchain.runtime.parallel import in_background
@@ -133,8 +134,9 @@ def verdict(kernel: Kernel, most: int | None = None, transient: bool = False) ->
     has_dead_ends = model.dead_ends is not None or model.keeps_counts
 
     def listed(name: str) -> list[ClassRow]:
-        groups = islice(getattr(result, name), most)
-        return [class_row(group, refusals, has_dead_ends) for group in groups]
+        groups = list(islice(getattr(result, name), most))
+        sized = work.each(groups, "sizing each class", 0)
+        return [class_row(group, refusals, has_dead_ends) for group in sized]
 
     data: Verdict = {
         "order": kernel.order,
