@@ -172,16 +172,13 @@ def _is_reversible(chain: SymbolChain, mass: ExtendedFloats) -> bool:
                 mirror_keys = level.mirror[suffix] << 32 | first
                 mirror = np.minimum(np.searchsorted(keys, mirror_keys), len(keys) - 1)
                 chance = places.mass.sums(places.word, len(keys))
-                ratio = (chance / chance[mirror]).floats()
-                if (keys[mirror] != mirror_keys).any() or np.abs(
-                    ratio - 1
-                ).max() > _MIRROR_TOLERANCE:
+                misfit = np.abs((chance / chance[mirror]).floats() - 1).max()
+                if (keys[mirror] != mirror_keys).any() or misfit > _MIRROR_TOLERANCE:
                     return False
             goes_on = level.is_ambiguous[suffix][places.word]
             has_several_states = np.bincount(places.word) > 1
-            level = _Level(
-                keys, first, suffix, mirror, has_several_states | has_several_states[mirror]
-            )
+            is_ambiguous = has_several_states | has_several_states[mirror]
+            level = _Level(keys, first, suffix, mirror, is_ambiguous)
             places = _Places(places.word[goes_on], places.state[goes_on], places.mass[goes_on])
             is_first_level = False
     return True
