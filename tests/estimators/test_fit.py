@@ -139,6 +139,7 @@ def test_extreme_weights():
 @pytest.mark.parametrize("ends", ["open", "restart"])
 @pytest.mark.parametrize("options", [{"order": 6}, {"max_order": 6, "penalty": 0.1}], ids=str)
 @pytest.mark.filterwarnings("ignore:.*are copies of others")
+@pytest.mark.filterwarnings("ignore:only .* transitions were scored")
 def test_keys_and_texts_agree_on_thousands_of_windows(ends, options, engine, monkeypatch):
     rng = np.random.default_rng(0)
     sequences = [rng.choice(["a", "b", "c", None], 40, p=[0.5, 0.3, 0.19, 0.01]) for _ in range(60)]

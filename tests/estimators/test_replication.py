@@ -57,6 +57,7 @@ def test_without_its_data_or_its_recipe():
         sc.evidence(sc.refit(kernel, smoothing=1), data="abab")
 
 
+@pytest.mark.filterwarnings("ignore:each of .* sequence of characters")
 def test_copies_are_noticed_and_can_count_once():
     lines = sequences(2, count=6, length=40)
     for data, weights in (lines * 4, None), (lines, [4] * 6):

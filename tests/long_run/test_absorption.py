@@ -8,6 +8,7 @@ import skelchain as sc
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.filterwarnings("ignore:no sequence opens with")
 def test_absorption_is_that_of_the_full_chain(kind, engine):
     for kernel in kernels(kind, 15, engine):
         full = Full(kernel)

@@ -96,6 +96,7 @@ def test_markers_are_fixed_and_nothing_comes_before_them():
 
 
 @pytest.mark.parametrize("most_borrowers", [1000, 0])
+@pytest.mark.filterwarnings("ignore:each of .* sequence of characters")
 def test_a_shortened_table_has_the_most_visited(monkeypatch, most_borrowers):
     monkeypatch.setattr(laws, "_MOST_BORROWERS", most_borrowers)
     data = [*sample(0), *["da"] * 99]

@@ -44,6 +44,7 @@ def test_the_advice_for_edges_keeps_their_direction(sequences, text):
 
 @pytest.mark.parametrize("header", ["t,t+1", "t-1,t", "step,next_step"])
 @pytest.mark.parametrize("pairs", [["x y", "y y", "y x", "x y"], ["1 2", "2 2", "2 1", "1 2"]])
+@pytest.mark.filterwarnings("ignore:.*taken for the names of time steps")
 def test_pairs_of_steps_are_no_log(sequences, header, pairs):
     assert sequences("\n".join([header, *pairs]).replace(" ", ",")) == pairs
 
