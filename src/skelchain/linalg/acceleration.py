@@ -18,7 +18,7 @@ that is better than the last.
 
 import numpy as np
 
-from skelchain.linalg import costs, rates_loops
+from skelchain.linalg import costs, edge_loops
 from skelchain.linalg.elimination import dense_plan, law_by_elimination
 from skelchain.linalg.extended_floats import ExtendedFloats
 from skelchain.linalg.iteration import Iteration, SparseOperator
@@ -43,7 +43,7 @@ _KRYLOV_ROUND = 30
 
 def lingering_states(rates: Rates) -> Mask:
     """Whether each state of a closed, irreducible chain begins a nearly forced path."""
-    likeliest = rates_loops.likeliest(rates.ptr, rates.jump_floats())
+    likeliest = edge_loops.likeliest(rates.ptr, rates.jump_floats())
     onward = rates.target[likeliest.edge]
     chance = 1 - likeliest.rest
     for _ in range(_DOUBLINGS):

@@ -22,11 +22,11 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 
-from skelchain.linalg import costs, iteration_loops, rates_loops
+from skelchain.linalg import costs, edge_loops, iteration_loops
+from skelchain.linalg.edge_loops import Inward
 from skelchain.linalg.extended_floats import ExtendedFloats
 from skelchain.linalg.iteration_loops import Spread
 from skelchain.linalg.rates import Rates
-from skelchain.linalg.rates_loops import Inward
 from skelchain.runtime import progress
 from skelchain.runtime.parallel import threads
 from skelchain.trees.arrays import Mask, Pointers, Weights
@@ -225,7 +225,7 @@ class SparseOperator:
 
     def _inward(self, entries: Weights) -> Inward:
         states = np.arange(self.size, dtype=np.int32)
-        return rates_loops.transposed(self.rates.ptr, states, self.rates.target, entries, self.size)
+        return edge_loops.transposed(self.rates.ptr, states, self.rates.target, entries, self.size)
 
     def step(self, before: Weights, after: Weights, is_exact: bool) -> None:
         sparse_step(self.inward, before, after)
@@ -245,7 +245,7 @@ def step_cost(inward: Inward) -> float:
 
 def sparse_step(inward: Inward, before: Weights, after: Weights) -> None:
     """Write into `after` what flows along the edges of each row."""
-    fill = partial(iteration_loops.sparse_step, inward, before, after)
+    fill = partial(iteration_loops.sparse_step, inward, np.zeros(0), before, after)
     in_parts(fill, len(after), step_cost(inward), inward.ptr)
 
 

@@ -1,4 +1,4 @@
-"""The loops of `iteration`, `sweeps`, `de_bruijn` and `perron`: steps, and how far they move laws.
+"""The loops of `iteration`, `sweeps` and `de_bruijn`: a step, and how far it moved the laws.
 
 A step is bound by the speed of memory. So the two laws lie side by side, a pair for each state, and
 share every read of an edge. Each loop writes only its own range of states, so that threads need no
@@ -13,6 +13,7 @@ import numpy as np
 
 from skelchain.runtime import cython
 from skelchain.runtime.native import (
+    Bool,
     Bytes,
     Float,
     Floats,
@@ -20,22 +21,16 @@ from skelchain.runtime.native import (
     Int32s,
     Int64s,
     MutFloats,
-    MutInt32s,
-    MutInt64s,
-    ldexp,
     prefetch,
     view,
 )
 
 if TYPE_CHECKING:
-    from skelchain.linalg.extended_floats import ExtendedFloats
-    from skelchain.linalg.rates_loops import Inward, Rows
-    from skelchain.trees.arrays import Codes, Octets, Pointers, Weights
+    from skelchain.linalg.edge_loops import Inward
+    from skelchain.trees.arrays import Octets, Pointers, Weights
 
 # A step asks for what it will read this many edges ahead.
 AHEAD = cython.declare(Int, 24)
-# Any exponent past this gives a float of 0 or infinity.
-PAST_FLOATS = cython.declare(Int, 2000)
 
 
 class ShiftMasks(NamedTuple):
@@ -52,15 +47,6 @@ class Cycles(NamedTuple):
     ptr: Pointers
     chance: Weights
     rest: Weights
-
-
-class PowerStep(NamedTuple):
-    """The matrix scale A + stay I, where A has `entries` on the edges of `rows`."""
-
-    rows: Rows
-    entries: Weights
-    scale: float
-    stay: float
 
 
 class Ratios(NamedTuple):
@@ -110,11 +96,18 @@ def spread(before: Weights, after: Weights, smallest: Float) -> Spread:
     return Spread(least_ratio, greatest_ratio, least_change, greatest_change, count, moved)
 
 
-def sparse_step(inward: Inward, before: Weights, after: Weights, states: range) -> None:
-    """One step into `states`."""
+def sparse_step(
+    inward: Inward, beside: Weights, before: Weights, after: Weights, states: range
+) -> None:
+    """One step into `states`, plus their pairs in `beside` unless that is empty.
+
+    If `after` is `before`, each state in turn is worked out from the newest values.
+    """
     ptr: Int64s = view(inward.ptr)
     source: Int32s = view(inward.source)
     chance: Floats = view(inward.chance)
+    other: Floats = view(beside.reshape(-1))
+    has_other: Bool = len(other) > 0
     old: Floats = view(before.reshape(-1))
     new: MutFloats = view(after.reshape(-1))
     low: Int = states.start
@@ -124,8 +117,8 @@ def sparse_step(inward: Inward, before: Weights, after: Weights, states: range) 
     edge: Int
     with cython.nogil:
         for state in range(low, high):
-            first: Float = 0
-            second: Float = 0
+            first: Float = other[2 * state] if has_other else 0
+            second: Float = other[2 * state + 1] if has_other else 0
             for edge in range(ptr[state], ptr[state + 1]):
                 at: Int = source[min(edge + AHEAD, last)]
                 prefetch(old, 2 * at)
@@ -134,30 +127,6 @@ def sparse_step(inward: Inward, before: Weights, after: Weights, states: range) 
                 second += chance[edge] * old[2 * at + 1]
             new[2 * state] = first
             new[2 * state + 1] = second
-
-
-def sweep(inward: Inward, beside: Weights, laws: Weights, count: Int) -> None:
-    """Give each of the first `count` states in turn its inflow, plus its pair in `beside`."""
-    ptr: Int64s = view(inward.ptr)
-    source: Int32s = view(inward.source)
-    chance: Floats = view(inward.chance)
-    other: Floats = view(beside.reshape(-1))
-    law: MutFloats = view(laws.reshape(-1))
-    last: Int = len(source) - 1
-    state: Int
-    edge: Int
-    with cython.nogil:
-        for state in range(count):
-            first: Float = other[2 * state]
-            second: Float = other[2 * state + 1]
-            for edge in range(ptr[state], ptr[state + 1]):
-                at: Int = source[min(edge + AHEAD, last)]
-                prefetch(law, 2 * at)
-                at = source[edge]
-                first += chance[edge] * law[2 * at]
-                second += chance[edge] * law[2 * at + 1]
-            law[2 * state] = first
-            law[2 * state + 1] = second
 
 
 def go_round(cycles: Cycles, entering: Weights, laws: Weights) -> None:
@@ -189,44 +158,6 @@ def go_round(cycles: Cycles, entering: Weights, laws: Weights) -> None:
                     carried += inflow[2 * state + which]
                     law[2 * state + which] = carried
                     carried *= chance[state]
-
-
-def order_along(successors: Codes) -> tuple[Codes, Pointers]:
-    """The nodes, each before its successor, and then those on cycles, a cycle at a time; and the
-    pointers of the cycles among the latter. No node is its own successor."""
-    successor: Int32s = view(successors)
-    size: Int = len(successor)
-    # How many predecessors of each node have no place yet; -1 once it has one itself.
-    waiting: MutInt32s = view(np.bincount(successors, minlength=size).astype(np.int32))
-    nodes = np.empty(size, np.int32)
-    order: MutInt32s = view(nodes)
-    bounds = np.empty(size // 2 + 1, np.int64)
-    bound: MutInt64s = view(bounds)
-    count: Int = 0
-    num_cycles: Int = 0
-    start: Int
-    node: Int
-    with cython.nogil:
-        for start in range(size):
-            node = start
-            while waiting[node] == 0:
-                waiting[node] = -1
-                order[count] = node
-                count += 1
-                node = successor[node]
-                waiting[node] -= 1
-        bound[0] = count
-        for start in range(size):
-            node = start
-            while waiting[node] > 0:
-                waiting[node] = -1
-                order[count] = node
-                count += 1
-                node = successor[node]
-            if count > bound[num_cycles]:
-                num_cycles += 1
-                bound[num_cycles] = count
-    return nodes, bounds[: num_cycles + 1] - bounds[0]
 
 
 @cython.cfunc
@@ -352,53 +283,3 @@ def mask_step(masks: ShiftMasks, before: Weights, after: Weights, blocks: range)
                     least_entry = min(least_entry, old[row])
                 new[row] = total * scale
     return Ratios(low, high, least_entry)
-
-
-def scale_rows(rows: Rows, vector: ExtendedFloats, entries: Weights, nodes: range) -> None:
-    """Write A_ij r_j / r_i into `entries` for the rows `nodes` of A, where r is `vector`."""
-    ptr: Int64s = view(rows.ptr)
-    target: Int32s = view(rows.target)
-    weight: Floats = view(rows.rate.mantissa)
-    weight_exponent: Int64s = view(rows.rate.exponent)
-    mantissa: Floats = view(vector.mantissa)
-    exponent: Int64s = view(vector.exponent)
-    entry: MutFloats = view(entries)
-    low: Int = nodes.start
-    high: Int = nodes.stop
-    last: Int = len(target) - 1
-    node: Int
-    edge: Int
-    with cython.nogil:
-        for node in range(low, high):
-            for edge in range(ptr[node], ptr[node + 1]):
-                at: Int = target[min(edge + AHEAD, last)]
-                prefetch(mantissa, at)
-                prefetch(exponent, at)
-                at = target[edge]
-                shift: Int = weight_exponent[edge] + exponent[at] - exponent[node]
-                shift = max(min(shift, PAST_FLOATS), -PAST_FLOATS)
-                entry[edge] = ldexp(weight[edge] * mantissa[at] / mantissa[node], shift)
-
-
-def power_step(step: PowerStep, before: Weights, after: Weights, nodes: range) -> None:
-    """Write (scale A + stay I) r into `after` for `nodes`, where r is `before`."""
-    ptr: Int64s = view(step.rows.ptr)
-    target: Int32s = view(step.rows.target)
-    entry: Floats = view(step.entries)
-    scale: Float = step.scale
-    stay: Float = step.stay
-    old: Floats = view(before)
-    new: MutFloats = view(after)
-    low: Int = nodes.start
-    high: Int = nodes.stop
-    last: Int = len(target) - 1
-    node: Int
-    edge: Int
-    with cython.nogil:
-        for node in range(low, high):
-            total: Float = 0
-            for edge in range(ptr[node], ptr[node + 1]):
-                at: Int = target[min(edge + AHEAD, last)]
-                prefetch(old, at)
-                total += entry[edge] * old[target[edge]]
-            new[node] = scale * total + stay * old[node]

@@ -19,11 +19,11 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from skelchain.linalg import costs, iteration_loops
+from skelchain.linalg import costs, perron_loops
 from skelchain.linalg.absorbing import TransientSolver
 from skelchain.linalg.extended_floats import ExtendedFloats
 from skelchain.linalg.iteration import in_parts, rounds_needed
-from skelchain.linalg.iteration_loops import PowerStep
+from skelchain.linalg.perron_loops import PowerStep
 from skelchain.linalg.rates import Paths, Rates, follow_paths
 from skelchain.linalg.rates_loops import Rows
 from skelchain.runtime import progress
@@ -169,7 +169,7 @@ class Search:
     def _bounds(self, weights: ExtendedFloats, vector: ExtendedFloats) -> Bounds:
         matrix = Rows(self.graph.ptr, self.target, weights)
         values = np.empty(len(weights))
-        self._by_rows(partial(iteration_loops.scale_rows, matrix, vector, values))
+        self._by_rows(partial(perron_loops.scale_rows, matrix, vector, values))
         sums = part_sums(self.graph.ptr, values)
         high = float(sums.max())
         low = float(sums.min())
@@ -207,7 +207,7 @@ class Search:
         for count in range(_STEPS_A_ROUND):
             stay = 0.5 if self._is_damped and count % 2 == 0 else 0.02
             step = PowerStep(bounds.matrix, bounds.values, 1 / bounds.high, stay)
-            self._by_rows(partial(iteration_loops.power_step, step, vector, spare))
+            self._by_rows(partial(perron_loops.power_step, step, vector, spare))
             vector, spare = spare, vector
         self._spend(1)
         return vector

@@ -24,7 +24,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skelchain.linalg import elimination_loops, rates_loops
+from skelchain.linalg import edge_loops, elimination_loops, rates_loops
 from skelchain.linalg.extended_floats import ExtendedFloats
 from skelchain.linalg.rates_loops import Rows
 from skelchain.runtime.objects import cached_property
@@ -71,7 +71,7 @@ class Rates:
         exit: ExtendedFloats | None = None,
     ) -> "Rates":
         """Drop loops and zeros, and add up parallel edges."""
-        ptr = pointers(rates_loops.tally(np.ascontiguousarray(source, np.int32), size))
+        ptr = pointers(edge_loops.tally(np.ascontiguousarray(source, np.int32), size))
         if (source[1:] < source[:-1]).any():
             order = stable_order(source)
             target = target[order]
@@ -106,7 +106,7 @@ class Rates:
     @cached_property
     def num_inward(self) -> Integers:
         """How many edges lead into each state."""
-        return rates_loops.tally(self.target, self.size)
+        return edge_loops.tally(self.target, self.size)
 
     @cached_property
     def leaving(self) -> ExtendedFloats:
@@ -131,7 +131,7 @@ class Rates:
     def reached_from(self, is_source: Mask, *, backwards: bool = False) -> Mask:
         """Whether each state can be reached from a source, or else leads to one."""
         everywhere = np.ones(self.size, bool)
-        return rates_loops.reached(self.ptr, self.target, is_source, everywhere, backwards)
+        return edge_loops.reached(self.ptr, self.target, is_source, everywhere, backwards)
 
     def among(self, is_remaining: Mask) -> "Rates":
         """The system on some of the states, in which an edge to any other is an exit."""

@@ -14,7 +14,7 @@ Nothing is removed or factored, so a try that fails has cost only its sweeps.
 
 import numpy as np
 
-from skelchain.linalg import costs, iteration_loops, rates_loops
+from skelchain.linalg import costs, edge_loops, iteration_loops
 from skelchain.linalg.extended_floats import ExtendedFloats
 from skelchain.linalg.iteration import EXACT_EVERY, STICKIEST, Iteration, sparse_step, step_cost
 from skelchain.linalg.iteration_loops import Cycles
@@ -52,8 +52,8 @@ class _Sweep:
     def __init__(self, rates: Rates) -> None:
         size = self.size = rates.size
         chance = rates.jump_floats()
-        likeliest = rates_loops.likeliest(rates.ptr, chance)
-        order, cycle_ptr = iteration_loops.order_along(rates.target[likeliest.edge])
+        likeliest = edge_loops.likeliest(rates.ptr, chance)
+        order, cycle_ptr = edge_loops.order_along(rates.target[likeliest.edge])
         self.place = np.empty(size, np.int32)
         self.place[order] = np.arange(size)
         self._first_on_cycle = size - int(cycle_ptr[-1])
@@ -68,7 +68,7 @@ class _Sweep:
         if np.count_nonzero(is_faint) > _MOSTLY_FAINT * rates.num_edges:
             np.add(row, size, out=row, where=is_faint)
         row[cycle_edges] = 2 * size
-        inward = rates_loops.transposed(rates.ptr, self.place, row, chance, 2 * size + 1)
+        inward = edge_loops.transposed(rates.ptr, self.place, row, chance, 2 * size + 1)
         self._strong = inward._replace(ptr=inward.ptr[: size + 1])
         self._faint = inward._replace(ptr=inward.ptr[size:-1])
         self._on_cycles = inward._replace(ptr=inward.ptr[self._first_on_cycle : size + 1])
@@ -82,7 +82,7 @@ class _Sweep:
             sparse_step(self._faint, before, self._faint_flow)
         first = self._first_on_cycle
         np.copyto(after, before)
-        iteration_loops.sweep(self._strong, self._faint_flow, after, first)
+        iteration_loops.sparse_step(self._strong, self._faint_flow, after, after, range(first))
         sparse_step(self._on_cycles, after, self._entering)
         self._entering += self._faint_flow[first:]
         iteration_loops.go_round(self.cycles, self._entering, after[first:])

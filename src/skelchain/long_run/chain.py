@@ -23,7 +23,7 @@ from skelchain.automata.components import graph_components
 from skelchain.automata.graph import Graph, Transitions
 from skelchain.automata.product import Pattern, Product, product
 from skelchain.kernels.model import Laws, Model, once_per_model
-from skelchain.linalg import rates_loops
+from skelchain.linalg import edge_loops
 from skelchain.linalg.absorbing import TransientSystem
 from skelchain.linalg.extended_floats import ExtendedFloats
 from skelchain.linalg.spectrum import spectrum
@@ -463,7 +463,7 @@ def reached(graph: Graph, sources: Indices, is_open: Mask, *, backwards: bool = 
     that are open."""
     is_source = np.zeros(graph.num_nodes, bool)
     is_source[sources] = True
-    return rates_loops.reached(graph.ptr, graph.target, is_source, is_open, backwards)
+    return edge_loops.reached(graph.ptr, graph.target, is_source, is_open, backwards)
 
 
 def generator(seed: Any) -> np.random.Generator:
