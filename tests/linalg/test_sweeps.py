@@ -94,3 +94,14 @@ def test_a_system_is_swept_until_it_has_been_asked_often(monkeypatch, leak):
         assert system.expected(vector) == approx(totals, rel=1e-9, abs=0)
     monkeypatch.setattr(sweeps, "_Sweep", None)
     assert system.visits(vector) == approx(visits, rel=1e-9, abs=0)
+
+
+def test_rounding_does_not_add_up_along_a_long_cycle():
+    """Each permutation is a flow that leaves the uniform law as it is."""
+    size = 200_000
+    rng = np.random.default_rng(0)
+    cycles = [np.arange(size), rng.permutation(size), rng.permutation(size)[: size // 2]]
+    rate = np.repeat([1, 1e-9, 1e-9], list(map(len, cycles)))
+    target = np.concatenate([np.roll(cycle, -1) for cycle in cycles])
+    law = law_by_sweeps(Rates.of(size, np.concatenate(cycles), target, ExtendedFloats.of(rate)))
+    assert np.abs((law / law.sum()).floats() * size - 1).max() < 1e-10

@@ -129,6 +129,16 @@ def sparse_step(
             new[2 * state + 1] = second
 
 
+@cython.cfunc
+@cython.inline
+@cython.nogil
+@cython.exceptval(check=False)
+def going_on(mass: Float, chance: Float, rest: Float) -> Float:
+    """`mass` times `chance`, which is 1 less `rest`. A chance near 1 has been rounded, and along a
+    cycle of many equal ones that error would add up."""
+    return mass - mass * rest if rest < chance else mass * chance
+
+
 def go_round(cycles: Cycles, entering: Weights, laws: Weights) -> None:
     """Write the laws on the cycles, given the pair that is `entering` each state from elsewhere.
 
@@ -150,14 +160,15 @@ def go_round(cycles: Cycles, entering: Weights, laws: Weights) -> None:
                 has_stayed: Float = 1
                 has_left: Float = 0
                 for state in range(ptr[cycle], ptr[cycle + 1]):
-                    carried = (carried + inflow[2 * state + which]) * chance[state]
+                    carried += inflow[2 * state + which]
+                    carried = going_on(carried, chance[state], rest[state])
                     has_left += has_stayed * rest[state]
-                    has_stayed *= chance[state]
+                    has_stayed = going_on(has_stayed, chance[state], rest[state])
                 carried /= has_left
                 for state in range(ptr[cycle], ptr[cycle + 1]):
                     carried += inflow[2 * state + which]
                     law[2 * state + which] = carried
-                    carried *= chance[state]
+                    carried = going_on(carried, chance[state], rest[state])
 
 
 @cython.cfunc
