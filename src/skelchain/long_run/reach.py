@@ -1,8 +1,8 @@
 """Whether some words come before some others, which comes first, and how long the wait is.
 
 This file checks the question and puts the answer into the user's symbols; `waiting` solves it. Only
-the chance of success is found at once, since most other answers cost a further linear system. One
-more solve gives the chance and the mean wait from every other start.
+the chance of success is found at once, since most other answers cost a further linear system. All
+starts but the first share the solves for their mean and variance.
 
 For customers' journeys the wanted word is a conversion, and the other symbols are channels. A
 channel's *removal effect* is the share of the conversions that would be lost if every journey
@@ -271,7 +271,7 @@ class Reach(Face[Wait]):
         return start_rows(solution.question, solution)
 
     def from_start(self, start: StartLike) -> "Reach":
-        """The same question from another start. All other starts share one solve for the mean.
+        """The same question from another start. All such starts share their solves.
 
         Parameters
         ----------

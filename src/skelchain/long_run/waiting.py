@@ -296,6 +296,7 @@ class _WithoutDeadline:
     def __init__(self, chain: WaitChain) -> None:
         self.chain = chain
         self._until_decided = StoppedChain(chain.graph, chain.is_live)
+        self._first_start: Conditioned | None = None
         self._latest: tuple[Conditioned, ExtendedFloats] | None = None
 
     @property
@@ -333,24 +334,38 @@ class _WithoutDeadline:
     def wait(self) -> ExtendedFloats:
         return self._until_decided.totals(self._at_steps(self.chance))
 
+    @cached_property
+    def _triangular_wait(self) -> ExtendedFloats:
+        return self._until_decided.totals(self._at_steps(self.wait))
+
     def _visited(self, start: Conditioned) -> ExtendedFloats:
         """The mean visits to each node. Those of the latest start are kept."""
-        if self._latest is None or self._latest[0] is not start:
-            self._latest = start, self._until_decided.arrivals(start.weight)
-        return self._latest[1]
+        latest = self._latest
+        if latest is None or latest[0] is not start:
+            latest = self._latest = start, self._until_decided.arrivals(start.weight)
+        return latest[1]
+
+    def _is_first(self, start: Conditioned) -> bool:
+        """The moments from the first start come from its visits, which take a solve less and serve
+        its other answers too. All later starts share `wait` and `_triangular_wait`."""
+        self._first_start = self._first_start or start
+        return self._first_start is start
 
     def mean(self, start: Conditioned) -> float:
-        """The visits from the first start cost half of what `wait` does, and serve its other
-        answers too. `wait` serves all later starts."""
-        if self._latest is None or self._latest[0] is start:
+        if self._is_first(start):
             return _dot(self._at_steps(self._visited(start)), self.chance)
         return start.mean(self.wait)
 
+    def _triangular_mean(self, start: Conditioned) -> float:
+        """E[T (T + 1) / 2 | S]."""
+        if self._is_first(start):
+            again = self._until_decided.arrivals(self._at_steps(self._visited(start)))
+            return _dot(self._at_steps(again), self.chance)
+        return start.mean(self._triangular_wait)
+
     def variance(self, start: Conditioned) -> float:
-        steps = self._at_steps(self._visited(start))
-        mean = _dot(steps, self.chance)
-        pairs_of_steps = self._at_steps(self._until_decided.arrivals(steps))
-        second_moment = 2 * _dot(pairs_of_steps, self.chance) - mean
+        mean = self.mean(start)
+        second_moment = 2 * self._triangular_mean(start) - mean
         variance = second_moment - mean * mean
         if variance < _CANCELLED * second_moment:
             between_starts = self.chance * _squares(self._means - start.mean(self.wait))
