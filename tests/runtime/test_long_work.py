@@ -11,8 +11,10 @@ import pytest
 import skelchain as sc
 from skelchain.cli import terminal
 from skelchain.runtime import progress, work
+from skelchain.runtime.limits import limit
 from skelchain.runtime.parallel import in_background
-from skelchain.views.long_run import LongRun
+from skelchain.views.laws import laws_answer
+from skelchain.views.long_run import LongRun, at_most
 
 COIN = sc.Table([[0.6, 0.4], [0.3, 0.7]], "HT")
 TOSSES = "".join(sc.simulate(COIN, 2000, seed=0))
@@ -221,3 +223,16 @@ def test_a_quick_task_starts_no_thread(monkeypatch):
         before = set(threading.enumerate())
         with progress.task("Counting"):
             assert set(threading.enumerate()) <= before
+
+
+def test_a_part_of_a_section_keeps_to_its_own_share_of_work():
+    with at_most(500), at_most(200), at_most(300):
+        assert limit("work") == 200
+    with sc.limits(work=1000), at_most(500), at_most(200):
+        assert limit("work") == 1000
+
+
+def test_the_table_of_laws_obeys_the_limit_on_work():
+    kernel = sc.Table(np.full((2**8, 2), 0.5))
+    with sc.limits(work=10**5), pytest.raises(sc.LimitError, match="listing the laws"):
+        laws_answer(kernel, None)

@@ -23,6 +23,7 @@ from skelchain.kernels.context_tree import ContextTree, TreeLaws, as_tree_laws
 from skelchain.kernels.fitted import FittedModel, is_nested, nodes_of_symbols, was_never_followed
 from skelchain.kernels.model import Kernel, Laws, Model, full_history, model_of
 from skelchain.kernels.table_laws import TableLaws
+from skelchain.runtime import work
 from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.limits import require
 from skelchain.runtime.numbers import counted
@@ -49,6 +50,8 @@ _MOST_BORROWERS = 1000
 _MOST_COLUMNS = 12
 # A list of steps that is shortened has this many after each history.
 _STEPS_OF_A_HISTORY = 5
+# In the steps of the limit on work. The default limit on items is met first.
+_COST_OF_A_ROW = 5000
 # Visits that are left over count as rounding below this share of all.
 _ROUNDING = 1e-12
 
@@ -109,11 +112,13 @@ def laws_answer(
     fill: Callable[[_Context], LawRow] = fit.row if fit else partial(_plain_row, model)
     rows = []
     size = 0
-    for row in map(fill, contexts):
-        rows.append(row)
-        size += len(row["next"])
-        if most is None:
-            require("items", size, "listing every step of the model", at_least=True)
+    with work.bounded("listing the laws", min(total, most or total)) as spend:
+        for row in map(fill, contexts):
+            spend(_COST_OF_A_ROW)
+            rows.append(row)
+            size += len(row["next"])
+            if most is None:
+                require("items", size, "listing every step of the model", at_least=True)
     table: LawTable = {
         "order": model.order,
         "alphabet": kernel.alphabet,

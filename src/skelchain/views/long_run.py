@@ -7,7 +7,8 @@ Those were not asked for by name, so they get a small share of the limit on work
 import math
 import shlex
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager
+from contextlib import contextmanager
+from contextvars import ContextVar
 from copy import copy
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, NotRequired, TypedDict, TypeVar, cast
@@ -81,7 +82,9 @@ _RARE = 0.01
 # The time scales of a larger class cost too much to be worked out for every draw.
 _MOST_STATES_TO_DRAW = 64
 _SLOW_KEYS = {"capacity", "relaxation_time", "time_scales", "reversible"}
-_TOO_SLOW = "too slow to give unasked; raise the limit with --limit work=1e10"
+_TOO_SLOW = "too slow to give unasked; raise the limit with --limit work=1e10 or more"
+
+_is_limit_ours = ContextVar("is_limit_ours", default=False)
 
 _REVERSIBLE = Column("reversible", lambda _, value: {True: "yes", False: "no", None: "?"}[value])
 _NEXT_SCALES = Column(
@@ -169,9 +172,18 @@ def start_words(origin: Origin) -> StartWords:
     return data
 
 
-def at_most(allowed: int) -> AbstractContextManager[None]:
-    """A lower limit on work, unless the user has set one."""
-    return limits(work=limit("work") if is_changed("work") else allowed)
+@contextmanager
+def at_most(allowed: int) -> Iterator[None]:
+    """A lower limit on work, unless the user has set one. Inside another, the lesser holds."""
+    if is_changed("work") and not _is_limit_ours.get():
+        yield
+        return
+    token = _is_limit_ours.set(True)
+    try:
+        with limits(work=min(allowed, limit("work"))):
+            yield
+    finally:
+        _is_limit_ours.reset(token)
 
 
 def from_seen_steps(kernel: Kernel, figure: Callable[[Kernel], T]) -> T | None:
