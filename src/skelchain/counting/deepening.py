@@ -44,7 +44,7 @@ from skelchain.counting.tally import (
 from skelchain.counting.windows import KeyedWindows
 from skelchain.runtime import progress
 from skelchain.runtime.limits import require
-from skelchain.runtime.parallel import overlapped_map, reduce_balanced
+from skelchain.runtime.parallel import reduce_balanced, thread_map
 from skelchain.trees.alphabet import Alphabet
 from skelchain.trees.arrays import Codes, Mask
 from skelchain.trees.law_tree import LawTree
@@ -73,6 +73,7 @@ def shallow_depth(corpus: Corpus, depth: int, options: CountOptions) -> int | No
     return shallow if shallow < depth and is_flat(n, shallow, length) else None
 
 
+@progress.task("Growing the tree")
 def deepened(
     shallow: Sample, corpus: Corpus, depth: int, options: CountOptions, extent: TreeExtent
 ) -> CountTree:
@@ -125,7 +126,7 @@ def _sample_of(corpus: Corpus, shallow: Sample, order: int, length: int, is_chos
 
     with progress.task("Counting deeper", int(shallow.size)) as advance:
         texts = _overlapping_texts(corpus, shallow.alphabet, order, advance)
-        keyed = reduce_balanced(_merged, overlapped_map(count, texts))
+        keyed = reduce_balanced(_merged, thread_map(count, texts))
     return replace(shallow, windows=KeyedWindows(order, bits, *keyed), table=None, text=None)
 
 

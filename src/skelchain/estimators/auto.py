@@ -12,6 +12,7 @@ is then widened, a layer at a time, as far as the loss on left-out steps bears t
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -24,7 +25,9 @@ from skelchain.estimators.frequencies import frequency_model
 from skelchain.estimators.selection_loops import Scores
 from skelchain.estimators.smoothing import SPARING, left_out_loss, with_remainders
 from skelchain.kernels.fitted import FittedModel
-from skelchain.trees.arrays import Mask
+from skelchain.runtime.parallel import thread_map
+from skelchain.trees.arrays import Mask, Weights
+from skelchain.trees.law_tree import LawTree
 
 # A greater depth is counted if the model has this share of the last, and depth times size is small.
 _NEAR = 0.75
@@ -33,6 +36,8 @@ _MOST_WORK = 2 * 10**8
 _CONCENTRATIONS = np.array([1.0, 8.0, 64.0, 512.0])
 # A context is half as likely to have a law of its own as not.
 _LOG_PRIOR_ODDS = -math.log(2)
+# Threads share the contexts in parts of this many.
+_NODES_AT_ONCE = 2**17
 # What a layer may multiply the left-out loss by. That loss flatters the tree that was selected on
 # the same steps, so the first layer need only come close. Each later one must gain.
 _FIRST_LAYER_RATIO = 1.02
@@ -59,8 +64,8 @@ def _extent(sample: Sample, settings: Settings) -> TreeExtent:
 def _estimate(counts: CountTree, settings: Settings) -> FittedModel:
     """As scores, to be kept is to be split: a context that is dropped adds nothing."""
     trie = counts.tree.trie
-    log_odds = selection_loops.log_bayes_factors(counts.tree, _CONCENTRATIONS) + _LOG_PRIOR_ODDS
     totals = counts.tree.totals
+    log_odds = _log_odds(counts.tree)
     is_too_rare = totals[trie.parent] <= _too_rare_to_split(totals[0])  # grown to test patterns
     log_odds[(trie.depth > settings.depth) | is_too_rare] = -np.inf
     log_odds[0] = 1  # the root is always kept
@@ -71,6 +76,17 @@ def _estimate(counts: CountTree, settings: Settings) -> FittedModel:
     if settings.smoothing is not None and counts.ends != "absorb":
         return model
     return replace(with_remainders(model), smoothing=SPARING)
+
+
+def _log_odds(tree: LawTree) -> Weights:
+    """For each context, the posterior odds that it has a law of its own."""
+    nodes = range(len(tree.trie))
+    parts = [nodes[low : low + _NODES_AT_ONCE] for low in nodes[::_NODES_AT_ONCE]]
+    factors = thread_map(partial(selection_loops.log_bayes_factors, tree, _CONCENTRATIONS), parts)
+    log_odds = np.empty(len(nodes))
+    for part, factor in zip(parts, factors, strict=True):
+        log_odds[part.start : part.stop] = factor + _LOG_PRIOR_ODDS
+    return log_odds
 
 
 def _widened(counts: CountTree, keep: Mask) -> FittedModel:

@@ -112,9 +112,10 @@ def marked(counts: CountTree, tree: LawTree, keep: Mask | None = None) -> Marked
     fixed = np.zeros(0, np.int32)
     if counts.ends == "absorb":
         fixed = _final_symbols(tree, counts.boundaries.inner_symbols)
+        if keep is not None:
+            keep = keep | (tree.trie.depth == 1) & np.isin(tree.trie.symbol, fixed)
     if keep is not None:
-        is_fixed = (tree.trie.depth == 1) & np.isin(tree.trie.symbol, fixed)
-        tree = tree.subtree(keep | is_fixed)
+        tree = tree.subtree(keep)
     if counts.ends == "open":
         return Marked(counts.alphabet, tree, fixed)
     return _with_markers(tree, counts.alphabet, counts.ends, fixed)

@@ -168,8 +168,8 @@ def log_excess(base: Float, length: Float) -> Float:
     return lgamma(base + length) - lgamma(base) - length * log(base)
 
 
-def log_bayes_factors(tree: LawTree, concentrations: Weights) -> Weights:
-    """For each node, how much likelier its counts are under a law of its own than under the
+def log_bayes_factors(tree: LawTree, concentrations: Weights, nodes: range) -> Weights:
+    """For each of `nodes`, how much likelier its counts are under a law of its own than under the
     frequencies q of its parent. That law is drawn from Dirichlet(c q), where c is any one of
     `concentrations` with equal chance. The root's factor is 1."""
     parent: Int32s = view(tree.trie.parent)
@@ -182,14 +182,16 @@ def log_bayes_factors(tree: LawTree, concentrations: Weights) -> Weights:
     inverses: Floats = view(1 / concentrations)
     steps = np.outer(1 / concentrations, np.arange(SELDOM))
     excess_of_total: Floats = view(np.cumprod(1 + steps, axis=1).ravel())
-    result = np.zeros(len(parent))
+    result = np.zeros(len(nodes))
     factor: MutFloats = view(result)
+    low: Int = nodes.start
+    high: Int = nodes.stop
     k: Int
     node: Int
     entry: Int
     i: Int
     with cython.nogil:
-        for node in range(1, len(parent)):
+        for node in range(max(low, 1), high):
             poll(node)
             above: Int = parent[node]
             inherited: Int
@@ -210,7 +212,7 @@ def log_bayes_factors(tree: LawTree, concentrations: Weights) -> Weights:
                     for i in range(len(choices)):
                         ratios += terms[i] / excess_of_total[i * SELDOM + visits - 1]
                     if ratios < HUGE:
-                        factor[node] = log(ratios / len(choices))
+                        factor[node - low] = log(ratios / len(choices))
                         continue
             for i in range(len(choices)):
                 terms[i] = -log_excess(choices[i], totals[node])
@@ -225,5 +227,5 @@ def log_bayes_factors(tree: LawTree, concentrations: Weights) -> Weights:
             mean: Float = 0.0
             for i in range(len(choices)):
                 mean += exp(terms[i] - greatest) / len(choices)
-            factor[node] = greatest + log(mean)
+            factor[node - low] = greatest + log(mean)
     return result

@@ -108,10 +108,15 @@ class LawTree:
 
     def subtree(self, keep: Mask) -> "LawTree":
         """The nodes where `keep` is true, which must include their ancestors."""
-        lengths = np.diff(self.ptr)
-        entries = np.repeat(keep, lengths)
-        rows = pointers(lengths[keep]), self.symbol[entries], self.weight[entries]
-        return LawTree(self.n, self.trie.subtrie(keep), *rows, self.backoff[keep])
+        # Deep nodes come last, and a selection often keeps none of them.
+        keep = keep[: len(keep) - int(keep[::-1].argmax())]
+        lengths = np.diff(self.ptr[: len(keep) + 1])
+        is_kept = np.repeat(keep, lengths)
+        symbol = self.symbol[: len(is_kept)][is_kept]
+        weight = self.weight[: len(is_kept)][is_kept]
+        backoff = self.backoff[: len(keep)][keep]
+        ptr = pointers(lengths[keep])
+        return LawTree(self.n, self.trie.subtrie(keep), ptr, symbol, weight, backoff)
 
     def row(self, history: Codes) -> Row:
         """The symbols allowed after `history`, and their weights."""

@@ -136,9 +136,9 @@ class Trie:
         return trie_loops.mark_ancestors(self, marked)
 
     def subtrie(self, keep: Mask) -> "Trie":
-        """The nodes where `keep` is true, which must include their ancestors."""
+        """The nodes where `keep` is true, which must include their ancestors. It may end early."""
         number = np.cumsum(keep, dtype=np.int32) - 1
-        return Trie(number[self.parent[keep]], self.symbol[keep])
+        return Trie(number[self.parent[: len(keep)][keep]], self.symbol[: len(keep)][keep])
 
     @cached_property
     def failure(self) -> Codes:
