@@ -65,7 +65,7 @@ def real_files() -> Iterator[Row]:
     if clicks := os.environ.get("CLICKS"):
         fit = clicks, "--order", "auto", "--ends", "absorb"
         (page, _), (plain, _) = best_times(
-            _command("report", *fit, "-o", "-"), _command("stationary", *fit), rounds=1, warm=False
+            _command("report", *fit, "-o", "-"), _command("stationary", *fit), rounds=2
         )
         yield within("`report --order auto`, paths through Wikipedia", page, plain, "`stationary`")
     if song := os.environ.get("SONG"):

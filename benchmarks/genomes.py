@@ -21,6 +21,11 @@ import numpy as np
 from inputs import Array
 from measure import Row, seconds, within
 
+_LAW_ALONE = """
+import sys, skelchain as sc
+print(sc.stationary(sc.fit(sc.read_sequences(sys.argv[1]), 12))[0].symbols)
+"""
+
 
 class Run(NamedTuple):
     seconds: float
@@ -131,8 +136,8 @@ def beside_kmc(case: str, path: Path, goal: Goal) -> Iterator[Row]:
 
 
 def automatic_order(case: str, path: Path) -> Iterator[Row]:
-    fixed = min(skelchain("classify", path, 12) for _ in range(2))
-    best = min(skelchain("classify", path, "auto") for _ in range(2))
+    pairs = [[skelchain("classify", path, order) for order in (12, "auto")] for _ in range(3)]
+    fixed, best = map(min, zip(*pairs, strict=True))
     answer(best)
     case = f"`classify`, {case}, `--order auto`"
     yield within(case, best.seconds, fixed.seconds, "order 12", 2.5)
@@ -161,6 +166,10 @@ def long_words() -> Iterator[Row]:
             yield Row(case, seconds(done.seconds), "GB at peak", done.peak_bytes / 1e9)
 
 
+def best_of_two(*command: str | Path) -> Run:
+    return min(run(*command) for _ in range(2))
+
+
 def beside_fit(case: str, fit: Run, question: Run) -> Iterator[Row]:
     yield within(case, question.seconds, fit.seconds, "`classify`", 3)
     yield Row(case, seconds(question.seconds), "GB at peak", question.peak_bytes / 1e9, "<=", 2)
@@ -172,10 +181,13 @@ def long_run_questions() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         keep_bytecode(folder)
         path = write_records(Path(folder, "repeats.fa"), repetitive_genome(10**7))
-        fit = skelchain("classify", path, 12)
+        fit = best_of_two(*command, "classify", path, "--order", "12")
+        case = "10⁷ bases with repeats, order 12"
+        done = best_of_two(sys.executable, "-c", _LAW_ALONE, path)
+        yield from beside_fit(f"The fit and its stationary law from Python, {case}", fit, done)
         for verb in "stationary", "stationary --json":
-            done = run(*command, *verb.split(), path, "--order", "12")
-            yield from beside_fit(f"`{verb}`, 10⁷ bases with repeats, order 12", fit, done)
+            done = best_of_two(*command, *verb.split(), path, "--order", "12")
+            yield from beside_fit(f"`{verb}`, with the capacity, {case}", fit, done)
 
         library = Path(sysconfig.get_path("stdlib"))
         sources = sorted(library.glob("*.py")) + sorted(library.glob("*/*.py"))
@@ -183,6 +195,6 @@ def long_run_questions() -> Iterator[Row]:
         path = Path(folder, "text.txt")
         path.write_text(text[: 6 * 10**6])
         model = path, "--format", "chars", "--whole", "--order", "auto"
-        fit = run(*command, "classify", *model)
-        done = run(*command, "reach", *model, "--word", "return")
+        fit = best_of_two(*command, "classify", *model)
+        done = best_of_two(*command, "reach", *model, "--word", "return")
         yield from beside_fit("`reach`, 6 MB of characters, `--order auto`", fit, done)
