@@ -5,7 +5,7 @@ become <s> and </s>, so that the kernel is what `fit` gives for the same text wi
 """
 
 import sys
-from itertools import chain, pairwise
+from itertools import chain, filterfalse, pairwise
 from typing import Any
 
 import numpy as np
@@ -13,10 +13,12 @@ import numpy as np
 from skelchain.formats.documents import field, parse_json, typed
 from skelchain.formats.file import File, Reading
 from skelchain.formats.models.laws import counted_tree
+from skelchain.formats.tables.batches import LabelColumn, distinct_rows
 from skelchain.runtime.errors import SkelchainError
 from skelchain.trees.alphabet import END, START, Alphabet
 
 _MARKERS = {"___BEGIN__": START, "___END__": END}
+_ODD_STATES = "the states of a markovify chain must differ, and be of one length"
 
 
 def read(file: File) -> Reading:
@@ -25,17 +27,21 @@ def read(file: File) -> Reading:
     if not typed(entries, list, "a markovify chain"):
         raise SkelchainError("the chain is empty")
     states, laws = zip(*map(_entry, entries), strict=True)
-    if len(set(map(len, states))) > 1 or len(set(states)) < len(states):
-        raise SkelchainError("the states of a markovify chain must differ, and be of one length")
-    words = {*chain.from_iterable(states), *chain.from_iterable(laws)} - _MARKERS.keys()
-    if clash := words & {START, END}:
+    if len(set(map(len, states))) > 1:
+        raise SkelchainError(_ODD_STATES)
+    # A large chain's words leave the cache, so each is looked up only once.
+    tokens = LabelColumn.of([*chain.from_iterable(states), *chain.from_iterable(laws)])
+    words = sorted(filterfalse(_MARKERS.__contains__, tokens.texts))
+    if clash := {START, END}.intersection(words):
         raise SkelchainError(
             f"the chain has the word {min(clash)}, which is a marker here; rename it"
         )
-    alphabet = Alphabet([*sorted(words), *_MARKERS.values()])
-    spelled = Alphabet([*alphabet.symbols[:-2], *_MARKERS])
-    histories = spelled.encode_all(states).codes.reshape(len(states), -1)
-    following = spelled.codes(list(chain.from_iterable(laws)))
+    alphabet = Alphabet([*words, *_MARKERS.values()])
+    codes = alphabet.codes([_MARKERS.get(text, text) for text in tokens.texts])[tokens.codes]
+    in_states, following = np.split(codes, [len(states) * len(states[0])])
+    histories = in_states.reshape(len(states), -1)
+    if len(distinct_rows(histories)[0]) < len(states):
+        raise SkelchainError(_ODD_STATES)
     windows = np.column_stack([np.repeat(histories, list(map(len, laws)), axis=0), following])
     counts = np.array([count for law in laws for count in law.values()], np.float64)
     starts = windows == alphabet.code(START)
