@@ -14,6 +14,7 @@ from skelchain.estimators import observed_laws
 from skelchain.estimators.observed_laws import TextDecomposition
 from skelchain.kernels.model import model_of
 from skelchain.structure.classes import decomposition_of
+from skelchain.views.verdict import verdict
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*missing value")
 
@@ -109,3 +110,12 @@ def test_other_questions_take_any_history():
             assert ours.expected_steps == approx(theirs.expected_steps)
             assert sc.explain(kernel, x).continuation == sc.explain(plain, x).continuation
             assert sc.classify(kernel).reachable_from(x) == sc.classify(plain).reachable_from(x)
+
+
+def test_the_verdict_of_a_long_text_needs_no_automaton_of_its_contexts(monkeypatch):
+    monkeypatch.setattr(observed_laws, "TEXT_ABOVE_NODES", 0)
+    monkeypatch.setattr(observed_laws.TextSupports, "automaton", None, raising=False)
+    text = "".join(np.random.default_rng(0).choice(list("ACGT"), 3000))
+    kernel = sc.fit(text, 30)
+    assert isinstance(model_of(kernel).laws, observed_laws.TextLaws)
+    assert verdict(kernel, 10)["evidence"]["verdict_is_thin"] is not None

@@ -11,12 +11,23 @@ from random_kernels import KINDS, PAPER, kernels
 from reference import Full
 
 import skelchain as sc
+from skelchain.kernels.model import model_of
+from skelchain.structure.classes import decomposition_of
 
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_classes_are_those_of_the_full_chain(kind, engine):
     for kernel in kernels(kind, 25, engine):
         check(kernel)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_symbols_of_a_class_are_those_of_its_histories(kind, engine):
+    for kernel in kernels(kind, 4, engine):
+        model = model_of(kernel)
+        symbols = decomposition_of(model).closed.symbols
+        found = [set(model.alphabet.decode(symbols[key])) for key in range(len(symbols))]
+        assert found == [{x[-1] for x in states} for states in Full(kernel).recurrent]
 
 
 @pytest.mark.parametrize("order", [1, 2, 3])

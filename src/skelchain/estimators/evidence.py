@@ -13,8 +13,6 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from skelchain.counting.units import Units
 from skelchain.estimators.ledger import Ledger
 from skelchain.estimators.model import recipe_of
@@ -34,12 +32,11 @@ from skelchain.kernels.model import Kernel, Laws, Model, once_per_model
 from skelchain.runtime.errors import SkelchainError, SkelchainWarning
 from skelchain.runtime.numbers import brief, checked_float, checked_integer, counted
 from skelchain.runtime.objects import Displayed, Face, Frozen, LazySequence, cached_property
-from skelchain.structure.classes import decomposition_of
+from skelchain.structure.classes import cyclic_part, decomposition_of
 from skelchain.structure.classification import classification_of
 from skelchain.trees.alphabet import Symbol, Word, WordLike
 from skelchain.trees.arrays import (
     Indices,
-    Ragged,
     Weights,
     Words,
 )
@@ -404,9 +401,8 @@ def have_the_same_verdict(first: Model[Laws], second: Model[Laws]) -> bool:
 
 
 def _classes(model: Model[Laws]) -> list[tuple[int, list[int]]]:
-    closed = decomposition_of(model).closed
-    symbol, key = closed.holders(Words.of_rows(np.arange(len(model.alphabet))[:, None]))
-    symbols = Ragged.of_pairs(key, symbol, closed.count)
+    closed = decomposition_of(cyclic_part(model.laws, model)).closed
+    symbols = closed.symbols
     return sorted((closed.period(index), symbols[index].tolist()) for index in range(closed.count))
 
 

@@ -340,6 +340,22 @@ class ComponentIndex(ClassIndex):
             word, key = owners(sets.ptr), self.owner[sets.items]
         return Holders(*distinct_pairs(word[key >= 0], key[key >= 0]))
 
+    @cached_property
+    def symbols(self) -> Ragged:
+        """The sorted symbols that each class writes. The classes must be the recurrent ones."""
+        n = self.automaton.n
+        if self.is_explicit and self.automaton.has_every_word:
+            symbol, key = self.holders(Words.of_rows(np.arange(n)[:, None]))
+            return Ragged.of_pairs(key, symbol, self.count)
+        graph = self.automaton.graph
+        key = np.repeat(self.owner, np.diff(graph.ptr))
+        is_written = (key >= 0) & graph.writes_symbol
+        if self.count == 1:  # which takes no sort
+            is_used = np.zeros(n, bool)
+            is_used[graph.label[is_written]] = True
+            return Ragged.of_rows(np.flatnonzero(is_used)[None])
+        return Ragged.of_pairs(key[is_written], graph.label[is_written], self.count)
+
     def _holders_by_arithmetic(self, words: Words) -> tuple[Indices, Codes]:
         """The histories that end in a word of some length are a column of `owner`, reshaped."""
         n = self.automaton.n
