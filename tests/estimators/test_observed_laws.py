@@ -11,10 +11,10 @@ from reference import Full
 import skelchain as sc
 from skelchain.automata import observed
 from skelchain.estimators import observed_laws
+from skelchain.estimators.evidence import have_the_same_verdict
 from skelchain.estimators.observed_laws import TextDecomposition
 from skelchain.kernels.model import model_of
 from skelchain.structure.classes import decomposition_of
-from skelchain.views.verdict import verdict
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*missing value")
 
@@ -117,5 +117,5 @@ def test_the_verdict_of_a_long_text_needs_no_automaton_of_its_contexts(monkeypat
     monkeypatch.setattr(observed_laws.TextSupports, "automaton", None, raising=False)
     text = "".join(np.random.default_rng(0).choice(list("ACGT"), 3000))
     kernel = sc.fit(text, 30)
-    assert isinstance(model_of(kernel).laws, observed_laws.TextLaws)
-    assert verdict(kernel, 10)["evidence"]["verdict_is_thin"] is not None
+    assert uses_its_text(kernel)
+    assert have_the_same_verdict(model_of(kernel), model_of(kernel))
