@@ -28,6 +28,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from skelchain.automata.components import graph_components
+from skelchain.automata.graph import Graph
 from skelchain.linalg import stationary
 from skelchain.linalg.absorbing import TransientSystem
 from skelchain.linalg.extended_floats import ExtendedFloats
@@ -110,8 +112,6 @@ def _gap_of_a_reset(matrix: Any) -> tuple[float, int]:
     and the others of (1 - c) Q. Each closed class of Q has as many on the unit circle as its
     period, so a long cycle needs no solver, which would be lost among them.
     """
-    from scipy.sparse.csgraph import connected_components, dijkstra
-
     size = matrix.shape[0]
     common = np.zeros(size)
     is_full = np.bincount(matrix.indices, minlength=size) == size
@@ -123,17 +123,9 @@ def _gap_of_a_reset(matrix: Any) -> tuple[float, int]:
     rest.eliminate_zeros()
     if common.sum() < _SMALL_GAP or not np.diff(rest.indptr).all():
         return 0.0, 0
-    num_components, component = connected_components(rest, connection="strong")
-    source, target = owners(rest.indptr), rest.indices
-    is_closed = np.ones(num_components, bool)
-    is_closed[component[source[component[source] != component[target]]]] = False
-    roots = np.unique(component, return_index=True)[1][is_closed]
-    level = dijkstra(rest, indices=roots, unweighted=True, min_only=True)
-    inside = is_closed[component[source]]
-    slack = (level[source[inside]] + 1 - level[target[inside]]).astype(np.int64)
-    periods = np.zeros(num_components, np.int64)
-    np.gcd.at(periods, component[source[inside]], slack)
-    return float(common.sum()), int(periods.sum()) - 1
+    target = rest.indices.astype(np.int32)  # which also serves as the label of its edge
+    components = graph_components(Graph(size, size, rest.indptr.astype(np.int64), target, target))
+    return float(common.sum()), int(components.period[components.closed].sum()) - 1
 
 
 def _merge_equal_rows(matrix: Any) -> Any:
