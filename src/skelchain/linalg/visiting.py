@@ -20,7 +20,7 @@ from typing import Any
 
 import numpy as np
 
-from skelchain.linalg import costs, visiting_loops
+from skelchain.linalg import costs, edge_loops, visiting_loops
 from skelchain.linalg.absorbing import TransientSolver
 from skelchain.linalg.extended_floats import ExtendedFloats
 from skelchain.linalg.iteration import AGREEMENT
@@ -29,7 +29,7 @@ from skelchain.linalg.visiting_loops import WIDTH
 from skelchain.runtime.objects import cached_property
 from skelchain.runtime.parallel import thread_map
 from skelchain.runtime.progress import Advance
-from skelchain.trees.arrays import TINY, Indices, Integers, Ragged, Weights, group_sums, owners
+from skelchain.trees.arrays import TINY, Indices, Integers, Weights, gather, group_sums, owners
 
 _FIRST_CHECK = 4
 # Past this many sweeps, a solve of its own is cheaper for each set.
@@ -56,11 +56,9 @@ def chances_of_visiting(
     `advance` is told how many more sets are done. A chance is found as a sum and not as 1 less that
     of missing the set, so a small one keeps its relative accuracy.
     """
-    from scipy.sparse.csgraph import dijkstra
-
     with costs.within_memory(len(start)):
-        distance = dijkstra(steps, indices=np.flatnonzero(start), unweighted=True, min_only=True)
-        is_reached = np.isfinite(distance)
+        links = steps.indptr.astype(np.int64), steps.indices.astype(np.int32, copy=False)
+        is_reached = edge_loops.reached(*links, start > 0, np.ones(len(start), bool), False)
         if not is_reached.all():
             steps = steps[is_reached][:, is_reached]
             exit = exit[is_reached]
@@ -91,9 +89,8 @@ class _Chain:
         kept = order[~is_inner[order]]
         self._place = np.full(len(start), -1, np.int32)
         self._place[kept] = np.arange(len(kept))
-        rows = Ragged(jumps.indptr.astype(np.int64), np.arange(jumps.nnz)).take(kept)
-        edges = rows.items
-        parts = jumps.data[edges], self._place[paths.to[edges]], rows.ptr.astype(np.int32)
+        ptr, edges = gather(jumps.indptr, kept)
+        parts = jumps.data[edges], self._place[paths.to[edges]], ptr.astype(np.int32)
         self._joined = csr_array(parts, shape=(len(kept),) * 2)
         new_edge = np.full(jumps.nnz + 1, -1)
         new_edge[edges] = np.arange(len(edges))
@@ -181,8 +178,8 @@ class _Chain:
         is_fatal[states] = True
         visits = ExtendedFloats.zeros(rates.size)
         visits[~is_fatal] = TransientSolver(rates.among(~is_fatal)).visits(start[~is_fatal])
-        entering = np.flatnonzero(is_fatal[rates.target])
-        flow = visits[rates.source[entering]] * rates.rate[entering]
+        entering, source = rates.entering(is_fatal)
+        flow = visits[source] * rates.rate[entering]
         return float(start[is_fatal].then(flow).sum().floats()[0])
 
 
