@@ -5,7 +5,7 @@ from scipy.sparse.csgraph import connected_components
 
 from skelchain.linalg import costs, de_bruijn, iteration, stationary
 from skelchain.linalg.de_bruijn import growth_of_masks, law_of_table
-from skelchain.linalg.iteration_loops import ShiftMasks
+from skelchain.trees.law_tree import Masks
 
 
 @pytest.fixture(autouse=True)
@@ -52,7 +52,7 @@ def test_the_growth_rate_of_each_component(monkeypatch, small_share, n, order, d
     cells = np.flatnonzero(allowed)
     matrix = np.zeros((size, size))
     matrix[cells // n, cells % size] = 1
-    masks = ShiftMasks(n, np.packbits(allowed, axis=1, bitorder="little"))
+    masks = Masks(n, order, np.packbits(allowed, axis=1, bitorder="little"))
     count, component = connected_components(matrix, connection="strong")
     for support in component == np.arange(count)[:, None]:
         expected = np.abs(np.linalg.eigvals(matrix[support][:, support])).max()

@@ -16,7 +16,6 @@ import numpy as np
 from skelchain.linalg import costs, iteration_loops, perron
 from skelchain.linalg.elimination import front_cost
 from skelchain.linalg.iteration import STICKIEST, Iteration, ShiftMatrix, in_parts, rounds_needed
-from skelchain.linalg.iteration_loops import ShiftMasks
 from skelchain.runtime import progress
 from skelchain.runtime.limits import require
 from skelchain.trees.arrays import (
@@ -29,6 +28,7 @@ from skelchain.trees.arrays import (
     pointers,
     pointers_after_dropping,
 )
+from skelchain.trees.law_tree import Masks
 
 # Listing the edges and solving with them costs at least as much as this many steps on the table.
 _EDGE_LIST_STEPS = 3000
@@ -117,7 +117,7 @@ def edges_among(nodes: Indices, is_edge: Mask, size: int) -> Edges:
     return Edges(pointers_after_dropping(ptr, is_inside), target[is_inside], cell[is_inside])
 
 
-def share_of_cells(masks: ShiftMasks, support: Mask) -> float:
+def share_of_cells(masks: Masks, support: Mask) -> float:
     """The share of a table's cells that are edges out of `support`. The masks may be those of the
     suffixes of its words."""
     allowed = np.einsum("ij->i", np.bitwise_count(masks.bits), dtype=np.int32)
@@ -125,7 +125,7 @@ def share_of_cells(masks: ShiftMasks, support: Mask) -> float:
     return int(num_edges) / (len(support) * masks.n)
 
 
-def growth_of_masks(masks: ShiftMasks, support: Mask) -> float:
+def growth_of_masks(masks: Masks, support: Mask) -> float:
     """The largest eigenvalue of the strongly connected part `support`, as `perron` certifies it."""
     share = share_of_cells(masks, support)
     growth = _growth_on_table(masks, support, share) if share > SMALL_SHARE else None
@@ -135,13 +135,12 @@ def growth_of_masks(masks: ShiftMasks, support: Mask) -> float:
     return perron.perron(_listed(masks, support), needs_vector=False).eigenvalue
 
 
-def _listed(masks: ShiftMasks, support: Mask) -> Edges:
+def _listed(masks: Masks, support: Mask) -> Edges:
     nodes = np.flatnonzero(support)
-    bits = np.unpackbits(masks.bits[nodes], axis=1, count=masks.n, bitorder="little")
-    return edges_among(nodes, bits.view(np.bool_), len(support))
+    return edges_among(nodes, masks.unpack(masks.bits[nodes]), len(support))
 
 
-def _growth_on_table(masks: ShiftMasks, support: Mask, share: float) -> float | None:
+def _growth_on_table(masks: Masks, support: Mask, share: float) -> float | None:
     size = len(support)
     step_cost = costs.CALL + size * masks.n
     most_rounds = _budget(step_cost, share) / (_STEPS_A_ROUND * step_cost)

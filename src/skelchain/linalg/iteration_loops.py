@@ -27,17 +27,11 @@ from skelchain.runtime.native import (
 
 if TYPE_CHECKING:
     from skelchain.linalg.edge_loops import Inward
-    from skelchain.trees.arrays import Octets, Pointers, Weights
+    from skelchain.trees.arrays import Pointers, Weights
+    from skelchain.trees.law_tree import Masks
 
 # A step asks for what it will read this many edges ahead.
 AHEAD = cython.declare(Int, 24)
-
-
-class ShiftMasks(NamedTuple):
-    """Bit a of row i of `bits` is set if node i has an edge to (n i + a) mod len(bits)."""
-
-    n: int
-    bits: Octets
 
 
 class Cycles(NamedTuple):
@@ -260,10 +254,11 @@ def shift_step(table: Weights, before: Weights, after: Weights, blocks: range) -
             low = end
 
 
-def mask_step(masks: ShiftMasks, before: Weights, after: Weights, blocks: range) -> Ratios:
+def mask_step(masks: Masks, before: Weights, after: Weights, blocks: range) -> Ratios:
     """Write A r / n for the rows that lead into `blocks`, where r is `before`.
 
-    A row whose r is 0 is outside the graph, and stays 0.
+    Node i has an edge to (n i + a) mod len(r) if it allows a. A row whose r is 0 is outside the
+    graph, and stays 0.
     """
     bits: Bytes = view(masks.bits.reshape(-1))
     old: Floats = view(before)

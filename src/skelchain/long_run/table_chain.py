@@ -29,7 +29,6 @@ from skelchain.linalg.de_bruijn import (
     share_of_cells,
 )
 from skelchain.linalg.extended_floats import ExtendedFloats
-from skelchain.linalg.iteration_loops import ShiftMasks
 from skelchain.long_run.chain import LIKELY, Equilibrium, SymbolChain
 from skelchain.long_run.class_law import ClassLaw, ClassLaws, automaton_laws
 from skelchain.runtime.limits import require
@@ -64,14 +63,14 @@ def growth_from_masks(classes: ComponentIndex, position: int) -> float | None:
         return None
     if classes.is_cycle[position]:
         return 1.0
-    return growth_of_masks(ShiftMasks(masks.n, masks.bits), classes.owner == position)
+    return growth_of_masks(masks, classes.owner == position)
 
 
 def _class_law(
     laws: FullTable, model: Model[Laws], table: Callable[[], Weights], position: int
 ) -> ClassLaw:
     support = _rows_in_class(laws, decomposition_of(model).closed, position)
-    share = share_of_cells(ShiftMasks(laws.n, laws.masks.bits), support)
+    share = share_of_cells(laws.masks, support)
     solved = None
     if share > de_bruijn.SMALL_SHARE and not is_small(int(np.count_nonzero(support))):
         solved = law_of_table(table(), None if support.all() else support)
