@@ -166,7 +166,7 @@ class Factors:
 
     def visits(self, start: ExtendedFloats) -> ExtendedFloats:
         """start (D - R)^-1."""
-        arrivals = ExtendedFloats(start.mantissa.copy(), start.exponent.copy())
+        arrivals = start.copy()
         for front in self.fronts:
             elimination_loops.substitute(front.outward, arrivals, True)
         for front in reversed(self.fronts):

@@ -72,6 +72,9 @@ class ExtendedFloats:
     def __truediv__(self, other: "ExtendedFloats") -> "ExtendedFloats":
         return ExtendedFloats.of(self.mantissa / other.mantissa, self.exponent - other.exponent)
 
+    def copy(self) -> "ExtendedFloats":
+        return ExtendedFloats(self.mantissa.copy(), self.exponent.copy())
+
     def then(self, other: "ExtendedFloats") -> "ExtendedFloats":
         """These numbers, followed by the others."""
         mantissa = np.append(self.mantissa, other.mantissa)

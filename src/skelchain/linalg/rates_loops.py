@@ -232,7 +232,7 @@ def row_totals(rows: Rows, beside: ExtendedFloats) -> ExtendedFloats:
     mantissa: Floats = view(rows.rate.mantissa)
     exponent: Int64s = view(rows.rate.exponent)
     halvings: Floats = view(HALVINGS)
-    totals = ExtendedFloats(beside.mantissa.copy(), beside.exponent.copy())
+    totals = beside.copy()
     total: MutFloats = view(totals.mantissa)
     total_exponent: MutInt64s = view(totals.exponent)
     state: Int

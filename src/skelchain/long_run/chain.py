@@ -441,7 +441,7 @@ class StoppedChain:
     def arrivals(self, start: ExtendedFloats) -> ExtendedFloats:
         """The mean number of visits to each node inside, and the chance of ending at each other."""
         graph = self.graph
-        arrivals = ExtendedFloats(start.mantissa.copy(), start.exponent.copy())
+        arrivals = start.copy()
         if start.mantissa[self.is_inside].any():
             arrivals[self.is_inside] = self._system.extended_visits(start[self.is_inside])
         chance = ExtendedFloats.of(graph.probability[self._leaving])

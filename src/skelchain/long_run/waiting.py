@@ -52,9 +52,9 @@ _CANCELLED = 1e-3
 
 # Powers are taken in plain floats, which lose their digits below this.
 _LEAST_TRUSTED_CHANCE = 1e-300
-# Visits are found in one pass if it has at most so many steps, and stores at most so many numbers.
 # The removal effects of so few symbols are found together, so none need come first.
 _FEW_SYMBOLS = 16
+# Visits are found in one pass if it has at most so many steps, and stores at most so many numbers.
 _MOST_STEPS_STORED = 10**4
 _MOST_CELLS_STORED = 3 * 10**7
 
