@@ -12,6 +12,7 @@ method, so a method must never change: docs/zeros.md defines each.
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,7 +27,6 @@ from skelchain.kernels.fitted import (
     left_over,
     nodes_of_symbols,
     remainders,
-    sums_over_children,
     without_zeros,
 )
 from skelchain.runtime import progress
@@ -38,10 +38,12 @@ from skelchain.structure.supports import Supports, supports_of
 from skelchain.trees.arrays import (
     Codes,
     Entries,
+    Integers,
     Pointers,
     Row,
     Weights,
     Words,
+    group_sums,
     owners,
     part_sums,
     pointers,
@@ -120,24 +122,37 @@ def _kneser_ney(model: FittedModel) -> Mixture:
     Unlike theirs, a context with one successor has no children, and so keeps its whole count.
     """
     counts = model.counts
-    adjusted, taken, _ = _discounted(model)
+    adjusted, taken, *_ = _discounted(model)
     own = replace(counts, weight=adjusted - taken)
     return Mixture(own, part_sums(counts.ptr, taken), interpolates=True)
 
 
-def _discounted(model: FittedModel) -> tuple[Weights, Weights, Weights]:
-    """For each entry: Kneser-Ney's count, its discount, and the discount of a count of one less."""
+class _Discounted(NamedTuple):
+    """For each entry: Kneser-Ney's count, its discount, and the discount of a count of one less;
+    the entry `above` it; and the `steps` of the data that its own context decides."""
+
+    adjusted: Weights
+    taken: Weights
+    taken_from_less: Weights
+    above: Integers
+    steps: Weights
+
+
+def _discounted(model: FittedModel) -> _Discounted:
     counts = model.counts
-    from_children = sums_over_children(counts, np.minimum(counts.weight, 1), model.fixed)
-    adjusted = from_children + left_over(counts, model.fixed)
+    steps = left_over(counts, model.fixed)
+    above = entries_above(counts, model.fixed)
+    from_children = group_sums(above, np.minimum(counts.weight, 1), len(above) + 1)[:-1]
+    adjusted = from_children + steps
     is_fixed = np.isin(owners(counts.ptr), nodes_of_symbols(counts, model.fixed))
+    steps[is_fixed] = 0
     taken, taken_from_less = np.zeros((2, len(adjusted)))
     bounds = counts.ptr[counts.trie.levels]
     for level in map(slice, bounds[:-1], bounds[1:]):
         discounts = _discounts(adjusted[level][~is_fixed[level]])
         taken[level] = np.interp(adjusted[level], [0, 1, 2, 3], [0, *discounts])
         taken_from_less[level] = np.interp(adjusted[level], [1, 2, 3, 4], [0, *discounts])
-    return adjusted, taken, taken_from_less
+    return _Discounted(adjusted, taken, taken_from_less, above, steps)
 
 
 def left_out_loss(model: FittedModel) -> float:
@@ -147,8 +162,8 @@ def left_out_loss(model: FittedModel) -> float:
     decides it, and then that of each parent for as long as it was the child's only such step.
     """
     counts = model.counts
-    adjusted, taken, taken_from_less = _discounted(model)
-    node, above = owners(counts.ptr), entries_above(counts, model.fixed)
+    adjusted, taken, taken_from_less, above, steps = _discounted(model)
+    node = owners(counts.ptr)
     totals = part_sums(counts.ptr, adjusted)
     borrowed = part_sums(counts.ptr, taken)
     # Each entry's probability with all the counts, and with one less. The root's parent comes last.
@@ -163,7 +178,6 @@ def left_out_loss(model: FittedModel) -> float:
         kept = count - removed - taken_from_less[level]
         mixed = kept + (lent - taken[level] + taken_from_less[level]) * shorter
         less[level] = np.divide(mixed, total - removed, out=shorter, where=total > removed)
-    steps = left_over(counts, model.fixed) * ~np.isin(node, nodes_of_symbols(counts, model.fixed))
     return float(-steps @ np.log(np.maximum(less[:-1], np.finfo(float).tiny)))
 
 
