@@ -335,7 +335,7 @@ class _Tests:
 
         taken = gather(graph.ptr, members)[1]
         state, symbol = np.repeat(free, len(outcomes)), np.tile(outcomes, len(free))
-        is_allowed = is_in_step(state, self.words.after(state, symbol))
+        is_allowed = is_in_step(state, self.words.states.after(state, symbol))
         can_go_on = is_allowed.reshape(len(free), -1).any(axis=1).all()
         if not can_go_on or not is_in_step(graph.source[taken], graph.target[taken]).all():
             return None
@@ -371,7 +371,7 @@ class _Tests:
             return _NO_WORDS
         candidates = shorter.take(suffixes)
         state, symbol = members[owners(candidates.ptr)], candidates.items
-        target = self.words.after(state, symbol)
+        target = self.words.states.after(state, symbol)
         leaves = self.words.is_live[target] & (self.group[target] != self.group[state])
         return self._shortest_zeros(state[leaves], symbol[leaves])
 
