@@ -19,7 +19,7 @@ from skelchain.estimators.model import recipe_of
 from skelchain.estimators.near_patterns import near_patterns
 from skelchain.estimators.patterns import Search, search
 from skelchain.estimators.replication import BreakRate, Replication, upper_bound
-from skelchain.estimators.significance import USUAL_LEVEL, supported_zeros
+from skelchain.estimators.significance import USUAL_LEVEL, checked_level, supported_zeros
 from skelchain.estimators.smoothing import allowing_tree
 from skelchain.estimators.zeros import CodedZero, Zeros, zeros_of
 from skelchain.kernels.context_tree import TreeLaws
@@ -30,7 +30,7 @@ from skelchain.kernels.fitted import (
 )
 from skelchain.kernels.model import Kernel, Laws, Model, once_per_model
 from skelchain.runtime.errors import SkelchainError, SkelchainWarning
-from skelchain.runtime.numbers import brief, checked_float, checked_integer, counted
+from skelchain.runtime.numbers import brief, checked_integer, counted
 from skelchain.runtime.objects import Displayed, Face, Frozen, LazySequence, cached_property
 from skelchain.structure.classes import cyclic_part, decomposition_of
 from skelchain.structure.classification import classification_of
@@ -85,9 +85,8 @@ def evidence(
     model = fitted_model_of(kernel) if isinstance(kernel, Kernel) else None
     if model is None:
         raise SkelchainError("only a kernel from fit(), which keeps its counts, has evidence")
-    for name, value in (("confidence", confidence), ("thin_above", thin_above)):
-        if checked_float(name, value, 0, 1) in (0, 1):
-            raise SkelchainError(f"{name} must lie strictly between 0 and 1, not {value!r}")
+    checked_level(confidence, "confidence")
+    checked_level(thin_above, "thin_above")
     replication = None
     if data is not None:
         recipe = recipe_of(model)

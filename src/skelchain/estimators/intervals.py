@@ -33,12 +33,13 @@ from skelchain.counting.units import Units
 from skelchain.estimators.ledger import Ledger, OwnCounts
 from skelchain.estimators.model import EstimatedModel, recipe_of
 from skelchain.estimators.refit import with_only_seen_steps
+from skelchain.estimators.significance import checked_level
 from skelchain.kernels.fitted import FittedModel, FittedTree, fitted_model_of
 from skelchain.kernels.model import Kernel
 from skelchain.runtime import progress
 from skelchain.runtime.errors import LimitError, SkelchainError, SkelchainWarning, warn
 from skelchain.runtime.limits import require
-from skelchain.runtime.numbers import checked_float, checked_integer
+from skelchain.runtime.numbers import checked_integer
 from skelchain.runtime.objects import cached_property, face_over
 from skelchain.runtime.parallel import spread_map
 from skelchain.trees.alphabet import END, START
@@ -234,8 +235,7 @@ class Plan:
     seconds: float = math.inf
 
     def __post_init__(self) -> None:
-        if checked_float("level", self.level, 0, 1) in (0, 1):
-            raise SkelchainError(f"level must lie strictly between 0 and 1, not {self.level!r}")
+        checked_level(self.level, "level")
         fewest = max(math.ceil(round(2 / (1 - self.level), 6)) - 1, _DRAWS_A_BATCH)
         if checked_integer("draws", self.draws, 1) < fewest:
             raise SkelchainError(f"a level of {self.level} needs at least {fewest:,} draws")

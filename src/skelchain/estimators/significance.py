@@ -70,10 +70,10 @@ _COST_OF_A_TEST = 5
 _LISTING = "listing the significant zeros"
 
 
-def checked_level(alpha: object) -> float:
-    level = checked_float("alpha", alpha, 0, 1)
+def checked_level(value: object, name: str = "alpha") -> float:
+    level = checked_float(name, value, 0, 1)
     if level in (0, 1):
-        raise SkelchainError(f"alpha must lie strictly between 0 and 1, not {alpha!r}")
+        raise SkelchainError(f"{name} must lie strictly between 0 and 1, not {value!r}")
     return level
 
 
