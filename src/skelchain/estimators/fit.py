@@ -278,20 +278,21 @@ def _estimated(
 ) -> FittedModel:
     shallow = shallow_depth(sequences, settings.depth, counting) if estimator.skips_rare else None
     sample = count_windows(sequences, shallow or settings.depth, counting)
+    tests_own_tree = settings.alpha is not None and estimator.grows_every_zero
     zeros = None
-    if settings.alpha is not None and not estimator.grows_every_zero:
+    if settings.alpha is not None and not tests_own_tree:
         zeros = _significant_zeros(
             count_tree(sample, _extent_for_zeros(sample, settings)), settings, counting
         )
     extent = estimator.extent(sample, settings)
-    if settings.alpha is not None and zeros is None:
+    if tests_own_tree:
         extent = extent._replace(splits_all_of=most_words(sample.size))
     if shallow:
         counts = deepened(sample, sequences, settings.depth, counting, extent)
     else:
         counts = count_tree(sample, extent)
     del sample  # the estimator may need the room
-    if settings.alpha is not None and zeros is None:
+    if tests_own_tree:
         zeros = _significant_zeros(counts, settings, counting)
 
     with progress.task("Estimating the laws"):
