@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skelchain.kernels import validation
-from skelchain.kernels.absorbing import absorbed, absorbing_codes
+from skelchain.kernels.absorbing import absorbed, absorbing_codes, absorbing_symbols
 from skelchain.kernels.model import Kernel, Model, resolve_order
 from skelchain.kernels.validation import (
     LawLike,
@@ -93,7 +93,7 @@ class MTD(Kernel):
         normalize: Normalize = False,
     ) -> None:
         parts = _parts_by_lag(lags)
-        absorbing = _absorbing_list(absorbing)
+        absorbing = list(map(as_symbol, absorbing_symbols(absorbing)))
         given = [_with_rows_for(absorbing, part.probabilities) for part in parts.values()]
         symbols = _alphabet_of(given, absorbing) if alphabet is None else Alphabet(alphabet)
         codes = absorbing_codes(symbols, absorbing).astype(np.int32)
@@ -180,14 +180,6 @@ def _part(name: str, pair: Any) -> _Part:
         raise SkelchainError(f"{name} must be a pair: a weight, then its probabilities")
     weight = validation.as_floats(pair[:1], lambda _: name)[0]
     return _Part(checked_float(f"the weight of {name}", weight), pair[1])
-
-
-def _absorbing_list(symbols: Symbol | Iterable[Symbol] | None) -> list[Symbol]:
-    if symbols is None:
-        return []
-    if isinstance(symbols, str) or not isinstance(symbols, Iterable):
-        return [as_symbol(symbols)]
-    return list(map(as_symbol, symbols))
 
 
 def _independent_law(law: LawLike, alphabet: Alphabet, normalize: Normalize) -> Weights:
