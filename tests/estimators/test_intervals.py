@@ -138,25 +138,21 @@ def test_refusals(arguments, message):
         sc.interval(**{"kernel": sc.fit("abbaab", 1), "figure": after_a, **arguments})
 
 
-def chance_of_b(kernel):
-    return kernel.law("a")["b"]
-
-
 @pytest.mark.parametrize("other", ["song.txt", "abab", ["ab", "ba"]])
 def test_other_data_is_refused_even_if_too_short_to_cut(other):
     with pytest.raises(sc.SkelchainError, match="not fitted to this data"):
-        sc.interval(sc.fit("aabb" * 50, 1), chance_of_b, data=other)
+        sc.interval(sc.fit("aabb" * 50, 1), after_a, data=other)
 
 
 def test_own_data_too_short_to_cut_is_drawn_from_the_counts():
     kernel = sc.fit("aabbab", 1)
-    found = sc.interval(kernel, chance_of_b, data="aabbab", draws=39)
-    assert found == sc.interval(kernel, chance_of_b, draws=39)
+    found = sc.interval(kernel, after_a, data="aabbab", draws=39)
+    assert found == sc.interval(kernel, after_a, draws=39)
 
 
 def test_weights_without_data_are_refused():
     with pytest.raises(sc.SkelchainError, match="give data too"):
-        sc.interval(sc.fit("aabb" * 50, 1), chance_of_b, weights=[2])
+        sc.interval(sc.fit("aabb" * 50, 1), after_a, weights=[2])
 
 
 def test_a_result_object_as_a_figure_is_told_what_to_do():
