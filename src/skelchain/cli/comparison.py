@@ -6,7 +6,7 @@ from functools import partial
 from typing import Annotated
 
 from skelchain.cli.files import check_not_an_input, title_of, without_folders, write_page
-from skelchain.cli.model import FitFlags, fitted, open_model
+from skelchain.cli.model import FitFlags, fitted, for_a_model, for_the_data, open_model
 from skelchain.cli.parser import count, whole
 from skelchain.cli.terminal import Output
 from skelchain.counting.corpus import Corpus
@@ -105,12 +105,8 @@ def _of_data(
 def _with_model(
     files: Sequence[str], read: ReadOptions, fitting: FitFlags, plan: Plan
 ) -> tuple[Comparison, str]:
-    """The flags of reading are for the data, but for those that only a model can take."""
-    for_model = ReadOptions(
-        absorbing=read.absorbing, normalize=read.normalize, newest_first=read.newest_first
-    )
-    opened = open_model(files[:1], for_model, replace(fitting, distinct=None))
-    corpus = _sequences(files[1:], replace(read, normalize=False, newest_first=False), fitting)
+    opened = open_model(files[:1], for_a_model(read), replace(fitting, distinct=None))
+    corpus = _sequences(files[1:], for_the_data(read), fitting)
     return with_model(corpus, opened.kernel, plan), f"{opened.description}; {corpus.description}"
 
 

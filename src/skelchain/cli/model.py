@@ -9,7 +9,7 @@ import re
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import Annotated, Any, Literal, NamedTuple
 
@@ -162,6 +162,18 @@ class Opened(NamedTuple):
     def valued_data(self) -> "sc.Corpus | None":
         """The sequences, if they say what their conversions were worth."""
         return None if self.data is None or self.data.outcome_value is None else self.data
+
+
+def for_a_model(read: ReadOptions) -> ReadOptions:
+    """Where a command takes a model and then data, the flags of reading that are for the model."""
+    return ReadOptions(
+        absorbing=read.absorbing, normalize=read.normalize, newest_first=read.newest_first
+    )
+
+
+def for_the_data(read: ReadOptions) -> ReadOptions:
+    """And those for the data, which are all but the ones that only a model can take."""
+    return replace(read, normalize=False, newest_first=False)
 
 
 def _refuse(given: dict[str, Any], because: str) -> None:

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Annotated
 
 import skelchain as sc
-from skelchain.cli.model import FitFlags, Opened, open_model, parse_word
+from skelchain.cli.model import FitFlags, Opened, for_a_model, for_the_data, open_model, parse_word
 from skelchain.cli.parser import UsageError, count
 from skelchain.cli.terminal import NotMet, Output
 from skelchain.formats.api import read as read_files
@@ -62,7 +62,7 @@ def score(
         raise UsageError("score needs a model and then sequences, or sequences and --order")
     if files[0] == "-" and "-" in files[1:]:
         raise UsageError("the model and the sequences cannot both come from standard input")
-    for_model = read if is_fitted else _for_a_model(read)
+    for_model = read if is_fitted else for_a_model(read)
     opened = open_model(
         files[:1], replace(for_model, format=model_format or for_model.format), fitting
     )
@@ -75,19 +75,12 @@ def score(
         raise NotMet(scores.forbidden(data))
 
 
-def _for_a_model(read: ReadOptions) -> ReadOptions:
-    """The flags of reading are about the sequences, but for these."""
-    return ReadOptions(
-        absorbing=read.absorbing, normalize=read.normalize, newest_first=read.newest_first
-    )
-
-
 def _sequences(files: Sequence[str], read: ReadOptions, opened: Opened) -> "tuple[sc.Corpus, str]":
     """What is to be scored, and how all the files were read."""
     if not files:
         assert opened.data is not None
         return opened.data, opened.description
-    reading = read_files(files, replace(read, normalize=False, newest_first=False), "sequences")
+    reading = read_files(files, for_the_data(read), "sequences")
     if isinstance(reading.content, Kernel):
         raise SkelchainError(
             f"{reading.description}: this is a model, and only the first file can be one; if it "
