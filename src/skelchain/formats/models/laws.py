@@ -45,6 +45,7 @@ from skelchain.trees.arrays import (
     Mask,
     Weights,
     Words,
+    group_sums,
     pointers,
     row_keys,
     stable_order,
@@ -117,7 +118,7 @@ class ListedTransitions:
 
     @property
     def sums(self) -> Weights:
-        return _sums(self.row, self.value, len(self.contexts))
+        return group_sums(self.row, self.value, len(self.contexts))
 
     def kernel(
         self, options: ReadOptions, are_counts: bool = False, first: Sequence[str] = ()
@@ -275,7 +276,7 @@ def _mended(matrix: Any, alphabet: Alphabet, options: ReadOptions) -> Any:
         row = np.delete(np.arange(num_symbols), absorbing)[row]
         num_rows = num_symbols
     is_kept = ~np.isin(row % num_symbols, absorbing)
-    sums = _sums(row[is_kept], entries.data[is_kept], num_rows)
+    sums = group_sums(row[is_kept], entries.data[is_kept], num_rows)
     supplied = np.flatnonzero(np.isin(np.arange(num_rows) % num_symbols, absorbing))
     values = entries.data[is_kept] / (_PERCENT if are_percentages(sums) else 1)
     sums[supplied] = 1
@@ -288,10 +289,6 @@ def _mended(matrix: Any, alphabet: Alphabet, options: ReadOptions) -> Any:
         (np.r_[values, np.ones(len(supplied))], places), (num_rows, num_symbols)
     )
     return mended if sparse.issparse(matrix) else mended.toarray()
-
-
-def _sums(row: Indices, values: Weights, num_rows: int) -> Weights:
-    return np.asarray(np.bincount(row, values, num_rows), np.float64)
 
 
 def are_percentages(sums: Weights) -> bool:
@@ -381,7 +378,7 @@ def _levels(windows: Indices, counts: Weights, start: int) -> Iterator[_Level]:
     """A level for each length, the longest first. A context has one <s> at most."""
     while windows.shape[1]:
         windows, which = distinct_rows(windows)
-        counts = _sums(which, counts, len(windows))
+        counts = group_sums(which, counts, len(windows))
         is_context = (windows[:, 1:-1] != start).all(axis=1)
         if is_context.any():
             yield _Level(windows[is_context], counts[is_context])

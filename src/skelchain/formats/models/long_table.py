@@ -54,7 +54,7 @@ from skelchain.kernels.context_tree import as_tree_laws
 from skelchain.kernels.model import Kernel, model_of
 from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.limits import require
-from skelchain.trees.arrays import Codes, Indices, Integers, Weights
+from skelchain.trees.arrays import Codes, Indices, Integers, Weights, group_sums
 
 _OWN_HEADER = ["context", "next", "probability"]
 _CONTEXTS = HISTORIES | {"from", "fromstate", "source"}
@@ -112,7 +112,7 @@ def _advice_on_columns(table: Preview) -> str:
         for value in sorted(set(numeric) - set(steps), key=lambda i: (i not in named, i)):
             mark = table.mark(cells[value]) or "."
             numbers = [number(line, cell(texts, value), mark) for line, texts in table.sample]
-            sums = np.bincount(row.ravel(), numbers).astype(np.float64)
+            sums = group_sums(row.ravel(), np.array(numbers))
             if value in named or are_percentages(sums) or are_percentages(100 * sums):
                 chosen = [table.names[i] for i in [*steps, value]]
                 if not all(re.fullmatch(r"\w+", name) for name in chosen):
