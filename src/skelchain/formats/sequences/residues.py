@@ -216,8 +216,7 @@ def _fastq_blocks(residues: _Residues, text: Text) -> Iterator[Block]:
     meanings = residues.meanings()
     line = 1
     waiting: list[Octets] = [_as_bytes("")]  # first, what is left of a read that was unfinished
-    pieces = text.pieces(lambda chunk: chunk.rfind("\n") + 1)
-    for piece in chain(pieces, [""]):
+    for piece in chain(text.whole_lines(), [""]):
         waiting.append(_as_bytes(piece))
         if piece and sum(map(len, waiting)) < 2 * len(waiting[0]):
             continue  # so that a very long read is not scanned again for every piece
