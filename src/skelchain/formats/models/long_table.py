@@ -218,7 +218,7 @@ def _chosen_columns(table: Preview) -> list[int]:
         )
     if not table.options.columns:
         symbols = set(table.values(columns[-2]))
-        unaged = [i for i in columns[:-2] if not age(cell(list(table.names), i))]
+        unaged = [i for i in columns[:-2] if not age(table.name(i))]
         has_stranger = len(columns) > 3 and any(symbols.isdisjoint(table.values(i)) for i in unaged)
         if has_stranger and (advice := _advice_on_columns(table)):
             raise SkelchainError(advice)
@@ -299,7 +299,7 @@ def _contexts(
         known = {*symbols, *table.options.declared()}
         if known.issuperset(past[0].texts) and '"' not in "".join(past[0].texts):
             return [(text,) for text in past[0].texts], past[0].codes
-        word_of = contexts_in(past[0].texts, known, cell(list(table.names), first_column))
+        word_of = contexts_in(past[0].texts, known, table.name(first_column))
         words = [word_of[text] for text in past[0].texts]
         row = past[0].codes
     else:

@@ -25,7 +25,7 @@ from skelchain.formats.sequences.rows import LAST, RowLayout, WeightColumns, are
 from skelchain.formats.tables.advice import give, naming
 from skelchain.formats.tables.batches import Batch, LabelColumn, Strings
 from skelchain.formats.tables.headings import JOURNEYS, PATHS, key
-from skelchain.formats.tables.preview import Preview, cell
+from skelchain.formats.tables.preview import Preview
 from skelchain.runtime.errors import SkelchainError, warn
 from skelchain.runtime.limits import require
 from skelchain.trees.alphabet import code_points
@@ -329,7 +329,7 @@ def _column_separator(table: Preview, column: int) -> str:
     paths = table.values(column)
     separator = _find_separator(paths)
     kinds = set(paths) - table.options.markers() - {""}
-    is_journey = key(cell(list(table.names), column)) in JOURNEYS
+    is_journey = key(table.name(column)) in JOURNEYS
     if ">" in separator or separator == _LISTED or all(len(kind) == 1 for kind in kinds):
         return separator
     if kinds <= set(table.options.declared()):

@@ -25,7 +25,7 @@ from skelchain.formats.source import LineError
 from skelchain.formats.tables.advice import give, naming
 from skelchain.formats.tables.batches import Batch, LabelColumn, amounts, is_empty, tidied
 from skelchain.formats.tables.headings import CASES, OUTCOME_VALUES, TOTALS, WEIGHTS, is_id, key
-from skelchain.formats.tables.preview import Preview, Sheet, cell
+from skelchain.formats.tables.preview import Preview, Sheet
 from skelchain.kernels.model import Ends
 from skelchain.runtime.errors import SkelchainError, warn
 from skelchain.trees.arrays import Integers, Weights
@@ -71,7 +71,7 @@ class WeightColumns:
         are_labels = len(columns) == 1 and not any(map(is_number, filled))
         outcome = columns[0] if are_labels else None
         counted = [] if are_labels else columns
-        counts = {cell(list(table.names), i) or f"outcome {i + 1}": i for i in counted}
+        counts = {table.name(i) or f"outcome {i + 1}": i for i in counted}
         weight = None if counts and options.weight is None else _weight_column(table, trailing)
         if len(counts) == 1 and weight is None:
             warn(

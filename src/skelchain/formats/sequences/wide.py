@@ -40,7 +40,7 @@ from skelchain.formats.tables.batches import (
     without_padding,
 )
 from skelchain.formats.tables.headings import REMARKS, SYMBOLS, TIMES, age, is_id, is_usual, key
-from skelchain.formats.tables.preview import Preview, Sheet, cell
+from skelchain.formats.tables.preview import Preview, Sheet
 from skelchain.formats.tables.times import Clock, MonthFirst, is_date
 from skelchain.runtime.errors import SkelchainError, warn
 from skelchain.trees.arrays import owners
@@ -290,7 +290,7 @@ def _not_steps(table: Preview, doubts: dict[int, str], rest: dict[int, set[str]]
     column, why = next(iter(doubts.items()))
     values = set[str]().union(*rest.values())
     are_shared = len(values) < sum(map(len, rest.values()))
-    are_numbered = all(_is_numbered(cell(list(table.names), i)) for i in rest)
+    are_numbered = all(_is_numbered(table.name(i)) for i in rest)
     if len(rest) > 1 and (are_shared or are_numbered) and not any(map(is_fractional, values)):
         offers = [as_steps(table, list(rest))]
     elif table.options.format is None and not table.options.counts_rows:

@@ -11,7 +11,7 @@ from itertools import groupby, product
 from skelchain.formats.cells import is_fractional, is_number
 from skelchain.formats.options import flag
 from skelchain.formats.tables.headings import CASES, TIMES, WEIGHTS, is_id, key
-from skelchain.formats.tables.preview import Preview, cell
+from skelchain.formats.tables.preview import Preview
 from skelchain.formats.tables.times import is_date
 
 _MOST_OFFERS = 3
@@ -87,7 +87,7 @@ def symbol_columns(table: Preview, columns: Iterable[int]) -> list[int]:
 
 
 def _are_symbols(table: Preview, column: int) -> bool:
-    name = cell(list(table.names), column)
+    name = table.name(column)
     values = _present(table, column)
     kinds = set(values)
     if (
@@ -135,7 +135,7 @@ def _number(table: Preview, column: int) -> int:
 
 def _called(table: Preview, column: int) -> str:
     """The name of a column, or its number if the name could not be given in a flag."""
-    name = cell(list(table.names), column)
+    name = table.name(column)
     is_plain = name.isprintable() and not any(mark in name for mark in (",", ".."))
     is_own = name not in ("", "last", "none") and table.names.count(name) == 1
     return name if is_plain and is_own and len(name) <= 40 else str(_number(table, column))

@@ -241,7 +241,7 @@ class Preview:
         else are a last column with a few phrases. A melody has a `note` in most rows."""
         found = []
         for i in sorted({*self.named(REMARKS), self.width - 1}) if self.names else ():
-            name = key(cell(list(self.names), i))
+            name = key(self.name(i))
             filled = [text for text in self.values(i) if text and text not in MISSING]
             is_sparse = 2 * len(filled) <= len(self.sample)
             most_words = max((len(text.split()) for text in filled), default=0)
@@ -280,8 +280,12 @@ class Preview:
             listed += ", ..."
         return f"the columns are {listed + ' or ' if listed else ''}1 to {self.width}"
 
+    def name(self, column: int) -> str:
+        """It is empty if the column has none."""
+        return self.names[column] if column < len(self.names) else ""
+
     def label(self, column: int) -> str:
-        name = self.names[column] if column < len(self.names) else ""
+        name = self.name(column)
         return f"{name!r:.40}" if name else f"column {column + 1}"
 
     @property
