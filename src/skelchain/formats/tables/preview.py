@@ -74,22 +74,22 @@ class Selection:
 @dataclass(frozen=True)
 class Sheet:
     """The rows of `store` from line `first` on, less `indent` empty columns, or a `selection`
-    of those.
-
-    `text` is the store's text, if it is delimited. `name` goes in front of errors.
-    """
+    of those. `name` goes in front of errors."""
 
     name: str
     store: Store
-    text: DelimitedText | None = None
     first: int = 1
     indent: int = 0
     selection: Selection | None = None
 
     @classmethod
     def of_text(cls, text: Text, dialect: Dialect, first: int = 1) -> "Sheet":
-        store = DelimitedText(text, dialect)
-        return cls(text.source.name, store, store, first)
+        return cls(text.source.name, DelimitedText(text, dialect), first)
+
+    @property
+    def text(self) -> DelimitedText | None:
+        """The store, if it is delimited text."""
+        return self.store if isinstance(self.store, DelimitedText) else None
 
     @property
     def delimiter(self) -> str:
