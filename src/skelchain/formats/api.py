@@ -45,21 +45,16 @@ def read(sources: Sequence[Any], options: ReadOptions, expect: Expect) -> Readin
 
     `expect` settles what could be either.
     """
-    if not sources:
-        raise SkelchainError("give at least one file")
-    if options.format is not None:
-        named(options.format, READERS)
-    given, sources = sources, with_folders_opened(sources)
-    opened = [source if is_frame(source) else Source.open(source) for source in sources]
-    names = [FRAME if is_frame(source) else source.name for source in opened]
-    if len(given) == 1 < len(opened) and (log := _read_parquet_log(opened, options, given[0])):
-        names, readings = [path_text(given[0])], [log]
+    names, opened = open_sources(listed_sources(sources, options))
+    if len(sources) == 1 < len(opened) and (log := _read_parquet_log(opened, options, sources[0])):
+        names, readings = [path_text(sources[0])], [log]
     else:
         found = read_labelled(partial(_read_one, options=options, expect=expect), names, opened)
         names, readings = [name for name, _ in found], [reading for _, reading in found]
     readings = [with_runs_collapsed(reading, options) for reading in readings]
-    name = names[0] if len(names) == 1 else f"{len(names):,} files"
-    description = f"{name}: {'; '.join(dict.fromkeys(r.description for r in readings))}"
+    description = (
+        f"{name_of_all(names)}: {'; '.join(dict.fromkeys(r.description for r in readings))}"
+    )
     corpora = [r.content for r in readings if not isinstance(r.content, Kernel)]
     if len(corpora) == len(readings):
         may_be_edges = len(readings) == 1 and readings[0].may_be_edges
@@ -68,6 +63,25 @@ def read(sources: Sequence[Any], options: ReadOptions, expect: Expect) -> Readin
         return replace(readings[0], description=description)
     model = next(n for n, r in zip(names, readings, strict=True) if r.content not in corpora)
     raise SkelchainError(f"{model} is a model; only sequence data can come in several files")
+
+
+def listed_sources(sources: Sequence[Any], options: ReadOptions) -> list[Any]:
+    """The files and frames to read. What is wrong whatever they hold is refused first."""
+    if not sources:
+        raise SkelchainError("give at least one file")
+    if options.format is not None:
+        named(options.format, READERS)
+    return with_folders_opened(sources)
+
+
+def open_sources(sources: Sequence[Any]) -> tuple[list[str], list[Any]]:
+    """What messages call each file or frame, and each as a `Source` or as the frame that it is."""
+    opened = [source if is_frame(source) else Source.open(source) for source in sources]
+    return [FRAME if is_frame(source) else source.name for source in opened], opened
+
+
+def name_of_all(names: Sequence[str]) -> str:
+    return names[0] if len(names) == 1 else f"{len(names):,} files"
 
 
 def with_runs_collapsed(reading: Reading, options: ReadOptions) -> Reading:

@@ -22,6 +22,9 @@ from skelchain.counting.corpus import Corpus
 from skelchain.formats.api import (
     FRAME,
     joined,
+    listed_sources,
+    name_of_all,
+    open_sources,
     read,
     read_sequences,
     sources_in,
@@ -29,10 +32,10 @@ from skelchain.formats.api import (
 )
 from skelchain.formats.detection import check_sense, detect_table
 from skelchain.formats.file import File, Reading
-from skelchain.formats.folders import read_labelled, with_folders_opened
+from skelchain.formats.folders import read_labelled
 from skelchain.formats.marks import mark_claims, refuse_foreign
 from skelchain.formats.options import ReadOptions
-from skelchain.formats.registry import READERS, Claim, Strength, named
+from skelchain.formats.registry import READERS, Claim, Strength
 from skelchain.formats.sequences.events import case_columns
 from skelchain.formats.shapes import table_in
 from skelchain.formats.source import PathLike, Source, is_frame, located, path_text
@@ -86,19 +89,14 @@ def read_groups(
 
 def grouped(sources: Sequence[Any], by: str, options: ReadOptions) -> tuple[dict[str, Corpus], str]:
     """The groups, and one line that says how they were read."""
-    if not sources:
-        raise SkelchainError("give at least one file")
-    if options.format is not None:
-        named(options.format, READERS)
-    sources = with_folders_opened(sources)
-    opened = [source if is_frame(source) else Source.open(source) for source in sources]
+    sources = listed_sources(sources, options)
+    names, opened = open_sources(sources)
     if by in _PLACES and not is_frame(opened[0]) and not _has_column(opened[0], by, options):
         return by_place(sources, by, options)
     readings: dict[str, list[Reading]] = {}
     files: dict[str, list[str]] = {}
     with warnings.catch_warnings(record=True, action="always") as caught:
-        for source in opened:
-            file = FRAME if is_frame(source) else source.name
+        for file, source in zip(names, opened, strict=True):
             with located(file):
                 found = _by_column(source, by, options)
             for name, reading in found.items():
@@ -106,8 +104,7 @@ def grouped(sources: Sequence[Any], by: str, options: ReadOptions) -> tuple[dict
                 files.setdefault(name, []).append(file)
     for message, category in dict.fromkeys((str(w.message), w.category) for w in caught):
         warnings.warn(message, category, stacklevel=3)  # every group would say the same
-    name = FRAME if is_frame(opened[0]) else opened[0].name
-    name = name if len(opened) == 1 else f"{len(opened):,} files"
+    name = name_of_all(names)
     groups = {}
     for group, own in readings.items():
         description = f"{name}, where {by} is {group}: {own[0].description}"
