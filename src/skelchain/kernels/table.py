@@ -256,7 +256,7 @@ class _Scan:
 
 
 def _scan_table(table: Any, low: float, high: float) -> _Scan:
-    """_Scan an array of shape (rows, n), whose rows must sum to between `low` and `high`."""
+    """Scan an array of shape (rows, n), whose rows must sum to between `low` and `high`."""
     if not hasattr(table, "to_delayed"):
         return _scan_rows(table, low, high, threaded=True)
     delayed = import_dask().delayed

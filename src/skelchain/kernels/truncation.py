@@ -44,7 +44,7 @@ def truncate(
     """The kernel that a text generator samples from after cutting each law down.
 
     By default the cuts apply in the order of the parameters, and ties go to the earlier symbol of
-    the alphabet. Each law is scaled back to 1. The cost is in proportion to what is cut.
+    the alphabet. Each law is scaled back to 1. The cost is in proportion to what is kept.
 
     Parameters
     ----------
@@ -139,7 +139,7 @@ def _ranking(rows: SparseRows) -> Integers:
 
 @progress.task("Truncating the laws")
 def _cut(ranked: RankedRows, rule: Rule) -> SparseRows:
-    cut = truncation_loops.likeliest(ranked, rule, _SLACK, limit("cells"))
-    require("cells", len(cut.symbol), "the truncated laws", "lower top_k or top_p", at_least=True)
-    by_symbol = np.lexsort((cut.symbol, owners(cut.ptr)))
-    return SparseRows(cut.ptr, cut.symbol[by_symbol], shares(cut.ptr, cut.weight)[by_symbol])
+    kept = truncation_loops.likeliest(ranked, rule, _SLACK, limit("cells"))
+    require("cells", len(kept.symbol), "the truncated laws", "lower top_k or top_p", at_least=True)
+    by_symbol = np.lexsort((kept.symbol, owners(kept.ptr)))
+    return SparseRows(kept.ptr, kept.symbol[by_symbol], shares(kept.ptr, kept.weight)[by_symbol])

@@ -183,9 +183,8 @@ class ClassPart:
     def least_size(self) -> int:
         """The paths from one state spell distinct words, so their number bounds the size."""
         graph = self.index.graph(self.key)
-        affordable = _QUICK_COUNT_WORK // (
-            8 * (graph.num_edges + 5000)
-        )  # a step has a fixed cost too
+        step_work = 8 * (graph.num_edges + 5000)  # a step has a fixed cost too
+        affordable = _QUICK_COUNT_WORK // step_work
         paths = np.ones(graph.num_nodes)
         for _ in range(min(graph.in_edges(self.index.order), affordable)):
             paths = np.add.reduceat(paths[graph.target], graph.ptr[:-1])
