@@ -29,7 +29,9 @@ from skelchain.views.document import (
     quoted,
     reals,
     symbols,
+    texts,
     words,
+    yes_or_no,
 )
 from skelchain.views.labels import symbol as short
 
@@ -41,7 +43,6 @@ _AFTER = Column(
     "after", lambda style, row: style.context(row["context"], row["rest"]), is_text=True
 )
 _COUNT = "{:,.0f}".format
-_YES_OR_NO = Column("irreducible", lambda _, value: {True: "yes", False: "no", None: "?"}[value])
 
 
 class GroupRow(TypedDict):
@@ -50,7 +51,7 @@ class GroupRow(TypedDict):
     num_symbols: Annotated[float, reals("symbols", _COUNT)]
     num_recurrent_classes: Annotated[int | None, integers("classes")]
     period: Annotated[int | None, integers("period")]
-    irreducible: Annotated[bool | None, _YES_OR_NO]
+    irreducible: Annotated[bool | None, yes_or_no("irreducible")]
 
 
 class DifferenceRow(TypedDict):
@@ -275,13 +276,11 @@ def _chances(rows: Sequence[DifferenceRow]) -> list[Filled]:
 
     names = list(rows[0]["probabilities"])
     if len(names) <= MOST_GROUPS:
-        return [(_plain(short(name)), [cell(row, name) for row in rows]) for name in names]
-    ends = ("least", -1), ("greatest", 1)
-    return [(_plain(heading), [extreme(row, sign) for row in rows]) for heading, sign in ends]
-
-
-def _plain(heading: str) -> Column:
-    return Column(heading, lambda _, text: text)
+        columns = [(short(name), [cell(row, name) for row in rows]) for name in names]
+    else:
+        ends = ("least", -1), ("greatest", 1)
+        columns = [(heading, [extreme(row, sign) for row in rows]) for heading, sign in ends]
+    return [(texts(heading, is_text=False), cells) for heading, cells in columns]
 
 
 def missing_words(data: ComparisonAnswer, style: Style) -> Paragraph:

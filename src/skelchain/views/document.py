@@ -255,6 +255,10 @@ def shares(heading: str) -> Column:
     return reals(heading)._replace(has_bars=True)
 
 
+def yes_or_no(heading: str) -> Column:
+    return Column(heading, lambda _, value: {True: "yes", False: "no", None: "?"}[value])
+
+
 def texts(heading: str, *, is_text: bool = True) -> Column:
     """A column of values that are shown as they are."""
     return Column(

@@ -56,6 +56,7 @@ from skelchain.views.document import (
     symbols,
     texts,
     words,
+    yes_or_no,
 )
 from skelchain.views.verdict import ClassRow, Verdict, WordChance
 
@@ -86,7 +87,6 @@ _TOO_SLOW = "too slow to give unasked; raise the limit with --limit work=1e10 or
 
 _is_limit_ours = ContextVar("is_limit_ours", default=False)
 
-_REVERSIBLE = Column("reversible", lambda _, value: {True: "yes", False: "no", None: "?"}[value])
 _NEXT_SCALES = Column(
     "next time scales",
     lambda style, scales: ", ".join(map(style.real, (scales or ())[1:])),
@@ -142,7 +142,7 @@ class _SlowColumns(TypedDict):
     """The keys of a class that wait for `LongRun.completed`."""
 
     capacity: Annotated[float | None, reals("capacity in bits")]
-    reversible: Annotated[bool | None, _REVERSIBLE]
+    reversible: Annotated[bool | None, yes_or_no("reversible")]
     relaxation_time: Annotated[float | None, reals("relaxation time")]
     time_scales: Annotated[Sequence[float] | None, _NEXT_SCALES]
 
