@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
-from skelchain.estimators.evidence import Evidence, Zero
+from skelchain.estimators.evidence import Evidence
 from skelchain.estimators.significance import USUAL_LEVEL
 from skelchain.estimators.sweep import SweepRow
 from skelchain.kernels.model import Kernel, model_of
@@ -52,8 +52,7 @@ def ranked_words(found: Evidence, style: PageStyle) -> Html:
     if not total:
         return tag("p", "The fit forbids no word.")
 
-    def listing(ranking: Sequence[Zero]) -> Table:
-        rows = zeros.zero_rows(ranking, style.most)
+    def listing(rows: Sequence[ZeroRow]) -> Table:
         table = zeros.word_table(list(map(zeros.word_of, rows)), rows, total)
         return zeros.judged(table, rows, found)
 
@@ -61,7 +60,8 @@ def ranked_words(found: Evidence, style: PageStyle) -> Html:
         f"The fit forbids {counted(total, 'word')}: the last symbol of each never follows the "
         "rest of it. The best supported come first."
     )
-    if not leading_zeros(found) and record_of(found).model.significant is None:
+    is_tested = record_of(found).model.significant is not None
+    if not leading_zeros(found) and not is_tested:
         opening += " None is significant: data of this size could lack any of them by chance."
     meaning = Note(
         "Expected is how often the word should have come, going by its context less the oldest "
@@ -72,14 +72,15 @@ def ranked_words(found: Evidence, style: PageStyle) -> Html:
     )
     refusals = Refusals()
     rate = zeros.break_rate_row(found, refusals)
-    is_tested = record_of(found).model.significant is not None
-    closing = zeros.meaning(rate, zeros.zero_rows(found.strongest, style.most), is_tested)
+    strongest = zeros.zero_rows(found.strongest, style.most)
+    closing = zeros.meaning(rate, strongest, is_tested)
     best = style.html(
-        [opening, listing(found.strongest)], closing, [meaning], not_given(refusals.reasons)
+        [opening, listing(strongest)], closing, [meaning], not_given(refusals.reasons)
     )
     if total <= style.most:
         return best
-    return fragment(best, details("The worst supported words", style.html([listing(found.zeros)])))
+    weakest = zeros.zero_rows(found.zeros, style.most)
+    return fragment(best, details("The worst supported words", style.html([listing(weakest)])))
 
 
 def minimal_words(kernel: Kernel, style: PageStyle) -> Html:
