@@ -180,7 +180,8 @@ def _over_time(
         waits = map(reach(kernel, (outcome,), start=starts[0]).from_start, starts)
         return [(wait.probability, wait.expected_steps) for wait in waits]
 
-    steps = _steps_up_to(float(np.median([mean or 0 for _, mean in waits_in(kernel)])))
+    own_waits = waits_in(kernel)
+    steps = _steps_up_to(float(np.median([mean or 0 for _, mean in own_waits])))
     marks = sorted({1, *(max(steps[-1] // part, 1) for part in _TABULATED_PARTS)})
     # Since the symbol repeats, to be at it at a step is to have reached it by then.
     index = model_of(kernel).alphabet.code(outcome)
@@ -189,7 +190,9 @@ def _over_time(
         at = [*steps, *marks]
         return [record_of(forecast(kernel, at, start)).table[:, index].tolist() for start in starts]
 
-    (chances, waits), remarks = bars.around(lambda kernel: (over_time(kernel), waits_in(kernel)))
+    (chances, waits), remarks = bars.around(
+        lambda other: (over_time(other), own_waits if other is kernel else waits_in(other))
+    )
     seen = from_seen_steps(kernel, over_time)
     guessed = (
         []
