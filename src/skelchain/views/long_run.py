@@ -9,9 +9,8 @@ import shlex
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from copy import copy
 from functools import partial
-from typing import TYPE_CHECKING, Annotated, NotRequired, TypedDict, TypeVar, cast
+from typing import TYPE_CHECKING, Annotated, NamedTuple, NotRequired, TypedDict, TypeVar, cast
 
 from skelchain.kernels.fitted import fitted_model_of
 from skelchain.kernels.model import Kernel, model_of
@@ -220,43 +219,41 @@ def unseen_steps(data: LongRunAnswer) -> Paragraph:
     return [Caution(sentence)] if data.get("rests_on_unseen_steps") else []
 
 
-class LongRun:
-    """The verdict, with the stationary figures of each class, and absorption from `starts`. With
-    several classes, absorption is from the kernel's own start if it has one.
+class _Request(NamedTuple):
+    """What is asked of a kernel, and of each draw of it."""
 
-    `data` lacks the slow figures until `completed` is called.
-    """
+    most: int | None
+    start: StartLike
+    start_words: StartWords
+    wanted: Sequence[Word]
 
-    def __init__(
-        self,
-        kernel: Kernel,
-        most: int | None = None,
-        starts: Sequence[Word] | After = (),
-        wanted: Sequence[Word] = (),
-    ) -> None:
+
+class _Figures:
+    """Adds the figures of one kernel's laws to `data`, which has the size and the period of each
+    class that is listed. Those depend only on the zeros, so a draw needs no verdict of its own."""
+
+    def __init__(self, kernel: Kernel, request: _Request, data: LongRunAnswer) -> None:
         self._kernel = kernel
-        self._most = most
-        self._start = as_start(starts)
-        self._start_words: StartWords = {"starts": []}
-        if self._start is not None:
-            self._start_words = start_words(origin_of(model_of(kernel), self._start))
-        if not isinstance(starts, After):
-            self._start_words["starts"] = starts  # as they were typed
-        self._wanted = wanted
-        self._is_complete = False
-        self.data = cast(LongRunAnswer, verdict.verdict(kernel, most))
-        self._add_figures()
-
-    def _add_figures(self) -> None:
-        kernel, wanted = self._kernel, self._wanted
-        self._refusals = Refusals(self.data["refused"])
-        self._rows = self.data["recurrent_classes"] or []
+        self._request = request
+        self.data = data
         self._classes = classify(kernel).recurrent_classes if self._rows else ()
         self._laws: Sequence[StationaryLaw] = ()
         try:
             self._laws = stationary(kernel)
         except LimitError as error:
             self.data["refused"]["stationary"] = str(error)
+        self._add_figures()
+
+    @property
+    def _rows(self) -> list[ClassRow]:
+        return self.data["recurrent_classes"] or []
+
+    @property
+    def _refusals(self) -> Refusals:
+        return Refusals(self.data["refused"])
+
+    def _add_figures(self) -> None:
+        kernel, start, wanted = self._kernel, self._request.start, self._request.wanted
 
         def chances(law: StationaryLaw) -> list[WordChance]:
             return [{"word": word, "probability": law.probability(word)} for word in wanted]
@@ -268,7 +265,7 @@ class LongRun:
             row["residual"] = self._of_law(index, "residual", lambda law: law.residual)
             if wanted:
                 row["words"] = self._of_law(index, "words", chances)
-        if self._start or (len(self._classes) > 1 and own_origin(model_of(kernel)) is not None):
+        if start or (len(self._classes) > 1 and own_origin(model_of(kernel)) is not None):
             try:
                 self.data["absorption"] = self._absorption()
             except LimitError as error:
@@ -294,17 +291,17 @@ class LongRun:
         return self._refusals.attempt(name, partial(get, self._laws[index])) if self._laws else None
 
     def _absorption(self) -> AbsorptionAnswer:
-        ending = absorption(self._kernel, self._start)
-        starts = self._start_words["starts"]
+        ending = absorption(self._kernel, self._request.start)
+        starts = self._request.start_words["starts"]
         likeliest = sorted(enumerate(ending.probabilities), key=lambda pair: -pair[1])
         classes = classify(self._kernel).recurrent_classes
         return {
             "start": starts[0] if len(starts) == 1 else None,
-            **self._start_words,
+            **self._request.start_words,
             "probabilities": ending.probabilities,
             "likeliest": [
                 {"class": index, "probability": chance, "example": classes[index].example}
-                for index, chance in likeliest[: self._most]
+                for index, chance in likeliest[: self._request.most]
                 if chance > 0
             ],
             "expected_steps": self._refusals.attempt(
@@ -331,7 +328,7 @@ class LongRun:
     def _journeys(self) -> Journeys:
         ends = [(outcome,) for outcome in self._outcomes()]
         model = model_of(self._kernel)
-        start = self._start
+        start = self._request.start
         origin = own_origin(model) if start is None else origin_of(model, start)
         assert origin is not None
         found = Reach(Wait.of(question_of(model, ends, (), None, True), origin))
@@ -339,58 +336,16 @@ class LongRun:
         likeliest = sorted(found.first.items(), key=lambda pair: -pair[1])
         is_complete = start is None and START in model.alphabet
         return {
-            **self._start_words,
+            **self._request.start_words,
             "outcomes": [{"outcome": word[0], "probability": chance} for word, chance in likeliest],
             "expected_steps": found.expected_steps,
             "mean_length": found.expected_steps - 1 if is_complete else None,
         }
 
-    def completed(self, is_patient: bool = True) -> LongRunAnswer:
-        """`data`, with the capacities, the time scales and reversibility. Unless `is_patient`,
-        capacities too are refused if they take long, and a smoothed fit has none."""
-        if self._is_complete:
-            return self.data
-        self._is_complete = True
-        attempt = self._refusals.attempt
-        if is_patient or "smoothing" not in self.data:
-            allowed = limit("work") if is_patient else _CAPACITY_WORK
-            for index, row in self._each_row("finding the capacity of each class", ["capacity"]):
-                with at_most(allowed):
-                    row["capacity"] = attempt("capacity", partial(capacity, self._classes[index]))
-            with at_most(allowed):
-                self.data["capacity"] = attempt("capacity", partial(capacity, self._kernel))
-        keys = "relaxation_time", "time_scales", "reversible"
-        for index, row in self._each_row("finding the time scales of each class", keys):
-            with at_most(_QUICK_WORK):
-                self._add_time_scales(index)
-                row["reversible"] = attempt("reversible", partial(self._reversible, index))
-        return self.data
-
-    def _add_time_scales(self, index: int) -> None:
+    def add_time_scales(self, index: int) -> None:
         scales = self._refusals.attempt("time_scales", partial(self._time_scales, index))
         self._rows[index]["relaxation_time"] = scales[0] if scales else None
         self._rows[index]["time_scales"] = scales
-
-    def add_intervals(self, bars: "ErrorBars") -> LongRunAnswer:
-        """`data`, with intervals for the figures that it has by now."""
-        self.data = bars.added_to(self.data, self._figures_of)
-        self._rows = self.data["recurrent_classes"] or []
-        return self.data
-
-    def _figures_of(self, kernel: Kernel) -> LongRunAnswer:
-        """The same figures for other laws with the same zeros, which need no new verdict."""
-        return copy(self)._redone_for(kernel)  # noqa: SLF001
-
-    def _redone_for(self, kernel: Kernel) -> LongRunAnswer:
-        known = self._rows
-        rows = [{"size": row["size"], "period": row["period"]} for row in known]
-        self._kernel = kernel
-        self.data = cast(LongRunAnswer, {"recurrent_classes": rows, "refused": {}})
-        self._add_figures()
-        for index, row in enumerate(known):
-            if row.get("time_scales") and (row["size"] or math.inf) <= _MOST_STATES_TO_DRAW:
-                self._add_time_scales(index)
-        return self.data
 
     def _affordable_law(self, index: int, work_a_state: int) -> StationaryLaw:
         if not self._laws:
@@ -419,6 +374,67 @@ class LongRun:
         if self._rows[index]["size"] == 1:
             return True
         return self._affordable_law(index, _REVERSIBILITY_WORK_A_STATE).is_reversible
+
+
+class LongRun(_Figures):
+    """The verdict, with the stationary figures of each class, and absorption from `starts`. With
+    several classes, absorption is from the kernel's own start if it has one.
+
+    `data` lacks the slow figures until `completed` is called.
+    """
+
+    def __init__(
+        self,
+        kernel: Kernel,
+        most: int | None = None,
+        starts: Sequence[Word] | After = (),
+        wanted: Sequence[Word] = (),
+    ) -> None:
+        start = as_start(starts)
+        named: StartWords = {"starts": []}
+        if start is not None:
+            named = start_words(origin_of(model_of(kernel), start))
+        if not isinstance(starts, After):
+            named["starts"] = starts  # as they were typed
+        data = cast(LongRunAnswer, verdict.verdict(kernel, most))
+        super().__init__(kernel, _Request(most, start, named, wanted), data)
+        self._is_complete = False
+
+    def completed(self, is_patient: bool = True) -> LongRunAnswer:
+        """`data`, with the capacities, the time scales and reversibility. Unless `is_patient`,
+        capacities too are refused if they take long, and a smoothed fit has none."""
+        if self._is_complete:
+            return self.data
+        self._is_complete = True
+        attempt = self._refusals.attempt
+        if is_patient or "smoothing" not in self.data:
+            allowed = limit("work") if is_patient else _CAPACITY_WORK
+            for index, row in self._each_row("finding the capacity of each class", ["capacity"]):
+                with at_most(allowed):
+                    row["capacity"] = attempt("capacity", partial(capacity, self._classes[index]))
+            with at_most(allowed):
+                self.data["capacity"] = attempt("capacity", partial(capacity, self._kernel))
+        keys = "relaxation_time", "time_scales", "reversible"
+        for index, row in self._each_row("finding the time scales of each class", keys):
+            with at_most(_QUICK_WORK):
+                self.add_time_scales(index)
+                row["reversible"] = attempt("reversible", partial(self._reversible, index))
+        return self.data
+
+    def add_intervals(self, bars: "ErrorBars") -> LongRunAnswer:
+        """`data`, with intervals for the figures that it has by now."""
+        self.data = bars.added_to(self.data, self._figures_of)
+        return self.data
+
+    def _figures_of(self, kernel: Kernel) -> LongRunAnswer:
+        """The same figures for other laws with the same zeros."""
+        rows = [{"size": row["size"], "period": row["period"]} for row in self._rows]
+        bare = cast(LongRunAnswer, {"recurrent_classes": rows, "refused": {}})
+        figures = _Figures(kernel, self._request, bare)
+        for index, row in enumerate(self._rows):
+            if row.get("time_scales") and (row["size"] or math.inf) <= _MOST_STATES_TO_DRAW:
+                figures.add_time_scales(index)
+        return figures.data
 
     def describe(self, style: Style) -> Iterator[Paragraph]:
         """What is quickly known, and then the rest, which is worked out when it is asked for."""
