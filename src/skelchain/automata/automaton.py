@@ -45,6 +45,7 @@ from skelchain.trees.arrays import (
     SparseRows,
     Words,
     from_digits,
+    places_among,
     row_keys,
     to_digits,
 )
@@ -197,9 +198,7 @@ class ListedAutomaton(Automaton):
         return row_keys(self.histories)
 
     def locate(self, histories: Codes) -> Integers:
-        keys = row_keys(histories[:, -self.depth :])
-        states = np.minimum(np.searchsorted(self._keys, keys), self.num_states - 1)
-        return np.where(self._keys[states] == keys, states, -1)
+        return places_among(self._keys, row_keys(histories[:, -self.depth :]))
 
     def words(self, states: Indices) -> Words:
         return Words.of_rows(self.histories[states])

@@ -17,7 +17,16 @@ import numpy as np
 from skelchain.automata.graph import Graph
 from skelchain.runtime import work
 from skelchain.runtime.limits import require
-from skelchain.trees.arrays import Codes, Indices, Integers, Pointers, Words, gather, stable_order
+from skelchain.trees.arrays import (
+    Codes,
+    Indices,
+    Integers,
+    Pointers,
+    Words,
+    gather,
+    places_among,
+    stable_order,
+)
 from skelchain.trees.trie import Trie
 
 NO_WORD = -1
@@ -93,7 +102,7 @@ class Product:
 
     def locate(self, states: Indices, nodes: Indices) -> Integers:
         """The state of each pair, or -1 if it is not in the product."""
-        return _positions(self.keys, _keys_of(self.pattern, states, nodes))
+        return places_among(self.keys, _keys_of(self.pattern, states, nodes))
 
 
 def product(graph: Graph, pattern: Pattern, states: Indices, nodes: Indices) -> Product:
@@ -140,7 +149,7 @@ def _matching_pairs(
                 require("cells", num_edges, what, at_least=True)
             spend(num_new_edges + len(keys) // _COPIES_A_STEP)
             onward = _distinct(_steps_from(graph, pattern, frontier).matching_keys)
-            frontier = onward[_positions(keys, onward) < 0] if len(keys) else onward
+            frontier = onward[places_among(keys, onward) < 0] if len(keys) else onward
             keys = np.insert(keys, np.searchsorted(keys, frontier), frontier)
     return keys
 
@@ -170,8 +179,3 @@ def _steps_from(graph: Graph, pattern: Pattern, keys: Integers) -> _Steps:
 def _distinct(keys: Integers) -> Integers:
     keys = np.sort(keys)
     return keys[np.diff(keys, prepend=-1) > 0]
-
-
-def _positions(keys: Integers, wanted: Integers) -> Integers:
-    places = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
-    return np.where(keys[places] == wanted, places, -1)

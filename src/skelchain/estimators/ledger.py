@@ -22,7 +22,7 @@ from skelchain.kernels.fitted import (
 )
 from skelchain.runtime.errors import SkelchainError
 from skelchain.runtime.objects import cached_property
-from skelchain.trees.arrays import TINY, Integers, Mask, Weights, group_sums, owners
+from skelchain.trees.arrays import TINY, Integers, Mask, Weights, group_sums, owners, places_among
 
 # A count keeps at least this share of itself, which is more than rounding takes from its parent.
 _LEAST_SHARE = 1e-4
@@ -97,9 +97,9 @@ class Ledger:
         node = tree.trie.longest_suffix(steps.text, steps.starts, steps.positions)
         keys = owners(tree.ptr).astype(np.int64) * tree.n + tree.symbol
         wanted = node.astype(np.int64) * tree.n + steps.text[steps.positions]
-        entry = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
+        entry = places_among(keys, wanted)
         own = OwnCounts(model)
-        is_entered = (keys[entry] == wanted) & own.is_free[entry]
+        is_entered = (entry >= 0) & own.is_free[entry]
         cells = (unit[steps.places] * len(keys) + entry)[is_entered]
         is_short = steps.positions - steps.starts == tree.trie.depth[node]
         short = cells[(is_short & (tree.trie.num_children[node] > 0))[is_entered]]

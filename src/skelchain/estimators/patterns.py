@@ -49,6 +49,7 @@ from skelchain.trees.arrays import (
     gather,
     group_sums,
     owners,
+    places_among,
 )
 from skelchain.trees.law_tree import LawTree
 
@@ -202,8 +203,9 @@ class _Tests:
         # A step's target has its source's suffix for a prefix.
         arrivals = group_sums(graph.target, self._times, len(self.group))[inside]
         keys = self.group[inside] * num_suffixes + self.words.states.prefix[inside]
-        place = np.minimum(np.searchsorted(pairs, keys), len(pairs) - 1)
-        staying = group_sums(place, arrivals * (pairs[place] == keys), len(pairs))
+        place = places_among(pairs, keys)
+        stays = place >= 0
+        staying = group_sums(place[stays], arrivals[stays], len(pairs))
         leaving = np.clip(total - staying, 0, total - seen)
         surprise = log_binomials(total, leaving) - log_binomials(total - seen, leaving)
         return self._by_group(pairs // num_suffixes, surprise)

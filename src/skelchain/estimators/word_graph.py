@@ -28,6 +28,7 @@ from skelchain.trees.arrays import (
     Words,
     gather,
     owners,
+    places_among,
     pointers,
 )
 from skelchain.trees.law_tree import LawTree
@@ -68,7 +69,7 @@ class States:
 
     def after(self, state: Indices, symbol: Indices) -> Integers:
         """The state that each symbol makes of each state, or -1 if that word never occurs."""
-        return _positions(self._keys, self.suffix[state].astype(np.int64) * self.n + symbol)
+        return places_among(self._keys, self.suffix[state].astype(np.int64) * self.n + symbol)
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,11 +141,5 @@ def _children(trie: Trie, parents: Codes, states: States) -> Codes:
         return np.full(len(states), -1, np.int32)
     low, high = trie.levels[states.length : states.length + 2]
     keys = trie.parent[low:high].astype(np.int64) * states.n + trie.symbol[low:high]
-    found = _positions(keys, parents.astype(np.int64) * states.n + states.oldest)
+    found = places_among(keys, parents.astype(np.int64) * states.n + states.oldest)
     return np.where(found < 0, -1, found + low).astype(np.int32)
-
-
-def _positions(known: Integers, keys: Integers) -> Integers:
-    """Where each key stands among the sorted `known` ones, or -1."""
-    found = np.minimum(np.searchsorted(known, keys), len(known) - 1)
-    return np.where(known[found] == keys, found, -1)

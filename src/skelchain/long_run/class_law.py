@@ -40,6 +40,7 @@ from skelchain.trees.arrays import (
     Row,
     Weights,
     owners,
+    places_among,
 )
 
 _NUM_TIME_SCALES = 3
@@ -169,11 +170,10 @@ def _is_reversible(chain: SymbolChain, mass: ExtendedFloats) -> bool:
             if not is_first_level:
                 first = level.first[parent]
                 suffix = np.searchsorted(level.keys, level.suffix[parent] << 32 | symbol)
-                mirror_keys = level.mirror[suffix] << 32 | first
-                mirror = np.minimum(np.searchsorted(keys, mirror_keys), len(keys) - 1)
+                mirror = places_among(keys, level.mirror[suffix] << 32 | first)
                 chance = places.mass.sums(places.word, len(keys))
                 misfit = np.abs((chance / chance[mirror]).floats() - 1).max()
-                if (keys[mirror] != mirror_keys).any() or misfit > _MIRROR_TOLERANCE:
+                if (mirror < 0).any() or misfit > _MIRROR_TOLERANCE:
                     return False
             goes_on = level.is_ambiguous[suffix][places.word]
             has_several_states = np.bincount(places.word) > 1

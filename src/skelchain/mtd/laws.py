@@ -32,6 +32,7 @@ from skelchain.trees.arrays import (
     SparseRows,
     Weights,
     owners,
+    places_among,
     pointers,
 )
 from skelchain.trees.law_tree import Masks, pack
@@ -108,8 +109,8 @@ class LagMatrix:
         if self.n <= _DENSE_LOOKUP_SYMBOLS:
             return np.asarray(self.dense[past, following])
         wanted = self.row_of[past].astype(np.int64) * self.n + following
-        place = np.minimum(np.searchsorted(self._keys, wanted), len(self._keys) - 1)
-        return np.where(self._keys[place] == wanted, self.rows.weight[place], 0.0)
+        place = places_among(self._keys, wanted)
+        return np.where(place >= 0, self.rows.weight[place], 0.0)
 
     @cached_property
     def _keys(self) -> Integers:

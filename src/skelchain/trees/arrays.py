@@ -136,6 +136,12 @@ def distinct_pairs(first: Indices, second: Codes) -> tuple[Codes, Codes]:
     return (packed >> 32).astype(np.int32), packed.astype(np.int32)
 
 
+def places_among(keys: AnyArray, wanted: AnyArray) -> Integers:
+    """Where each of `wanted` stands among `keys`, which are sorted and not empty, or -1."""
+    places = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
+    return np.where(keys[places] == wanted, places, -1)
+
+
 def least_missing(codes: Codes) -> int:
     """The least code that is not among the sorted, distinct `codes`."""
     return int(np.count_nonzero(codes == np.arange(len(codes))))
