@@ -166,6 +166,13 @@ def test_an_end_that_the_chain_chooses_is_no_change(options):
     assert sc.compare(data, 1, halves=True, **options).p_value > 0.05
 
 
+@pytest.mark.parametrize(("given", "plain"), [(np.int64(2), 2), (None, ())])
+def test_absorbing_is_given_as_to_fit(given, plain):
+    groups = {"x": [[0, 1, 0, 2], [1, 0, 2]] * 9, "y": [[0, 0, 1, 2], [1, 1, 2]] * 9}
+    found, expected = (sc.compare(groups, 1, absorbing=value) for value in (given, plain))
+    assert (found.p_value, found.differences) == (expected.p_value, expected.differences)
+
+
 def test_steps_without_a_history_are_left_out():
     """After 1 alone, as after 0 1, comes 0. Every sequence opens with 1 1."""
     kernel = sc.ContextTree({"": [0.1, 0.9], "01": [0.9, 0.1]}, "01")

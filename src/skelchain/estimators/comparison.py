@@ -48,6 +48,7 @@ from skelchain.estimators.fit import fit
 from skelchain.estimators.ledger import Ledger
 from skelchain.estimators.likelihood import steps_in
 from skelchain.estimators.model import recipe_of
+from skelchain.kernels.absorbing import absorbing_symbols
 from skelchain.kernels.context_tree import as_tree_laws
 from skelchain.kernels.fitted import fitted_model_of
 from skelchain.kernels.model import Ends, Kernel, Laws, Model, model_of
@@ -157,7 +158,7 @@ def compare(
         "max_order": max_order,
         "alpha": alpha,
         "ends": ends,
-        "absorbing": absorbing if isinstance(absorbing, str | int) else tuple(absorbing),
+        "absorbing": absorbing_symbols(absorbing),
         "alphabet": None if alphabet is None else Alphabet(alphabet).symbols,
         "step": step,
         "both_strands": both_strands,
