@@ -351,7 +351,7 @@ def _deciding_dead_ends(counts: CountTree, alphabet: Alphabet, forbidden: Words)
     depth = max(trie.height, 1)
     windows, shortest = counts.boundaries.unfollowed
     words = windows.contexts(depth, with_stop=False)
-    nodes = trie.longest_suffix(words.codes, words.ptr[:-1], words.ptr[1:])
+    nodes = trie.nodes_of(words)
     is_deciding = shortest <= np.maximum(trie.depth[nodes] + (trie.num_children[nodes] > 0), 1)
     deciding = Unfollowed(windows.take(is_deciding), shortest[is_deciding])
     return dead_ends_of(

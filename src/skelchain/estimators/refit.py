@@ -144,7 +144,7 @@ def _seen_and_expected(model: FittedModel, words: Words) -> tuple[Weights, Weigh
     """A dead end was never followed, so both are 0 there."""
     tree = model.observed.shallow(most_words(float(model.symbol_counts.weights.sum())))
     contexts, symbols = words.split_last()
-    nodes = tree.trie.longest_suffix(contexts.codes, contexts.ptr[:-1], contexts.ptr[1:])
+    nodes = tree.trie.nodes_of(contexts)
     seen = tree.totals[nodes] * (tree.trie.depth[nodes] == contexts.lengths)
     parents = tree.trie.parent[nodes]
     return seen, seen * tree.weights_at(parents, symbols) / tree.totals[parents]

@@ -306,7 +306,7 @@ class ZeroTree:
     def nodes_of(self, histories: Words) -> Codes:
         """For each history, the node whose row has the symbols that may follow it."""
         trie = self.tree.trie
-        nodes = trie.longest_suffix(histories.codes, histories.ptr[:-1], histories.ptr[1:])
+        nodes = trie.nodes_of(histories)
         last_child = trie.first[nodes + 1] - 1
         has_rest = (last_child >= trie.first[nodes]) & (trie.symbol[last_child] == self.n)
         return np.where(has_rest & (histories.lengths > trie.depth[nodes]), last_child, nodes)

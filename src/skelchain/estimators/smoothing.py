@@ -298,7 +298,7 @@ class SmoothedLaws:
 
 
 def _nodes_of(tree: LawTree, contexts: Words) -> Codes:
-    return tree.trie.longest_suffix(contexts.codes, contexts.ptr[:-1], contexts.ptr[1:])
+    return tree.trie.nodes_of(contexts)
 
 
 def _with_contexts(mixture: Mixture, contexts: Words) -> Mixture:

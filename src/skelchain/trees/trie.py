@@ -104,6 +104,10 @@ class Trie:
         """In a suffix tree, the deepest node that is a suffix of each text[start:end]."""
         return trie_loops.longest_suffixes(self, text, starts, ends)
 
+    def nodes_of(self, histories: Words) -> Codes:
+        """`longest_suffix` for each of several whole histories."""
+        return self.longest_suffix(histories.codes, histories.ptr[:-1], histories.ptr[1:])
+
     def node_of(self, history: Indices) -> int:
         """`longest_suffix` for one history."""
         return int(self.longest_suffix(history, np.array([0]), np.array([len(history)]))[0])

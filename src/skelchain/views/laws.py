@@ -172,7 +172,7 @@ class _Fit:
         self.counted = np.arange(len(self.trie), dtype=np.int32)
         if len(self.trie) != len(counts.trie):
             words = self.trie.upward(self.counted)
-            self.counted = counts.trie.longest_suffix(words.codes, words.ptr[:-1], words.ptr[1:])
+            self.counted = counts.trie.nodes_of(words)
         self.is_counted = counts.trie.depth[self.counted] == self.trie.depth
         self.is_counted &= counts.is_listed[self.counted]
 

@@ -304,7 +304,7 @@ def _check_zeros(model: FittedModel, zeros: SignificantZeros) -> None:
     n = len(model.alphabet)
     contexts, last = words.split_last()
     counts = model.counts
-    nodes = counts.trie.longest_suffix(contexts.codes, contexts.ptr[:-1], contexts.ptr[1:])
+    nodes = counts.trie.nodes_of(contexts)
     is_counted = (counts.trie.depth[nodes] == contexts.lengths) & (
         counts.weights_at(nodes, last) > 0
     )
