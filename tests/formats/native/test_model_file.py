@@ -264,7 +264,7 @@ def test_a_new_field_is_kept_and_raises_the_version_only_where_it_is_used(
         return kind.build(saved)
 
     parts = {"size": forms.NUMBER, "sure": forms.FLAG, "words": forms.WordList()}
-    field = forms.Field("note", forms.Record(forms.Group(Note, parts)), note_of, since=2)
+    field = forms.Field("size", forms.Group(Note, parts), note_of, since=2)
     kind = trees.CONTEXT_TREE
     extended = replace(kind, fields=[*kind.fields, field], build=build)
     monkeypatch.setattr(trees, "CONTEXT_TREE", extended)

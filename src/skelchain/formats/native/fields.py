@@ -267,21 +267,6 @@ class Group(Form[Parts]):
 
 
 @dataclass(frozen=True)
-class Record(Form[Parts]):
-    """A group in an object of its own."""
-
-    group: Group[Parts]
-
-    def to_json(self, key: str, value: Parts, header: Header) -> Document:
-        return {key: self.group.to_json(key, value, header)}
-
-    def from_json(self, key: str, document: Document, header: Header) -> Parts:
-        record = field(document, key, dict)
-        only(record, set(self.group.parts), f'"{key}"')
-        return self.group.from_json(key, record, header)
-
-
-@dataclass(frozen=True)
 class RecordList(Form[tuple[Parts, ...]]):
     """A short list with an object for each group. A list that is left out is empty."""
 
