@@ -1,4 +1,7 @@
+import io
 import pickle
+import sys
+from unittest.mock import Mock
 
 import pandas as pd
 import polars as pl
@@ -72,6 +75,14 @@ def test_files_and_folders(tmp_path):
     assert list(sc.read_groups(paths[1:], by="file")) == ["1", "2"]
     named = written(tmp_path, TABLES["paths"].replace("arm", "file"))
     assert listed(sc.read_groups(named, by="file")) == EXPECTED
+
+
+@pytest.mark.parametrize("place", [0, 1])
+def test_a_pipe_is_a_file_among_others(tmp_path, monkeypatch, place):
+    monkeypatch.setattr(sys, "stdin", Mock(buffer=io.BytesIO(b"a b a\nb b\n")))
+    sources = [written(tmp_path, "b a a\n", "y.txt")]
+    sources.insert(place, "-")
+    assert listed(sc.read_groups(sources, by="file")) == {"-": EXPECTED["x"], "y": EXPECTED["y"]}
 
 
 def test_bad_input(tmp_path):

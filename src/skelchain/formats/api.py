@@ -76,7 +76,10 @@ def listed_sources(sources: Sequence[Any], options: ReadOptions) -> list[Any]:
 
 def open_sources(sources: Sequence[Any]) -> tuple[list[str], list[Any]]:
     """What messages call each file or frame, and each as a `Source` or as the frame that it is."""
-    opened = [source if is_frame(source) else Source.open(source) for source in sources]
+    opened = [
+        source if is_frame(source) or isinstance(source, Source) else Source.open(source)
+        for source in sources
+    ]
     return [FRAME if is_frame(source) else source.name for source in opened], opened
 
 

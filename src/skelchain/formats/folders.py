@@ -10,7 +10,7 @@ import re
 from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
-from skelchain.formats.source import NoLabelsError, is_frame, path_text
+from skelchain.formats.source import NoLabelsError, path_text
 from skelchain.runtime.errors import SkelchainError, warn
 from skelchain.runtime.numbers import counted
 
@@ -26,7 +26,8 @@ def with_folders_opened(sources: Iterable[Any]) -> list[Any]:
     """`sources`, with the files in each folder and in those below it, in order of their names."""
     opened: list[Any] = []
     for source in sources:
-        is_folder = not is_frame(source) and source != "-" and os.path.isdir(path_text(source))
+        is_path = isinstance(source, str | os.PathLike) and source != "-"
+        is_folder = is_path and os.path.isdir(path_text(source))
         opened += _files_in(path_text(source)) if is_folder else [source]
     return opened
 

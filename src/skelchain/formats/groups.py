@@ -92,7 +92,7 @@ def grouped(sources: Sequence[Any], by: str, options: ReadOptions) -> tuple[dict
     sources = listed_sources(sources, options)
     names, opened = open_sources(sources)
     if by in _PLACES and not is_frame(opened[0]) and not _has_column(opened[0], by, options):
-        return by_place(sources, by, options)
+        return by_place(sources, by, options, opened)
     readings: dict[str, list[Reading]] = {}
     files: dict[str, list[str]] = {}
     with warnings.catch_warnings(record=True, action="always") as caught:
@@ -114,9 +114,12 @@ def grouped(sources: Sequence[Any], by: str, options: ReadOptions) -> tuple[dict
 
 
 def by_place(
-    sources: Sequence[Any], by: str, options: ReadOptions
+    sources: Sequence[Any], by: str, options: ReadOptions, opened: Sequence[Source] = ()
 ) -> tuple[dict[str, Corpus], str]:
-    """A group for each "file" or "folder". It goes by its own name, unless two have the same."""
+    """A group for each "file" or "folder". It goes by its own name, unless two have the same.
+
+    Sources that were `opened` already are read as they are, since a pipe opens only once.
+    """
     paths = list(map(path_text, sources))
     places = [os.path.abspath(path) for path in paths]
     if twice := [place for place, times in Counter(places).items() if times > 1]:
@@ -127,7 +130,8 @@ def by_place(
     names = [Path(place).stem if by == "file" else Path(place).name for place in distinct]
     if len(set(names)) < len(names):
         names = [os.path.relpath(place, os.path.commonpath(distinct)) for place in distinct]
-    members = ([p for p, at in zip(paths, places, strict=True) if at == one] for one in distinct)
+    files = list(zip(opened or paths, places, strict=True))
+    members = ([file for file, at in files if at == place] for place in distinct)
     groups = {}
     for name, reading in read_labelled(lambda own: read(own, options, "sequences"), names, members):
         if not isinstance(reading.content, Corpus):
