@@ -39,6 +39,13 @@ def test_one_crossing_is_seen_and_figures_that_rest_on_a_way_back_say_so():
     assert answer("stationary", *CHARS, *flags[:4], input=given)["capacity"] > 1
 
 
+def test_a_list_of_tentative_findings_says_that_it_is_cut():
+    (found,) = answer("classify", *CHARS, "--order", "auto", input=TURNS)["findings"]
+    rows, style = [found | {"supported": False}] * 8, Style("abxy", everything=False)
+    assert findings.tentative(rows, "abxy", style)[6:] == ["... and 2 more"]
+    assert style.shortened
+
+
 def test_the_report_colours_the_phases():
     page = text("report", "--order", "auto", "-o", "-", given=TURNS)
     assert "Symbols of one colour come in the same phase." in page

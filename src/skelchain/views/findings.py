@@ -56,7 +56,8 @@ def firm(rows: Sequence[FindingRow], alphabet: Sequence[Symbol], style: Style) -
 def tentative(rows: Sequence[FindingRow], alphabet: Sequence[Symbol], style: Style) -> list[str]:
     """What was seen and is not yet supported, what nearly holds, and what the fit lets through."""
     sentences = []
-    for row in style.first([row for row in rows if not is_firm(row)], _MOST_FINDINGS):
+    doubtful = [row for row in rows if not is_firm(row)]
+    for row in style.first(doubtful, _MOST_FINDINGS):
         claim = _claim(row, alphabet, style)
         if row["exceptions"]:
             sentences.append(_sentence(claim) + " The exceptions keep this out of the verdict.")
@@ -65,7 +66,7 @@ def tentative(rows: Sequence[FindingRow], alphabet: Sequence[Symbol], style: Sty
         else:
             verdict = "The verdict rests on it" if row["kept"] else "The fit does not keep it"
             sentences.append(f"Seen, but not yet supported: {claim}. {verdict}.")
-    return sentences
+    return sentences + style.more(len(sentences), len(doubtful))
 
 
 def _sentence(claim: str) -> str:
